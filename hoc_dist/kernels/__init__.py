@@ -1,0 +1,1 @@
+"""Compiled functions on plain arrays. They know neither Dask nor Zarr."""

@@ -1,0 +1,1 @@
+"""What a run answers, as plain data, and the mathematics of it."""

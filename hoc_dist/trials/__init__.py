@@ -1,0 +1,1 @@
+"""One trial: dither a network, then cluster it."""
