@@ -1,0 +1,93 @@
+"""What a trial will cost, from the shape of its input."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hoc_dist.network import Network
+from hoc_dist.settings import Settings
+from hoc_dist.trials.condensed import BAND, row_start
+from hoc_dist.trials.graphs import has_gaps
+from hoc_dist.trials.metrics import metric_name
+from hoc_dist.trials.pairwise import chain_bytes
+from hoc_dist.trials.trial import KEPT_PAIRS
+
+_NS = 1e-9
+
+
+class Cost(NamedTuple):
+    """Rough times on one core, and an upper estimate of memory."""
+
+    seconds: float  # of each trial
+    setup_seconds: float  # once for each `Trials`
+    memory: int  # peak bytes of a `Trials`, beyond the network
+
+
+def cost(network: Network, settings: Settings) -> Cost:
+    """Estimate the cost of trials without running or compiling anything.
+
+    It depends on the settings, the network's shape and a matrix's number of links. A user's
+    function is assumed to take quadratic time and to make two copies of what it is given.
+    """
+    if network.kind in ("cut-metric", "dendrograms"):
+        return Cost(0.0, 0.0, 0)
+    n = network.n
+    pairs = row_start(n, n)
+    parts = [Cost(3e-4 + 150 * _NS * n, 0.0, 2**20 + 200 * n + 40 * min(n * n, BAND))]
+    if network.points is not None:
+        parts += _of_points(n, network.points.shape[1], settings)
+    elif settings.method != "single":
+        parts += _of_paths(network)
+    if network.edges is not None and settings.method == "single":
+        links = len(network.edges.distance)
+        parts.append(Cost(60 * _NS * links, 0.0, (160 if settings.perturbation else 64) * links))
+    elif network.points is None:
+        if settings.perturbation:
+            parts.append(Cost(40 * _NS * pairs, 0.0, 36 * n * n))
+        if not network.directed and not callable(settings.method):
+            memory = 0 if settings.method == "single" else chain_bytes(n)
+            parts.append(Cost(7 * _NS * pairs, 0.0, memory))
+    if network.directed:
+        # With heavy ties, one batch of a matrix can hold every link.
+        parts.append(Cost(20 * _NS * n * n, 0.0, (9 if network.edges else 66) * n * n))
+    if callable(settings.method):
+        parts.append(Cost(60 * _NS * pairs, 0.0, 44 * n * n))
+    seconds, setup_seconds, memory = map(sum, zip(*parts, strict=True))
+    return Cost(seconds, setup_seconds, int(memory))
+
+
+def _of_points(n: int, d: int, settings: Settings) -> list[Cost]:
+    pairs = row_start(n, n)
+    parts = [Cost(10 * _NS * n * d, 5 * _NS * n * d, (64 if settings.perturbation else 32) * n * d)]
+    if metric_name(settings.metric) != "euclidean" or callable(settings.method):
+        measuring = (4 + 0.6 * d) * _NS * pairs
+        kept = settings.method != "single" or pairs <= KEPT_PAIRS
+        once = kept and not settings.perturbation
+        parts.append(Cost(0.0 if once else measuring, measuring if once else 0.0, 8 * pairs * kept))
+        parts.append(
+            Cost(7 * _NS * pairs, 0.0, 0 if settings.method == "single" else chain_bytes(n))
+        )
+    elif settings.method in ("ward", "single"):
+        # A search meets a number of points that grows with the dimension, until it meets all.
+        met = min(n, 60 * 1.6 ** min(d, 40))
+        searching = n * (150 * math.log2(n + 1) + 0.04 * met * (d + 4)) * _NS
+        parts.append(Cost(searching, 0.0, (n + 64) * (72 * d + 250)))
+    else:
+        parts.append(Cost((3 + 0.15 * d) * _NS * pairs, 0.0, chain_bytes(n)))
+    return parts
+
+
+def _of_paths(network: Network) -> list[Cost]:
+    n, matrix = network.n, network.matrix
+    if network.edges is not None:
+        links = len(network.edges.distance)
+    elif matrix is not None and has_gaps(matrix):
+        flat = matrix.reshape(-1)
+        links = sum(
+            int(np.isfinite(flat[at : at + BAND]).sum()) for at in range(0, len(flat), BAND)
+        )
+    else:
+        return []
+    seconds = n * (4 * links + 10 * n * math.log2(n + 1)) * _NS
+    return [Cost(0.0, seconds, (8 if network.directed else 4) * n * n + 100 * links)]

@@ -1,0 +1,63 @@
+"""Linkage from the dissimilarity of every pair."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hoc_dist.kernels.chain import RULES, PairNoise, chain
+from hoc_dist.kernels.single import insert_rows
+from hoc_dist.trials.condensed import Rows, bands, read_only, row_start
+
+
+class Merges(NamedTuple):
+    """A spanning tree: each merge names one node from each of its two clusters."""
+
+    source: np.ndarray
+    target: np.ndarray
+    heights: np.ndarray
+
+
+def single_linkage(n: int, rows: Rows) -> Merges:
+    """Single linkage in O(n) memory. The arrays that `rows` returns are overwritten."""
+    pointer, height = np.empty(n, np.int32), np.empty(n)
+    for first, stop in bands(n):
+        insert_rows(rows(first, stop), first, stop, pointer, height)
+    return Merges(np.arange(1, n), pointer[1:], height[1:])
+
+
+def chain_bytes(n: int) -> int:
+    """The most that a `Chain` holds."""
+    return 8 * (row_start(n, n) + 20 * n)
+
+
+class Chain:
+    """Ward, average, complete or weighted linkage of nodes that have `sizes` copies each.
+
+    It keeps its rows from one trial to the next, so it serves one thread.
+    """
+
+    def __init__(self, method: str, sizes: np.ndarray):
+        self._method, self._sizes = method, sizes
+        self._rows = np.empty((len(sizes) // 2 + 3, len(sizes)))
+
+    def of_points(self, points: np.ndarray) -> Merges:
+        return self._run(np.array(points.T, order="C"), np.empty(0), PairNoise())
+
+    def of_distances(self, condensed: np.ndarray, noise: PairNoise) -> Merges:
+        return self._run(np.empty((0, 0)), condensed, noise)
+
+    def _run(self, columns: np.ndarray, condensed: np.ndarray, noise: PairNoise) -> Merges:
+        n = len(self._sizes)
+        links, heights = np.empty((2, n - 1), np.int64), np.empty(n - 1)
+        chain(
+            RULES[self._method],
+            columns,
+            read_only(condensed),
+            noise,
+            self._sizes.astype(np.float64),
+            self._rows,
+            np.empty((8, n + 3), np.int64),
+            links,
+            heights,
+        )
+        return Merges(links[0], links[1], np.sqrt(heights) if self._method == "ward" else heights)
