@@ -1,1 +1,62 @@
-"""Files and Python objects, read into a checked `Network`."""
+"""Turn a user's file or object into a checked network in canonical order."""
+
+import os
+from typing import Any
+
+from hoc_dist.errors import InputError
+from hoc_dist.inputs.checks import Context
+from hoc_dist.inputs.files import from_file
+from hoc_dist.inputs.objects import from_object
+from hoc_dist.network import Network
+from hoc_dist.reading import Reading
+
+__all__ = ["read_network"]
+
+
+def read_network(
+    data: Any,
+    reading: Reading,
+    *,
+    memory: int | None = None,
+    storage_options: dict[str, Any] | None = None,
+) -> Network:
+    """Read and check the input of a run. `data` is never changed, and shares no memory with it.
+
+    Parameters
+    ----------
+    data
+        A path, an fsspec URL, an array, a nested list, a DataFrame or Series, a Dask or Zarr
+        array, a SciPy sparse matrix or a NetworkX graph.
+    reading
+        What the data is, and how to read it.
+    memory
+        The bytes that reading may use. Where the shape is known, nothing is loaded past it.
+    storage_options
+        For fsspec, if `data` is a URL.
+
+    Returns
+    -------
+    Network
+        Points are sorted by their coordinates, with ties by id; other nodes by id, or as given if
+        they have none. The first of its notes says what was read.
+
+    Raises
+    ------
+    InputError
+        With one line that names the cause, the place and the way out.
+
+    Examples
+    --------
+    >>> network = read_network([[3, 1], [0, 2], [1, 5]], Reading())
+    >>> network.rows.tolist(), network.notes[0]
+    ([1, 2, 0], 'read 3 nodes as points with 2 features; ids are row numbers from 0')
+    """
+    context = Context(reading, memory)
+    try:
+        if isinstance(data, str | os.PathLike):
+            return from_file(os.fsdecode(data), context, storage_options or {})
+        return from_object(data, context)
+    except MemoryError:
+        raise InputError(
+            "the input does not fit in this machine's memory: use less of it"
+        ) from None

@@ -1,0 +1,66 @@
+"""What the text of a cell is: a number in one of the usual spellings, a gap, or a word."""
+
+import math
+import re
+from collections.abc import Iterable
+
+MISSING = frozenset(
+    {"", "-", "--", "?", ".", "na", "n/a", "nan", "-nan", "null", "none", "<na>"}
+    | {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?"}
+)
+_SPACES = " '\u2019\u00a0\u202f\u2009"
+
+
+def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{thousands}{_SPACES}]\d{{3}})+)"
+    return re.compile(
+        rf"[-+\u2212]?(?:(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[-+]?\d+)?|inf|infinity)",
+        re.I | re.A,
+    )
+
+
+_NUMBER = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+_TO_PLAIN = {
+    ".": str.maketrans("\u2212", "-", "," + _SPACES),
+    ",": str.maketrans("\u2212,", "-.", "." + _SPACES),
+}
+_QUANTITY = re.compile(
+    r"-?[$€£¥] ?-?\d[\d.,]*|-?\d[\d.,]*( ?[%‰€$£°]\w?| [^\W\d]{1,3}(/\w+)?)"
+    r"|\(\d[\d.,]*\)|\d[\d.,]*-|[<>~] ?\d[\d.,]*|-?\d+[.,]\d+[^\W\d]{1,3}"
+)
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return bool(_NUMBER["."].fullmatch(cell) or _NUMBER[","].fullmatch(cell))
+
+
+def is_word(cell: str) -> bool:
+    return not is_number(cell) and cell.casefold() not in MISSING
+
+
+def is_quantity(cell: str) -> bool:
+    """Whether a cell is a number with something attached, such as 12 kg, $5 or (3.5)."""
+    return bool(_QUANTITY.fullmatch(cell))
+
+
+def to_number(cell: str, decimal: str = ".") -> float:
+    """The nearest float, or NaN if the cell is no number.
+
+    >>> to_number("1.234,5", ","), to_number("1,234.5"), to_number("1,5")
+    (1234.5, 1234.5, nan)
+    """
+    if _NUMBER[decimal].fullmatch(cell):
+        return float(cell.translate(_TO_PLAIN[decimal]))
+    return math.nan
+
+
+def decimal_marks(cell: str) -> str:
+    """The decimal marks under which a cell is a number."""
+    return "".join(mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell))
+
+
+def counts_up(cells: Iterable[str]) -> bool:
+    """Whether the cells are two or more whole numbers in a row, as 0 1 2 or 2019 2020 are."""
+    numbers = [int(c) if c.isascii() and c.isdigit() and len(c) < 10 else -2 for c in cells]
+    return len(numbers) > 1 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))

@@ -1,0 +1,164 @@
+"""The checks and the wording that every kind of input shares."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hoc_dist.errors import InputError
+from hoc_dist.limits import MAX_DIRECTED_NODES, MAX_NODES, show_bytes
+from hoc_dist.reading import Reading
+
+# The cut metric is float32, and Ward's heights exceed the distances: leave room below 3e38.
+LARGEST = 1e30
+SYMMETRY_TOLERANCE = 1e-6
+BLOCK_VALUES = 2**20
+
+Place = Callable[[int, int], str]
+
+
+@dataclass
+class Context:
+    """One reading of one input: its settings, its memory limit, and what to tell the user."""
+
+    reading: Reading
+    memory: int | None = None
+    details: list[str] = field(default_factory=list)  # clauses of the line that says what was read
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def strengths(self) -> bool:
+        return self.reading.weights == "strength"
+
+    def notes(self, summary: str) -> tuple[str, ...]:
+        return ("; ".join([f"read {summary}", *self.details]), *self.warnings)
+
+    def check_memory(self, need: int, what: str, way_out: str = "use fewer nodes") -> None:
+        if self.memory is not None and need > self.memory:
+            raise InputError(
+                f"{what} needs {show_bytes(need)} of memory, and the limit is "
+                f"{show_bytes(self.memory)}: raise --memory, or {way_out}"
+            )
+
+    def refuse_flags(self, names: Sequence[str], reason: str) -> None:
+        """Refuse settings that would otherwise be passed over in silence."""
+        for name in names:
+            value = getattr(self.reading, name)
+            if value is not None and value is not False and value != ():
+                raise InputError(f"--{name} {reason}")
+
+
+def show(value: object) -> str:
+    """A value or a name as it appears in a message: short, and on one line."""
+    text = repr(value).replace("\n", " ")
+    return text if len(text) <= 60 else f"{text[:50]}...{text[-5:]}"
+
+
+def listing(items: Sequence[str], most: int = 8) -> str:
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def array_place(row: int, column: int) -> str:
+    return f"row {row}, column {column} (counting from 0)"
+
+
+def check_nodes(n: int, directed: bool = False) -> None:
+    if n == 0:
+        raise InputError("the input is empty: it needs at least one row of data")
+    if n > MAX_NODES:
+        raise InputError(f"the input has {n:,} nodes, and the limit is {MAX_NODES:,}: use a sample")
+    if directed and n > MAX_DIRECTED_NODES:
+        raise InputError(
+            f"the input has {n:,} nodes, and the limit for a directed network is "
+            f"{MAX_DIRECTED_NODES:,}: use --symmetrize, or a sample"
+        )
+
+
+def check_values(values: np.ndarray, place: Place, allow_inf: bool = False) -> tuple[float, float]:
+    """Refuse NaN, infinite and huge entries of a 2-D array. Return its least and greatest."""
+    if not values.size:
+        return 0.0, 0.0
+    low, high = float(values.min()), float(values.max())
+    if allow_inf and high == np.inf:
+        high = float(values.max(where=values != np.inf, initial=0.0))
+    if low >= -LARGEST and high <= LARGEST:
+        return low, high
+    good = np.abs(values) <= LARGEST
+    if allow_inf:
+        good |= values == np.inf
+    row, column = map(int, np.unravel_index(good.argmin(), good.shape))
+    value, where = values[row, column], place(row, column)
+    if np.isnan(value):
+        raise InputError(f"{where} is missing (NaN): fill it in, or remove the row")
+    if np.isinf(value):
+        raise InputError(f"{where} is infinite: give a finite number, or remove the row")
+    raise InputError(f"{where} is {value:g}, and the limit is {LARGEST:g}: rescale the data")
+
+
+def check_negative(least: float, greatest: float, where: str) -> None:
+    """Refuse a negative value, unless rounding explains it, as in 1 - cosine in float32."""
+    if -least > max(1e-6 * min(greatest, 1.0), 1e-14 * greatest, 1e-15):
+        raise InputError(
+            f"{where} is negative ({least:g}): distances and strengths must be 0 or more "
+            "(for a correlation r, give 1 - r)"
+        )
+
+
+def asymmetry(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """How far each pair of values differs beyond rounding; 0 if it does not."""
+    with np.errstate(invalid="ignore"):
+        excess = np.abs(one - other) - SYMMETRY_TOLERANCE * np.minimum(one, other)
+    return np.fmax(excess, 0.0)
+
+
+def asymmetric_error(where: str, one: float, other: float) -> InputError:
+    triangle = " (max fills in a triangle of zeros)" if min(one, other) == 0 else ""
+    return InputError(
+        f"the matrix is not symmetric: {where} is {one:.9g}, but its mirror image is {other:.9g}; "
+        f"give --directed, or --symmetrize max, min or mean{triangle}"
+    )
+
+
+def join_directions(one: np.ndarray, other: np.ndarray, rule: str | None) -> np.ndarray:
+    if rule == "max":
+        return np.maximum(one, other)
+    return np.minimum(one, other) if rule == "min" else (one + other) / 2
+
+
+def invert_strengths(values: np.ndarray, context: Context) -> None:
+    """Turn a flat array of strengths into distances, in place; no strength is no link."""
+    faint = 0
+    for start in range(0, len(values), BLOCK_VALUES):
+        block = values[start : start + BLOCK_VALUES]
+        too_faint = (block > 0) & (block < 1 / LARGEST)
+        faint += int(np.count_nonzero(too_faint))
+        block[too_faint] = 0.0
+        with np.errstate(divide="ignore"):
+            np.divide(1.0, block, out=block)
+    if faint:
+        context.warnings.append(f"took {count(faint, 'strength')} below {1 / LARGEST:g} as no link")
+
+
+def row_spans(array: Any) -> list[tuple[int, int]]:
+    """Spans of rows to read at a time: whole chunks, so that none is computed twice."""
+    n = array.shape[0]
+    step = max(1, BLOCK_VALUES // max(1, int(np.prod(array.shape[1:]))))
+    chunk = (getattr(array, "chunksize", None) or getattr(array, "chunks", None) or (1,))[0]
+    step = -(-step // max(1, chunk)) * max(1, chunk)
+    return [(start, min(start + step, n)) for start in range(0, n, step)]
+
+
+def load(array: Any) -> np.ndarray:
+    """A float64 copy of an array that may be lazy, with -0.0 as 0.0."""
+    values = np.empty(array.shape)
+    for start, stop in row_spans(array):
+        values[start:stop] = np.asarray(array[start:stop])
+        with np.errstate(invalid="ignore"):
+            values[start:stop] += 0.0
+    return values

@@ -1,0 +1,173 @@
+"""Open a path or a URL, unpack it, tell its format, and read it."""
+
+import bz2
+import gzip
+import lzma
+import os
+import re
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import IO, Any
+
+from hoc_dist.errors import InputError, require
+from hoc_dist.inputs import formats
+from hoc_dist.inputs.checks import Context
+from hoc_dist.inputs.objects import from_table
+from hoc_dist.inputs.phylip import looks_like_phylip, read_phylip
+from hoc_dist.inputs.sheet import TextTable
+from hoc_dist.inputs.text import decode, split_rows
+from hoc_dist.network import Network
+
+_PACKED: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh91AY": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_SIGNATURES = {b"\x93NUMPY": "npy", b"PAR1": "parquet", b"%%MatrixMarket": "mtx"}
+_SUFFIXES = {
+    ".xlsx": "excel",
+    ".xlsm": "excel",
+    ".parquet": "parquet",
+    ".npy": "npy",
+    ".npz": "npz",
+    ".phy": "phylip",
+    ".phylip": "phylip",
+    ".graphml": "graphml",
+    ".mtx": "mtx",
+}
+_READERS = {
+    "npy": formats.read_npy,
+    "npz": formats.read_npz,
+    "excel": formats.read_excel,
+    "parquet": formats.read_parquet,
+    "graphml": formats.read_graphml,
+}
+
+
+def from_file(location: str, context: Context, options: dict[str, Any]) -> Network:
+    """Read a file. Whatever its library raises becomes one line, free of credentials."""
+    try:
+        with ExitStack() as stack:
+            return _read(location, context, options, stack)
+    except (InputError, MemoryError):
+        raise
+    except FileNotFoundError:
+        reason = "there is no such file"
+    except Exception as error:  # each library has its own errors for a damaged file
+        reason = _scrub(f"{error}".strip() or type(error).__name__, location, options)
+        if not isinstance(error, OSError) or isinstance(error, gzip.BadGzipFile):
+            reason = f"it is damaged, or needs --input-format ({reason})"
+    raise InputError(f"cannot read {_public(location)}: {reason}")
+
+
+def _public(location: str) -> str:
+    if "://" in location:
+        location = re.sub(r"://.*@", "://", location, flags=re.S).partition("?")[0]
+    return " ".join(location.splitlines()) or "''"
+
+
+def _scrub(message: str, location: str, options: dict[str, Any]) -> str:
+    secrets: list[Any] = [options]
+    if "://" in location:
+        for login in re.findall(r"://(.*)@", location, flags=re.S):
+            secrets += re.split(r"[:/@]", login)
+        secrets += re.findall(r"[?&][^=&]*=([^&]{4,})", location)
+    while secrets:
+        secret = secrets.pop()
+        if isinstance(secret, dict):
+            secrets += [v for k, v in secret.items() if k not in ("endpoint_url", "region_name")]
+        elif isinstance(secret, str) and secret:
+            message = message.replace(secret, "***")
+    message = re.sub(r"\w+://\S+", lambda url: _public(url.group()), message)
+    return " ".join(message.split())[:200]
+
+
+def _read(location: str, context: Context, options: dict[str, Any], stack: ExitStack) -> Network:
+    said = context.reading.input_format
+    if "://" in location:
+        import fsspec
+
+        if location.startswith(("s3://", "s3a://")):
+            require("s3fs", "s3", "reading from S3")
+            options = {"use_listings_cache": False, **options}
+        try:
+            system, path = fsspec.core.url_to_fs(location, **options)
+        except (ImportError, ValueError) as error:
+            raise OSError(str(error)) from None
+        web = location.startswith(("http://", "https://"))  # any page passes for a folder
+        folder = ".zarr" in path.lower() if web else system.isdir(path)
+        opener = system.open
+    else:
+        path = location = os.path.expanduser(location)
+        folder, opener = os.path.isdir(path), open
+    suffix = os.path.splitext(re.sub(r"\.(gz|bz2|xz)$", "", _public(path).lower().rstrip("/")))[1]
+    if folder and (said or _SUFFIXES.get(suffix)) == "parquet":
+        return formats.read_parquet(location, context, options)
+    if folder or said == "zarr":
+        return formats.read_zarr(location, context, options)
+
+    stream: IO[bytes] = stack.enter_context(opener(path, "rb"))
+    if not stream.seekable():  # a pipe
+        stream = formats.in_memory(_read_all(stream, context))
+    for signature, unpack in _PACKED.items():
+        if _peek(stream).startswith(signature):
+            stream = stack.enter_context(unpack(stream))
+    name = said or _format(stream, suffix)
+    if name not in ("npz", "excel", "graphml"):
+        context.refuse_flags(("key",), "picks a sheet, an array or an edge weight; this has none")
+    if name in _READERS:
+        return _READERS[name](stream, context)
+    return _read_text(decode(_read_all(stream, context), context), name, context)
+
+
+def _peek(stream: IO[bytes]) -> bytes:
+    start = stream.read(16)
+    stream.seek(0)
+    return start
+
+
+def _format(stream: IO[bytes], suffix: str) -> str | None:
+    """The format that the content shows, or else the one that the name claims."""
+    start = _peek(stream)
+    if not start:
+        raise InputError("the input is empty: it needs at least one row of data")
+    for signature, name in _SIGNATURES.items():
+        if start.startswith(signature):
+            return name
+    if start.startswith(b"PK\x03\x04"):
+        return formats.zip_format(stream)
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("this is an old or encrypted Excel file: save it as .xlsx or CSV")
+    if start.startswith((b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")):
+        raise InputError("this is a pickle, and reading one runs its code: save it as .npy or CSV")
+    if start.removeprefix(b"\xef\xbb\xbf").startswith((b"<?xml", b"<graphml")):
+        return "graphml"
+    return _SUFFIXES.get(suffix)
+
+
+def _read_all(stream: IO[bytes], context: Context) -> bytes:
+    """The whole file, read in parts, so that a small archive cannot unpack past the limit."""
+    parts, size = [], 0
+    while part := stream.read(2**24):
+        parts.append(part)
+        size += len(part)
+        context.check_memory(3 * size, "reading this much text", "save the numbers as .npy")
+    return b"".join(parts)
+
+
+def _read_text(text: str, name: str | None, context: Context) -> Network:
+    kind = context.reading.kind
+    if name == "mtx" or (name is None and text.startswith("%%MatrixMarket")):
+        return formats.read_matrix_market(text, context)
+    if name == "phylip" or (name is None and kind != "edges" and looks_like_phylip(text)):
+        if kind in ("points", "edges"):
+            raise InputError(
+                f"a PHYLIP file holds a matrix: drop --kind {kind}, or give --input-format csv"
+            )
+        context.refuse_flags(("id", "ignore"), "names a column, and a PHYLIP file has none")
+        context.reading = replace(context.reading, kind=kind or "matrix")
+        return read_phylip(text, context)
+    table = TextTable(*split_rows(text, context), context)
+    del text
+    return from_table(table, context)

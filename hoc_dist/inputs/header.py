@@ -1,0 +1,186 @@
+"""Find where a table starts, and whether its first row names the columns."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from hoc_dist.errors import InputError
+from hoc_dist.inputs.cells import counts_up, is_number, is_word
+from hoc_dist.inputs.checks import Context, show
+from hoc_dist.inputs.columns import ID_NAME, end_columns
+from hoc_dist.inputs.table import fold
+
+Rows = Sequence[list[str]]
+_MOST_TITLES = 100
+
+
+def find_header(
+    head: Rows, lines: Sequence[int], total: int, delimiter: str | None, context: Context
+) -> tuple[int, list[str] | None]:
+    """The first row of data and the header, from the first rows of a table of `total` rows."""
+    start = _skip_titles(head, lines, context)
+    rows = head[start:]
+    said = context.reading.header
+    if said is None:
+        said = _is_header(rows, total - start, lines[start], context)
+    if said:
+        return start + 1, _uncomment(rows[0])
+    if start and context.reading.header is None:
+        above = _uncomment(head[start - 1])
+        if head[start - 1][0].startswith("#") and len(above) == len(rows[0]) > 1:
+            if delimiter != " " or end_columns(above) or context.reading.kind != "edges":
+                return start, above  # as numpy.savetxt writes it
+        unsaid = delimiter == "," and not (context.reading.delimiter or context.reading.decimal)
+        if unsaid and len(above) == 1 == len(above[0].split()) and _may_be_decimals(rows):
+            raise InputError(
+                f"under {show(above[0])} are either two columns or one with decimal commas: "
+                "give --delimiter , for two, or --decimal , for one"
+            )
+    return start, None
+
+
+def _may_be_decimals(rows: Rows) -> bool:
+    return all(len(row) <= 2 and "".join(row).lstrip("-").isdigit() for row in rows)
+
+
+def _uncomment(row: list[str]) -> list[str]:
+    if row[0] == "#":
+        return row
+    return [row[0].removeprefix("#").strip(), *row[1:]]
+
+
+def _filled(row: list[str]) -> int:
+    return sum(map(bool, row))
+
+
+def _numbers(row: list[str]) -> int:
+    return sum(map(is_number, row[:50]))
+
+
+def _skip_titles(head: Rows, lines: Sequence[int], context: Context) -> int:
+    """Count the rows above the table. Nothing that could be a row of data is among them."""
+    body = head[len(head) // 2 :]
+    widths = Counter(map(_filled, body))
+    width = max(widths, key=lambda w: (widths[w], w))
+    matrix = context.reading.kind in ("matrix", "cut-metric")
+    numeric = min(map(_numbers, body[-3:])) > 0 or matrix
+    start = 0
+    for i, row in enumerate(head[:-1][:_MOST_TITLES]):
+        below, filled = head[i + 1], _filled(row)
+        lead = next(cell for cell in row if cell)
+        gap = lines[i + 1] > lines[i] + 1
+        heading_below = _filled(below) >= max(width - 1, min(width, 2)) and (
+            not _numbers(below) or (matrix and not below[0])
+        )
+        if lead.startswith(("#", "%", "//")) and not body[-1][0].startswith(lead[0]):
+            if filled == width and _numbers(row) and _numbers(row) == _numbers(body[-1]):
+                break  # an id such as #12
+            start = i + 1
+        elif not is_word(lead) or (filled >= width and _numbers(row) > 1):
+            break
+        elif heading_below and (filled < width or (gap and numeric)):
+            if _numbers(row) > 1 or (end_columns(row) and not gap):
+                break
+            start = i + 1
+        elif heading_below and numeric and not _numbers(row) and _is_title(row, below, width):
+            start = i + 1
+        elif len(row) == 1 < width and _filled(below) >= width and not (matrix and width == 2):
+            start = i + 1
+        elif filled > 2 and not _numbers(row):
+            break
+    return start
+
+
+def _is_title(row: list[str], below: list[str], width: int) -> bool:
+    """Whether a row of words is a sentence that the delimiter cut up, or groups of columns."""
+    return len(row) != len(below) or (width > 1 and len(set(row)) < len(row))
+
+
+def _is_header(rows: Rows, total: int, line: int, context: Context) -> bool:
+    first, body = rows[0], rows[1:51]
+    kind = context.reading.kind
+    if kind == "edges" and end_columns(first):
+        return True
+    if not body:
+        return kind != "edges" and all(is_word(cell) for cell in first if cell)
+    shift = int(all(len(row) == len(first) + 1 for row in body))
+    numeric = [
+        j
+        for j in range(min(len(first), 50))
+        if 2 * sum(is_number(c) for c in _column(body, j + shift)) > len(_column(body, j + shift))
+    ]
+    words = sum(is_word(first[j]) for j in numeric)
+    numbers = sum(is_number(first[j]) for j in numeric)
+    if kind == "edges":
+        return _is_edge_header(rows, numeric, line, context)
+    if words > numbers or (words and words == numbers and numeric[0] > 0):
+        return True
+    if not any(map(is_number, first)) and sum(map(is_word, first)) > 1:
+        return True
+    if kind in ("matrix", "cut-metric"):
+        return _is_matrix_header(rows, total)
+    if len(first) > 1 and not is_number(first[0]) and all(first[1:]):
+        firsts = _column(body, 0)
+        if (
+            first[0]
+            and ID_NAME.fullmatch(fold(first[0]))
+            and not ID_NAME.fullmatch(fold(firsts and firsts[0]))
+        ):
+            return True
+        if counts_up(first[1:]) and (not first[0] or 0 in numeric):
+            return True
+        if not first[0] and (counts_up(firsts) or all(map(is_word, firsts))):
+            return True
+    _doubt_numbers(first, body, numeric, line, context)
+    return False
+
+
+def _column(rows: Rows, column: int) -> list[str]:
+    return [row[column] for row in rows if column < len(row) and row[column]]
+
+
+def _doubt_numbers(
+    first: list[str], body: Rows, numeric: list[int], line: int, context: Context
+) -> None:
+    """A first row of 0 1 2 or 2019 2020 2021 may be data, or may name the columns."""
+    cells = [first[j] for j in numeric]
+    if not counts_up(cells):
+        return
+    whole = any(cell.lstrip("-").isdigit() for j in numeric for cell in _column(body, j))
+    if len(cells) > 2 and not whole:
+        raise InputError(
+            f"line {line} counts up from {cells[0]}, so it may name the columns or be data: "
+            "give --header or --no-header"
+        )
+    if cells[0] == "0" or len(cells) > 2 or not whole:
+        context.warnings.append(f"read line {line} as data: if it names the columns, give --header")
+
+
+def _is_edge_header(rows: Rows, numeric: list[int], line: int, context: Context) -> bool:
+    first = rows[0]
+    if weights := [j for j in numeric if j >= 2]:
+        named = all(is_word(first[j]) for j in weights)
+        return named or first in (["0", "1", "2"], ["", "0", "1", "2"]) and not first[0]
+    later = {cell for row in rows[1:] for cell in row[:2]}
+    if later.intersection(first[:2]):
+        return False
+    if numeric and not any(map(is_number, first)):
+        return True
+    if not numeric:
+        context.warnings.append(
+            f"read line {line} as an edge: if it names the columns, give --header"
+        )
+    return False
+
+
+def _is_matrix_header(rows: Rows, total: int) -> bool:
+    """Where a matrix's labels are numbers, its shape tells a header from data."""
+    first, body = rows[0], rows[1:]
+    if len(first) + 1 == total and counts_up(first) and len(body[-1]) >= len(first):
+        return first[0] == "0" or len(body[-1]) > len(first)
+    if is_number(first[0]) or len(first) != total or not all(first[1:]):
+        return False
+    labels = [row[0] for row in body]
+    if not first[0] and all(len(row) <= i or not row[i] for i, row in enumerate(rows)):
+        # With a blank diagonal, a symmetric matrix repeats its first row as its first column too.
+        return all(labels) and len(labels) > 1 and (counts_up(labels) or any(map(is_word, labels)))
+    return set(labels) <= set(first[1:])

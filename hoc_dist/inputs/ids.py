@@ -1,0 +1,64 @@
+"""Node ids: their checks and their canonical order."""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from hoc_dist.errors import InputError
+from hoc_dist.inputs.checks import show
+
+
+def plain(value: Any) -> Any:
+    """The same value, with NumPy scalars as Python ones."""
+    if type(value) is tuple:
+        return tuple(map(plain, value))
+    if isinstance(value, np.generic) and value.dtype.kind in "biufSU":
+        return value.item()
+    return value
+
+
+def is_missing(value: object) -> bool:
+    return value is None or (isinstance(value, str | float) and (value == "" or value != value))
+
+
+def check_ids(ids: Sequence[Hashable], place: Callable[[int], str], way_out: str) -> None:
+    """Refuse an id that is missing or repeated."""
+    seen: dict[Hashable, int] = {}
+    for row, name in enumerate(ids):
+        if is_missing(name) or not isinstance(name, Hashable):
+            raise InputError(f"{place(row)} has no usable id: give it one, or {way_out}")
+        if seen.setdefault(name, row) != row:
+            raise InputError(
+                f"the id {show(name)} is repeated, in {place(seen[name])} and {place(row)}: "
+                f"make the ids unique, or {way_out}"
+            )
+
+
+def id_order(ids: Sequence[Hashable]) -> np.ndarray:
+    """Positions that sort ids of any mix of types.
+
+    Digits sort as the number they spell, so a graph has one order from a file and from Python.
+
+    >>> id_order(["b", "10", (1, 2), 9]).tolist()
+    [3, 1, 0, 2]
+    """
+    keys = [_key(name) for name in ids]
+    return np.array(sorted(range(len(keys)), key=keys.__getitem__), dtype=np.int64)
+
+
+def _key(name: object) -> tuple[Any, ...]:
+    if isinstance(name, str):
+        digits = name.removeprefix("-")
+        if digits.isascii() and digits.isdigit() and len(digits) < 100:
+            return (0, int(name), name)
+        return (1, name)
+    if isinstance(name, int | float):
+        return (0, name, "")
+    if isinstance(name, tuple):
+        return (2, [_key(part) for part in name])
+    if isinstance(name, frozenset):  # its repr changes with the hash seed
+        return (3, sorted(map(_key, name)))
+    # The default repr is an address, which differs between runs: such ids keep their input order.
+    described = type(name).__repr__ is not object.__repr__
+    return (4, type(name).__qualname__, repr(name) if described else "")
