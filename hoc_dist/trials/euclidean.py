@@ -1,29 +1,37 @@
-"""Ward and single linkage of Euclidean points."""
+"""Ward and single linkage of Euclidean points, in memory proportional to the points."""
+
+import math
 
 import numpy as np
 
-from hoc_dist.trials.condensed import upper
-from hoc_dist.trials.pairwise import Chain, Merges, single_linkage
+from hoc_dist.kernels.boruvka import join_components
+from hoc_dist.kernels.simd import LANES
+from hoc_dist.kernels.spatial import GROUP, UNKNOWN, Scratch, Tree, search, ward_until
+from hoc_dist.kernels.split import split
+from hoc_dist.trials.pairwise import Merges
+
+_FEW = 8 * LANES  # so few clusters that a new tree would not repay its making
 
 
 def nearest_distances(points: np.ndarray) -> np.ndarray:
-    from scipy.spatial import KDTree
-
-    return KDTree(points).query(points, 2)[0][:, 1]
-
-
-def ward(points: np.ndarray, sizes: np.ndarray) -> Merges:
-    return Chain("ward", sizes).of_points(points)
-
-
-def spanning_tree(points: np.ndarray) -> Merges:
-    from scipy.spatial.distance import cdist
-
-    return single_linkage(len(points), lambda a, b: upper(cdist(points[a:b], points[a:])))
+    """The distance from each of some distinct points to its nearest; infinite if it has none."""
+    n, d = points.shape
+    tree, order = _plant(points, np.zeros((n, d)), np.ones(n), np.arange(n))
+    search(tree, np.arange(n), _scratch(d))
+    distances = np.empty(n)
+    distances[order] = np.sqrt(tree.cost)
+    return distances
 
 
 def linkage(points: np.ndarray, sizes: np.ndarray, ward: bool) -> Merges:
-    return Chain("ward", sizes).of_points(points) if ward else spanning_tree(points)
+    """Ward or single linkage of points that have `sizes` copies each."""
+    if _may_repeat(points):
+        # Points that noise made equal would all tie, and a search must look at every tie.
+        _, first, inverse = np.unique(points + 0.0, return_index=True, return_inverse=True, axis=0)
+        original, kept = first[inverse.reshape(-1)], np.sort(first)
+        points, sizes = points[kept], np.bincount(original, sizes)[kept]
+        return with_copies(_ward(points, sizes) if ward else _single(points), kept, original)
+    return _ward(points, sizes) if ward else _single(points)
 
 
 def with_copies(merges: Merges, kept: np.ndarray, original: np.ndarray) -> Merges:
@@ -33,4 +41,95 @@ def with_copies(merges: Merges, kept: np.ndarray, original: np.ndarray) -> Merge
         np.append(original[copies], kept[merges.source]),
         np.append(copies, kept[merges.target]),
         np.append(np.zeros(len(copies)), merges.heights),
+    )
+
+
+def _may_repeat(points: np.ndarray) -> bool:
+    bits = (points + 0.0).view(np.uint64)
+    factors = np.cumprod(np.full(points.shape[1], 0x9E3779B97F4A7C15, np.uint64))
+    hashes = np.sort((bits ^ bits >> np.uint64(32)) @ factors)
+    return bool((hashes[1:] == hashes[:-1]).any())
+
+
+def _single(points: np.ndarray) -> Merges:
+    n, d = points.shape
+    links, costs, done = np.empty((2, n - 1), np.int64), np.empty(n - 1), 0
+    tree, _ = _plant(points, np.zeros((n, d)), np.ones(n), np.arange(n))
+    work, scratch = np.empty((3, n), np.int64), _scratch(d)
+    while done < n - 1:
+        search(tree, np.flatnonzero(tree.nearest == UNKNOWN), scratch)
+        done = join_components(tree, work, links, costs, done)
+    return Merges(links[0], links[1], np.sqrt(costs))
+
+
+def _ward(points: np.ndarray, sizes: np.ndarray) -> Merges:
+    n, d = points.shape
+    links, costs, done = np.empty((2, n - 1), np.int64), np.empty(n - 1), 0
+    tree, _ = _plant(points, np.zeros((n, d)), sizes.astype(np.float64), np.arange(n))
+    scratch = _scratch(d)
+    while True:
+        # Empty slots cost a search as much as full ones, which tells most in high dimension.
+        left = n - done
+        goal = 1 if left <= _FEW else int(left * (0.4 if d < 8 else 0.7))
+        done = ward_until(tree, goal, np.zeros((3, left), np.int64), scratch, links, costs, done)
+        if done == n - 1:
+            return Merges(links[0], links[1], np.sqrt(costs))
+        tree = _replant(tree)
+
+
+def _replant(old: Tree) -> Tree:
+    """A tree of the clusters that are left, which still know their nearest."""
+    live = np.flatnonzero(old.size)
+    tree, order = _plant(*(array.take(live, axis=0) for array in old[:4]))
+    live = live[order]
+    moved = np.full(len(old.size) + 1, UNKNOWN)  # the extra entry maps UNKNOWN to itself
+    moved[live] = np.arange(len(live))
+    tree.nearest[:], tree.cost[:] = moved[old.nearest[live]], old.cost[live]
+    return tree
+
+
+def _plant(
+    anchor: np.ndarray, offset: np.ndarray, size: np.ndarray, name: np.ndarray
+) -> tuple[Tree, np.ndarray]:
+    """Build a tree, and say which cluster went to each slot."""
+    n, d = anchor.shape
+    count = -(-n // LANES)
+    # The higher the dimension, the less a box rules out and the more its test costs.
+    leaf_panels = 1 if d < 6 else 4 if d < 12 else 8
+    nodes = np.zeros((2 << (-(-count // leaf_panels) - 1).bit_length(), 4), np.int32)
+    boxes, lightest = np.empty((len(nodes), 2, d)), np.empty(len(nodes))
+    order, leaf = np.arange(n), np.empty(count, np.int64)
+    split(anchor + offset, size, leaf_panels, order, np.empty(n), nodes, boxes, lightest, leaf)
+    anchor, offset, size = anchor.take(order, axis=0), offset.take(order, axis=0), size[order]
+
+    # A median keeps most points near 0, where float32 is finest. No square may overflow it.
+    sample = np.sort(anchor[:: n // 32 + 1], axis=0)
+    centre = sample[len(sample) // 2]
+    extent = np.abs(boxes[1] - centre).max() + np.abs(offset).max()
+    scale = math.ldexp(1.0, min(40 - math.frexp(extent)[1], 300))
+    rough = np.full((count * LANES, d + 2), np.nan, np.float32)
+    rough[:n, :d] = (anchor - centre + offset) * scale
+    rough[:n, d], rough[:n, d + 1] = 0.5 / size, np.arange(n)
+    panels = _aligned(count * (d + 2))
+    panels.reshape(count, d + 2, LANES)[:] = rough.reshape(count, LANES, d + 2).transpose(0, 2, 1)
+
+    state = np.arange(n), np.full(n, UNKNOWN), np.zeros(n), np.full(n, np.inf)
+    screen = panels, centre, scale, nodes, boxes, lightest, leaf
+    return Tree(anchor, offset, size, name[order], *state, *screen), order
+
+
+def _aligned(rows: int) -> np.ndarray:
+    """Empty float32 (rows, LANES) that starts on a cache line."""
+    room = np.empty(rows * LANES + 16, np.float32)
+    start = -room.ctypes.data % 64 // 4
+    return room[start : start + rows * LANES].reshape(rows, LANES)
+
+
+def _scratch(d: int) -> Scratch:
+    return Scratch(
+        np.empty((d + 4, GROUP)),
+        np.empty((d + 3, GROUP), np.float32),
+        _aligned(GROUP),
+        np.empty((3, GROUP), np.int64),
+        np.empty(64, np.int64),
     )
