@@ -1,5 +1,70 @@
-"""Hierarchical overlapping clustering on Dask."""
+"""Hierarchical overlapping clustering on Dask: which groups there are, and who sits between them."""
 
-from hoc_dist.errors import InputError
+import importlib
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["InputError"]
+from hoc_dist._version import __version__
+from hoc_dist.errors import ClusterError, InputError, JobError, StoreError, TooManyBlocks
+
+if TYPE_CHECKING:
+    from hoc_dist.api.clustering import cluster, combine, open, submit
+    from hoc_dist.api.jobs import Job, cancel, status, wait
+    from hoc_dist.engine.plan import Plan
+    from hoc_dist.engine.status import Status
+    from hoc_dist.results.agreement import Agreement
+    from hoc_dist.results.covering import Covering
+    from hoc_dist.results.groups import Groups
+    from hoc_dist.results.levels import Level, Levels
+    from hoc_dist.results.overlap import OverlapFunction
+    from hoc_dist.run import Run
+
+# Imported on first use, so that `hoc-dist --help` loads no dependency.
+_HOMES = {
+    "api.clustering": ("cluster", "combine", "open", "submit"),
+    "api.jobs": ("Job", "cancel", "status", "wait"),
+    "engine.plan": ("Plan",),
+    "engine.status": ("Status",),
+    "results.agreement": ("Agreement",),
+    "results.covering": ("Covering",),
+    "results.groups": ("Groups",),
+    "results.levels": ("Level", "Levels"),
+    "results.overlap": ("OverlapFunction",),
+    "run": ("Run",),
+}
+
+__all__ = [
+    "Agreement",
+    "ClusterError",
+    "Covering",
+    "Groups",
+    "InputError",
+    "Job",
+    "JobError",
+    "Level",
+    "Levels",
+    "OverlapFunction",
+    "Plan",
+    "Run",
+    "Status",
+    "StoreError",
+    "TooManyBlocks",
+    "__version__",
+    "cancel",
+    "cluster",
+    "combine",
+    "open",
+    "status",
+    "submit",
+    "wait",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"hoc_dist.{module}"), name)
+    raise AttributeError(f"module 'hoc_dist' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

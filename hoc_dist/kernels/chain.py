@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hoc_dist.kernels.jit import kernel
+from hoc_dist.kernels.simd import prefetch
 
 WARD, AVERAGE, COMPLETE, WEIGHTED = range(4)
 RULES = {"ward": WARD, "average": AVERAGE, "complete": COMPLETE, "weighted": WEIGHTED}
@@ -18,6 +19,8 @@ _LAYERS = 1024
 _TAIL = 4.038849846109504  # where the base layer ends, if 1,024 equal layers fill the bell
 _GONE = np.iinfo(np.int64).max
 _SPAN = 256
+_BATCH = 32  # unions whose columns are written together
+_AHEAD = 48  # how far scattered reads are announced
 
 
 class PairNoise(NamedTuple):
@@ -27,6 +30,11 @@ class PairNoise(NamedTuple):
     uniform: bool = False
     key: int = 0
     second_key: int = 0
+
+
+def room(n: int) -> tuple[int, int]:
+    """The most rows and places that `chain` needs for n nodes."""
+    return n // 2 + 3, n + n // 5 + 4
 
 
 def _ziggurat() -> np.ndarray:
@@ -44,7 +52,7 @@ def _ziggurat() -> np.ndarray:
 _WIDTHS = _ziggurat()
 
 
-@kernel()
+@kernel(_nrt=False)
 def _mix(counter: int, key: int) -> int:
     """64 random bits from two int64: SplitMix64's output function, keyed half way."""
     z = np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
@@ -53,13 +61,13 @@ def _mix(counter: int, key: int) -> int:
     return np.int64(z ^ z >> np.uint64(31))  # type: ignore[return-value]
 
 
-@kernel()
+@kernel(_nrt=False)
 def _fraction(bits: int) -> float:
     """The top 53 bits as a number in (0, 1]."""
     return ((bits >> 11) + 2**52 + 1) * 2.0**-53
 
 
-@kernel()
+@kernel(_nrt=False)
 def _rare_normal(bits: int, key: int) -> float:
     """Finish a normal draw whose first try fell outside the core of its layer."""
     while True:
@@ -81,7 +89,7 @@ def _rare_normal(bits: int, key: int) -> float:
         bits = _mix(bits + 1, key)
 
 
-@kernel()
+@kernel(_nrt=False)
 def add_noise(values: np.ndarray, pairs: np.ndarray, noise: PairNoise) -> None:
     """Dither `values` float64 in place, reflecting at zero. `pairs` int64 numbers each value."""
     scale, uniform, key, second_key = noise
@@ -98,7 +106,7 @@ def add_noise(values: np.ndarray, pairs: np.ndarray, noise: PairNoise) -> None:
         values[k] = abs(values[k] + scale * x)
 
 
-@kernel()
+@kernel(_nrt=False)
 def _measure(row: np.ndarray, columns: np.ndarray, at: int) -> None:
     """Fill `row` with the Euclidean distances from column `at` of `columns` (d, n) to the rest."""
     d = len(columns)
@@ -119,42 +127,45 @@ def _measure(row: np.ndarray, columns: np.ndarray, at: int) -> None:
         row[j] = math.sqrt(row[j])
 
 
-@kernel()
+@kernel(_nrt=False)
 def _look_up(
-    row: np.ndarray, condensed: np.ndarray, n: int, node: np.ndarray, at: int, pairs: np.ndarray
+    row: np.ndarray, condensed: np.ndarray, n: int, i: int, leaf: np.ndarray, pairs: np.ndarray
 ) -> None:
-    """Fill `row` with the distances from node[at] to each `node`, and `pairs` with their places."""
-    i = node[at]
+    """Fill `row` with the distances from node i to each `leaf`, and `pairs` with their numbers.
+
+    A negative leaf gets some other distance, which costs no cache miss.
+    """
     for k in range(len(row)):
-        low = node[k] if node[k] < i else i
-        high = node[k] + i - low
-        pairs[k] = (low * (2 * n - low - 3) >> 1) + high - 1
-    pairs[at] = 0
+        low = min(leaf[k], i)
+        high = leaf[k] + i - low
+        pairs[k] = (low * (2 * n - low - 3) >> 1) + high - 1 if low >= 0 else 0
+    last = len(row) - 1
     for k in range(len(row)):
+        prefetch(condensed, pairs[np.uint64(min(k + _AHEAD, last))])
         row[k] = condensed[np.uint64(pairs[k])]
 
 
-@kernel()
+@kernel(_nrt=False)
 def _least(bits: np.ndarray, gone: np.ndarray) -> int:
     """The first place of the least distance, leaving out those marked in `gone`.
 
-    Distances are not negative, so their int64 `bits` order them; integer minima vectorise.
+    Distances are not negative, so their int64 `bits` order them, once -0.0 loses its sign.
+    Integer minima vectorise.
     """
     best, place = _GONE, 0
     for start in range(0, len(bits), _SPAN):
         part, marks = bits[start : start + _SPAN], gone[start : start + _SPAN]
         least = _GONE
         for j in range(len(part)):
-            value = part[j] | marks[j]
-            least = value if value < least else least
+            least = min(least, part[j] & _GONE | marks[j])
         if least < best:
             best, place = least, start
-    while bits[place] | gone[place] != best:
+    while bits[place] & _GONE | gone[place] != best:
         place += 1
     return place
 
 
-@kernel()
+@kernel(_nrt=False)
 def _combine(
     rule: int, row: np.ndarray, other: np.ndarray, size: np.ndarray, a: int, b: int
 ) -> None:
@@ -181,14 +192,43 @@ def _combine(
             row[j] = value if value > low and x != y else low
 
 
-@kernel()
+@kernel(_nrt=False)
+def _spread(
+    cells: np.ndarray,
+    start: np.ndarray,
+    owner: np.ndarray,
+    entry: np.ndarray,
+    gone: np.ndarray,
+    first: int,
+    stop: int,
+    sources: np.ndarray,
+) -> None:
+    """Copy the rows of the unions at places first..stop-1 into the columns of all older rows."""
+    for u in range(first, stop):
+        sources[u] = 0 if gone[u] else start[entry[u]]
+    for k in range(len(owner)):
+        for line in range(first, stop + 7, 8):
+            prefetch(cells, start[min(k + 8, len(owner))] + line)
+        p, row = owner[k], start[k]
+        for u in range(max(first, p + 1), stop):
+            cells[np.uint64(row + u)] = cells[np.uint64(sources[u] + p)]
+
+
+@kernel(_nrt=False)
+def _select(values: np.ndarray, places: np.ndarray, count: int) -> None:
+    """Move the values at the first `count` of the rising `places` to the front."""
+    for k in range(count):
+        values[k] = values[np.uint64(places[k])]
+
+
+@kernel(_nrt=False)
 def chain(
     rule: int,
     columns: np.ndarray,
     condensed: np.ndarray,
     noise: PairNoise,
     size: np.ndarray,
-    rows: np.ndarray,
+    cells: np.ndarray,
     work: np.ndarray,
     links: np.ndarray,
     heights: np.ndarray,
@@ -196,57 +236,64 @@ def chain(
     """Cluster n nodes; write the merges to `links` int64 (2, n-1) and `heights` float64 (n-1,).
 
     The distances are Euclidean between `columns` float64 (d, n) if d > 0, else those of the
-    read-only `condensed` with `noise`. `size` float64 (n,) counts each node's copies. Ward's
-    heights come out squared. `columns` and `size` are overwritten. Scratch: `rows` float64
-    (n // 2 + 3, n), of which only the rows in use are touched, and `work` int64 (8, n + 3).
+    read-only `condensed` with `noise`. `size` float64 (places,) starts with each node's count of
+    copies. Ward's heights come out squared. `columns` and `size` are overwritten. Scratch, sized
+    by `room`: `cells` float64 (rows * places,), touched only as needed, and `work` int64
+    (8, places).
 
-    A cluster has a place, which is its column in `rows`. It gets a row only once the chain
-    reaches it, so a merge updates one column of a few rows and not of all.
+    A cluster has a place, which is its column in the rows. It gets a row only once the chain
+    reaches it. Each union takes the next place, so a batch of new columns shares its cache lines.
     """
-    n = len(size)
-    node, gone, row_of, path = work[0], work[1], work[2], work[3]
-    owner, spare, pairs, merged = work[4], work[5], work[6], work[7]
-    for p in range(n + 3):
-        node[p], gone[p], row_of[p], owner[p], spare[p], merged[p] = p, 0, -1, -1, p, 0
-    width, depth, taken, opened = n, 0, 0, 0
+    n, places = len(heights) + 1, len(size)
+    # By place: a node of the cluster; that again if it is a leaf without a row, else -1;
+    # whether it merged away; its entry in the list of rows, or -1.
+    node, leaf, gone, entry = work[0], work[1], work[2], work[3]
+    # By entry: where the row starts in `cells`, and the place that owns it.
+    start, owner = work[4], work[5]
+    path, pairs = work[6], work[7]
+    for p in range(places):
+        node[p], leaf[p], gone[p], entry[p], start[p] = p, p, 0, -1, p * places
+    # Rows may lack their distances to the unions from place `spread` on.
+    width, leaves, spread, depth, taken = n, n, n, 0, 0
     for step in range(n - 1):
         if depth == 0:
-            path[0] = 0  # a union keeps the earlier place, so place 0 is never gone
+            path[0] = width - 1 if step else 0
             depth = 1
         while True:
             a = path[depth - 1]
             b = path[depth - 2] if depth > 1 else -1
             for p in (a, b):
-                if p < 0 or row_of[p] >= 0:
+                if p < 0 or entry[p] >= 0:
                     continue
-                if taken == len(rows):
-                    # Unions fill at most n / 2 rows, and a leaf's row can be made again.
-                    r = 0
-                    while merged[owner[r]] or owner[r] == a or owner[r] == b:
-                        r += 1
-                    row_of[owner[r]], owner[r] = -1, -1
-                else:
-                    r = spare[taken]
+                own = taken
+                if taken < len(cells) // places:
                     taken += 1
-                    opened = taken if taken > opened else opened
-                row = rows[r, :width]
+                else:
+                    # Unions fill at most n / 2 rows, and a leaf's row can be made again.
+                    own = 0
+                    while owner[own] >= leaves or owner[own] == a or owner[own] == b:
+                        own += 1
+                    entry[owner[own]], leaf[owner[own]] = -1, node[owner[own]]
+                entry[p], owner[own], leaf[p] = own, p, -1
+                row = cells[start[own] : start[own] + leaves]
                 if len(columns):
                     _measure(row, columns, p)
                 else:
-                    _look_up(row, condensed, n, node, p, pairs)
+                    _look_up(row, condensed, n, node[p], leaf, pairs)
                     if noise.scale:
                         add_noise(row, pairs, noise)
-                for j in range(width):
-                    row[j] += 0.0  # the bits of -0.0 would sort first
                 if rule == WARD:
                     w = size[p]
-                    for j in range(width):
+                    for j in range(leaves):
                         row[j] *= row[j] * (2 * w * size[j] / (w + size[j]))
-                for s in range(opened):
-                    if owner[s] >= 0:
-                        row[owner[s]] = rows[s, p]
-                row_of[p], owner[r] = r, p
-            row = rows[row_of[a], :width]
+                for k in range(taken):
+                    prefetch(cells, start[min(k + _AHEAD, taken)] + p)
+                    cells[np.uint64(start[own] + owner[k])] = cells[np.uint64(start[k] + p)]
+            for p in (a, b):
+                for u in range(max(spread, p + 1), width if p >= 0 else 0):
+                    if not gone[u]:
+                        cells[start[entry[p]] + u] = cells[start[entry[u]] + p]
+            row = cells[start[entry[a]] : start[entry[a]] + width]
             gone[a] = _GONE
             nearest = _least(row.view(np.int64), gone)
             gone[a] = 0
@@ -255,41 +302,42 @@ def chain(
             path[depth] = nearest
             depth += 1
         depth -= 2
-        if b < a:
-            a, b = b, a
-        row = rows[row_of[a], :width]
+        row = cells[start[entry[a]] : start[entry[a]] + width]
         links[0, step], links[1, step], heights[step] = node[a], node[b], row[b]
-        _combine(rule, row, rows[row_of[b], :width], size, a, b)
-        size[a] += size[b]
-        merged[a], gone[b] = 1, _GONE
+        _combine(rule, row, cells[start[entry[b]] :], size, a, b)
+        gone[a] = gone[b] = _GONE
+        node[width], leaf[width], size[width] = min(node[a], node[b]), -1, size[a] + size[b]
+        gone[width], entry[width], owner[entry[a]] = 0, entry[a], width
         taken -= 1
-        spare[taken], owner[row_of[b]] = row_of[b], -1
-        for s in range(opened):
-            if owner[s] >= 0:
-                rows[s, a] = row[owner[s]]
-        if 8 * (n - 1 - step) > 7 * width:
+        own = entry[b]
+        start[own], start[taken] = start[taken], start[own]
+        owner[own], entry[owner[taken]] = owner[taken], own
+        width += 1
+        sparse = 3 * (n - 1 - step) <= 2 * width
+        if sparse or width - spread == _BATCH:
+            _spread(cells, start, owner[:taken], entry, gone, spread, width, pairs)
+            spread = width
+        if not sparse:
             continue
         # Close the gaps that merged clusters left.
-        kept = 0
+        kept, kept_leaves = 0, 0
         for p in range(width):
             if not gone[p]:
                 pairs[kept] = p
                 kept += 1
-        for s in range(opened):
-            if owner[s] >= 0:
-                for p in range(kept):
-                    rows[s, p] = rows[s, np.uint64(pairs[p])]
+                kept_leaves += p < leaves
+        for k in range(taken):
+            _select(cells[start[k] :], pairs, kept)
         for k in range(len(columns)):
-            for p in range(kept):
-                columns[k, p] = columns[k, np.uint64(pairs[p])]
+            _select(columns[k], pairs, kept_leaves)
         for p in range(kept):
             old = pairs[p]
-            node[p], size[p], merged[p], row_of[p] = node[old], size[old], merged[old], row_of[old]
-            if row_of[p] >= 0:
-                owner[row_of[p]] = p
+            node[p], leaf[p], size[p], entry[p] = node[old], leaf[old], size[old], entry[old]
+            if entry[p] >= 0:
+                owner[entry[p]] = p
             gone[old] = p  # borrowed, to renumber the chain
         for k in range(depth):
             path[k] = gone[path[k]]
         for p in range(kept):
             gone[p] = 0
-        width = kept
+        width, leaves, spread = kept, kept_leaves, kept

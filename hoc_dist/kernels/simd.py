@@ -120,7 +120,7 @@ def differing(typing: Any, x: Any, value: Any) -> Any:
 
 @intrinsic
 def least_ratio(typing: Any, lanes: Any, x: Any, y: Any, value: Any) -> Any:
-    """Of the lanes set in `lanes`, one in which x / (y + value) is about least. None is negative."""
+    """Of the `lanes` set, one in which x / (y + value), never negative, is about least."""
 
     def emit(builder: Any, lanes: Any, x: Any, y: Any, value: Any) -> Any:
         ratio = builder.fdiv(x, builder.fadd(y, _repeat(builder, value)))
@@ -133,3 +133,16 @@ def least_ratio(typing: Any, lanes: Any, x: Any, y: Any, value: Any) -> Any:
         return builder.zext(builder.and_(least, least.type(LANES - 1)), ir.IntType(64))
 
     return _operation(types.int64(types.int64, _VECTOR, _VECTOR, types.float32), emit)
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start loading an entry of a contiguous 1-d array. An index out of range is harmless."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        read, keep, is_data = (ir.IntType(32)(flag) for flag in (0, 3, 1))
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, keep, is_data)
+
+    return types.void(array, types.int64), emit

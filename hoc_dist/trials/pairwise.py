@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hoc_dist.kernels.chain import RULES, PairNoise, chain
+from hoc_dist.kernels.chain import RULES, PairNoise, chain, room
 from hoc_dist.kernels.single import insert_rows
-from hoc_dist.trials.condensed import Rows, bands, read_only, row_start
+from hoc_dist.trials.condensed import Rows, bands, read_only
 
 
 class Merges(NamedTuple):
@@ -27,7 +27,8 @@ def single_linkage(n: int, rows: Rows) -> Merges:
 
 def chain_bytes(n: int) -> int:
     """The most that a `Chain` holds."""
-    return 8 * (row_start(n, n) + 20 * n)
+    rows, places = room(n)
+    return 8 * (rows + 16) * places
 
 
 class Chain:
@@ -38,7 +39,8 @@ class Chain:
 
     def __init__(self, method: str, sizes: np.ndarray):
         self._method, self._sizes = method, sizes
-        self._rows = np.empty((len(sizes) // 2 + 3, len(sizes)))
+        rows, self._places = room(len(sizes))
+        self._cells = np.empty(rows * self._places)
 
     def of_points(self, points: np.ndarray) -> Merges:
         return self._run(np.array(points.T, order="C"), np.empty(0), PairNoise())
@@ -54,9 +56,9 @@ class Chain:
             columns,
             read_only(condensed),
             noise,
-            self._sizes.astype(np.float64),
-            self._rows,
-            np.empty((8, n + 3), np.int64),
+            np.append(self._sizes, np.ones(self._places - n)),
+            self._cells,
+            np.empty((8, self._places), np.int64),
             links,
             heights,
         )

@@ -1,0 +1,91 @@
+"""Data with known groups. The files are public data, credited in ../shared/data/SOURCES.md.
+
+Each loader returns the data and its truth: a boolean (nodes, groups) array.
+"""
+
+import os
+from functools import cache
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+DATA = Path(os.environ.get("HOC_DIST_SHARED", Path(__file__).parents[2] / "shared")) / "data"
+
+
+def one_hot(labels: np.ndarray) -> np.ndarray:
+    """The boolean (nodes, groups) array of a partition."""
+    return np.asarray(labels)[:, None] == np.unique(labels)
+
+
+def standardized(points: np.ndarray) -> np.ndarray:
+    return (points - points.mean(axis=0)) / points.std(axis=0)
+
+
+def principal_components(points: np.ndarray, count: int) -> np.ndarray:
+    centred = points - points.mean(axis=0)
+    _, axes = np.linalg.eigh(centred.T @ centred)
+    return centred @ axes[:, : -count - 1 : -1]
+
+
+@cache
+def mnist() -> tuple[np.ndarray, np.ndarray]:
+    """All 10,000 test images at 20 principal components."""
+    with np.load(DATA / "mnist_test.npz") as file:
+        return principal_components(file["images"].astype(float), 20), one_hot(file["labels"])
+
+
+def mnist_draw(digits: tuple[int, ...], each: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """A random `each` images of each digit, from `mnist`."""
+    points, truth = mnist()
+    rng = np.random.default_rng(seed)
+    rows = np.concatenate([rng.choice(np.flatnonzero(truth[:, d]), each, False) for d in digits])
+    return points[rows], truth[np.ix_(rows, digits)]
+
+
+def shapes(name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Points in the plane: twodiamonds, wingnut, aggregation, s2 or birch1."""
+    table = pd.read_csv(DATA / (f"{name}.csv.gz" if name == "birch1" else f"{name}.csv"))
+    return table[["x", "y"]].to_numpy(float), one_hot(table["label"].to_numpy())
+
+
+def multilabel(name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Standardised points that may have several labels: scene or emotions."""
+    table = pd.read_csv(DATA / (f"{name}.csv.gz" if name == "scene" else f"{name}.csv"))
+    is_label = table.columns.str.startswith("label_")
+    return standardized(table.loc[:, ~is_label].to_numpy(float)), table.loc[:, is_label].values > 0
+
+
+def karate() -> tuple[nx.Graph, np.ndarray]:
+    """Zachary's karate club, whose weights are strengths, and the two clubs it split into."""
+    graph = nx.karate_club_graph()
+    return graph, one_hot(np.array([graph.nodes[node]["club"] for node in graph]))
+
+
+def planted(
+    seed: int,
+    nodes: int = 600,
+    groups: int = 6,
+    in_two: float = 0.15,
+    degree: int = 16,
+    random: float = 0.2,
+) -> tuple[nx.Graph, np.ndarray]:
+    """A graph of equal communities, with the part `in_two` of its nodes in a second one.
+
+    The part `random` of the edges join any two nodes. Each other edge joins two members of a
+    community picked at random.
+    """
+    rng = np.random.default_rng(seed)
+    first = rng.permutation(nodes) % groups
+    truth = one_hot(first)
+    twice = rng.choice(nodes, round(in_two * nodes), replace=False)
+    truth[twice, (first[twice] + rng.integers(1, groups, len(twice))) % groups] = True
+    members = [np.flatnonzero(column) for column in truth.T]
+    edges: set[tuple[int, ...]] = set()
+    while len(edges) < nodes * degree // 2:
+        among = nodes if rng.random() < random else members[rng.integers(groups)]
+        edges.add(tuple(sorted(rng.choice(among, 2, replace=False).tolist())))
+    graph = nx.empty_graph(nodes)
+    graph.add_edges_from(sorted(edges), weight=1.0)
+    return graph, truth

@@ -1,0 +1,4 @@
+from hoc_dist.cli import entry
+
+if __name__ == "__main__":
+    entry()

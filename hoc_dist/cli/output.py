@@ -1,0 +1,119 @@
+"""Results on standard output, as text, JSON or CSV."""
+
+import csv
+import json
+import math
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from hoc_dist.cli import text
+from hoc_dist.engine.questions import Answers
+from hoc_dist.engine.status import Status
+from hoc_dist.results.covering import Covering
+from hoc_dist.results.groups import Groups
+from hoc_dist.results.levels import Level, Levels
+from hoc_dist.run import Run
+
+LEVEL_KEYS = ("delta", "n_blocks", "n_overlap", "low", "high")
+
+
+def _json(value: Any) -> None:
+    print(json.dumps(value, allow_nan=False))
+
+
+def _rows(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    csv.writer(sys.stdout, lineterminator="\n").writerows([header, *rows])
+
+
+def _table(result: Any) -> None:
+    from hoc_dist.views.exports import write_csv
+
+    write_csv(result, sys.stdout)
+
+
+def _finite(value: float | None) -> float | None:
+    """JSON has no infinity."""
+    return None if value is None or math.isinf(value) else value
+
+
+def _level(level: Level) -> dict[str, Any]:
+    return {key: _finite(getattr(level, key)) for key in LEVEL_KEYS}
+
+
+def _covering(found: Covering) -> dict[str, Any]:
+    delta = _finite(found.delta)
+    return {"delta": delta, "blocks": found.blocks, "overlap": found.overlap, "edges": found.edges}
+
+
+def _groups(found: Groups) -> dict[str, Any]:
+    return {
+        "k": found.k,
+        "blocks": found.blocks,
+        "overlap": found.overlap,
+        "ids": list(found.ids),
+        "labels": found.labels.tolist(),
+        "runners_up": list(found.runners_up),
+    }
+
+
+def record(form: str, values: Mapping[str, Any], words: str) -> None:
+    if form == "json":
+        _json(values)
+    elif form == "csv":
+        _rows(list(values), [values.values()])
+    else:
+        print(words)
+
+
+def status(form: str, found: Status) -> None:
+    record(form, found.to_dict() if form == "json" else asdict(found), str(found))
+
+
+def levels(form: str, run: Run, found: Levels) -> None:
+    if form == "json":
+        _json([_level(level) for level in found])
+    elif form == "csv":
+        _rows(LEVEL_KEYS, ([getattr(level, key) for key in LEVEL_KEYS] for level in found))
+    else:
+        print(text.paragraphs(text.levels(found), text.next_steps(run, found, None)))
+
+
+def coverings(form: str, found: Sequence[Covering]) -> None:
+    if form == "json":
+        _json([_covering(covering) for covering in found])
+    elif form == "csv":
+        _table(list(found))
+    else:
+        print(text.paragraphs(*map(text.covering, found)))
+
+
+def groups(form: str, found: Groups) -> None:
+    if form == "json":
+        _json(_groups(found))
+    elif form == "csv":
+        _table(found)
+    else:
+        print(text.groups(found))
+
+
+def summary(form: str, run: Run, answers: Answers) -> None:
+    if form == "json":
+        _json(
+            {
+                "state": "done",
+                "store": run.store,
+                "nodes": len(run.ids),
+                "settings": run.settings,
+                "notes": run.notes,
+                "agreement": answers.agreement and asdict(answers.agreement),
+                "levels": None if answers.levels is None else list(map(_level, answers.levels)),
+                "coverings": list(map(_covering, answers.coverings)),
+                "groups": None if answers.groups is None else _groups(answers.groups),
+            }
+        )
+    elif form == "csv" and (answers.coverings or answers.groups is not None):
+        _table(answers.coverings or answers.groups)
+    else:
+        print(text.summary(run, answers))

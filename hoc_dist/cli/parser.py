@@ -1,0 +1,120 @@
+"""The commands and their flags. Standard library only."""
+
+import argparse
+from typing import NoReturn
+
+from hoc_dist import reading
+from hoc_dist._version import __version__
+from hoc_dist.errors import redact
+from hoc_dist.limits import DEFAULT_MAX_BLOCKS
+from hoc_dist.settings import METHODS, NOISE_SHAPES, NOISE_UNITS, Settings
+
+Parser = argparse.ArgumentParser
+
+
+class _OneLineParser(Parser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {redact(message)} (see {self.prog} --help)\n")
+
+
+def _common(parser: Parser) -> None:
+    add = parser.add_argument_group("where to run, and what to print").add_argument
+    add("--workers", type=int, metavar="N", help="threads of embedded Dask (default: all cores)")
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="a Dask scheduler's address or file (default: DASK_SCHEDULER_ADDRESS, if set)",
+    )
+    add("--memory", metavar="SIZE", help="the most that one process may use, such as 4GiB")
+    add("--format", choices=("text", "json", "csv"), default="text", help="of standard output")
+    add("-q", "--quiet", action="store_true", help="show warnings and errors, but no progress")
+
+
+def _delta(parser: Parser, text: str, required: bool = False) -> None:
+    parser.add_argument("--delta", type=float, action="append", metavar="D", required=required, help=text)
+
+
+def _max_blocks(parser: Parser) -> None:
+    text = f"stop past this many blocks in a covering (default: {DEFAULT_MAX_BLOCKS:,})"
+    parser.add_argument("--max-blocks", type=int, metavar="N", help=text)
+
+
+def _share(parser: Parser) -> None:
+    text = "how readily groups share nodes, from 0 (never) to 1 (default: adapts to the data)"
+    parser.add_argument("--share", type=float, metavar="S", help=text)
+
+
+def _export(parser: Parser, formats: str) -> None:
+    parser.add_argument("--export", metavar="FILE", help=f"also write the result as {formats}")
+
+
+def _run(parser: Parser) -> None:
+    add, default = parser.add_argument, Settings()
+    add("input", metavar="INPUT", help="a file or URL of points, a matrix or edges")
+    add("--out", required=True, metavar="STORE", help="a folder or URL; the same command resumes")
+    _delta(parser, "print the covering at this resolution; may be repeated")
+    add("--groups", type=int, metavar="K", help="print K overlapping groups")
+    _share(parser)
+    _max_blocks(parser)
+    add("--overwrite", action="store_true", help="replace the run that STORE holds")
+    add("--dry-run", action="store_true", help="print the plan: tasks, memory and disk")
+    add("--detach", action="store_true", help="hand the job to the scheduler and return")
+    add("--chunk", type=int, metavar="N", help="the side of a tile; no effect on the result")
+    reading.add_arguments(parser.add_argument_group("the input"))
+    add = parser.add_argument_group("the trials").add_argument
+    add("--method", metavar="|".join(METHODS), help="(default: ward; single if directed)")
+    add("--metric", metavar="NAME", help=f"any of SciPy's, for points (default: {default.metric})")
+    add("--trials", type=int, metavar="J", help=f"(default: {default.trials})")
+    add("--seed", type=int, metavar="N", help=f"(default: {default.seed})")
+    add("--noise", type=float, metavar="X", help=f"in noise units (default: {default.noise})")
+    add("--noise-unit", choices=NOISE_UNITS, help=f"(default: {default.noise_unit})")
+    add("--noise-shape", choices=NOISE_SHAPES, help=f"(default: {default.noise_shape})")
+
+
+def make_parser() -> Parser:
+    parser = _OneLineParser(
+        prog="hoc-dist",
+        description="Hierarchical overlapping clustering: which groups there are, and who sits "
+        "between them.",
+        epilog="Start with: hoc-dist run points.csv --out run.zarr",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"hoc-dist {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str) -> Parser:
+        sub = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        if name != "run":
+            sub.add_argument("store", metavar="STORE", help="the --out of a run")
+        return sub
+
+    _run(command("run", "cluster noisy copies of the data into a store, and sum up the answer"))
+
+    levels = command("levels", "list the resolutions worth a look")
+    _max_blocks(levels)
+    _export(levels, "the nesting of their blocks, in .graphml")
+
+    cover = command("cover", "print the exact blocks at a resolution")
+    _delta(cover, "the resolution; may be repeated", required=True)
+    _max_blocks(cover)
+    cover.add_argument("--classes", action="store_true", help="cover by neighbourhoods instead")
+    _export(cover, ".csv, .parquet, CDlib's .json, or .graphml (influences; nesting if several)")
+
+    groups = command("groups", "print k overlapping groups, and who is shared")
+    groups.add_argument("-k", type=int, metavar="K", help="(default: suggested)")
+    _share(groups)
+    _export(groups, ".csv, .parquet or CDlib's .json")
+
+    report = command("report", "write one HTML page that works offline")
+    report.add_argument("--out", required=True, metavar="FILE.html", help="the page to write")
+    report.add_argument("-k", type=int, metavar="K", help="groups to show (default: suggested)")
+    _share(report)
+    _delta(report, "a resolution to show beside the levels; may be repeated")
+
+    command("status", "print the state of the store's job")
+    wait = command("wait", "wait for the store's job; exit with 1 unless it ends well")
+    wait.add_argument("--timeout", type=float, metavar="SECONDS", help="give up after this long")
+    command("cancel", "stop the store's job; the same run resumes it")
+    for sub in commands.choices.values():
+        _common(sub)
+    return parser

@@ -1,0 +1,118 @@
+"""Where nodes are shared, found without cliques."""
+
+import numpy as np
+
+from hoc_dist.kernels.jit import kernel
+
+
+@kernel()
+def shared_stretches(
+    c: np.ndarray, node: int, order: np.ndarray, top: int, far: np.ndarray, out: np.ndarray
+) -> int:
+    """Find the stretches of delta in which a node's ball is wider than delta, so it is shared.
+
+    `c` is the symmetric cut metric seen as int32 (n, n), which keeps its order, and `top` is its
+    greatest value. `order` (int64) holds all nodes by rising distance from `node`. `far` is zeroed
+    int32 (n,). Writes rising rows [low, high) to `out`, int32 (n, 2), and returns their number.
+    """
+    count = 0
+    for y in order:
+        radius, width = c[node, y], far[y]  # far[y]: from y to the farthest node before it
+        if width > radius:
+            if count == 0 or radius > out[count - 1, 1]:
+                out[count, 0], out[count, 1] = radius, width
+                count += 1
+            elif width > out[count - 1, 1]:
+                out[count - 1, 1] = width
+        if width == top or radius == top:
+            break
+        for z in range(len(far)):
+            far[z] = max(far[z], c[y, z])
+    return count
+
+
+@kernel()
+def leaf_order(
+    parent: np.ndarray, rising: np.ndarray, work: np.ndarray, order: np.ndarray, joins: np.ndarray
+) -> None:
+    """Lay out the single-linkage dendrogram of a tree.
+
+    Node x > 0 has an edge to `parent[x]` < x, and `rising` lists those nodes by their edges'
+    lengths. `work` is (3, n), each row 0..n-1. Fills `order` (n,) with the leaves, and `joins`
+    (n - 1,) with the node whose edge joins each leaf to the next. All are int64.
+    """
+    head, tail, after = work[0], work[1], work[2]
+    for x in rising:
+        a = parent[x]
+        while head[a] != a:
+            head[a] = head[head[a]]
+            a = head[a]
+        # Until its own edge comes, x is the lowest node of its cluster, and so its head.
+        after[tail[a]] = x
+        tail[a] = tail[x]
+        head[x] = a
+    order[0] = 0
+    for k in range(len(joins)):
+        order[k + 1] = joins[k] = after[order[k]]
+
+
+@kernel()
+def merge_ranges(
+    tile: np.ndarray, index: np.ndarray, gaps: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> None:
+    """Widen low[g] and high[g] to hold each value of a tile whose pair first joins at gap g.
+
+    `index` (int64) lists the tile's rows r, and its columns k as -1 - k, in a dendrogram's leaf
+    order, with the heights `gaps` between them. All but `index` are float32.
+    """
+    for at in range(len(index)):
+        if index[at] < 0:
+            continue
+        row = tile[index[at]]
+        for step in (-1, 1):
+            g = -1
+            least = most = height = np.float32(-1)
+            for k in range(at + step, len(index) if step > 0 else -1, step):
+                crossed = k - 1 if step > 0 else k
+                if gaps[crossed] > height:
+                    if g >= 0:
+                        low[g], high[g] = least, most
+                    g = crossed
+                    height, least, most = gaps[g], low[g], high[g]
+                if index[k] < 0:
+                    value = row[-1 - index[k]]
+                    least, most = min(least, value), max(most, value)
+            if g >= 0:
+                low[g], high[g] = least, most
+
+
+@kernel()
+def cluster_sizes(
+    rising: np.ndarray, least: np.ndarray, ends: np.ndarray, nodes: np.ndarray, out: np.ndarray
+) -> None:
+    """Follow a dendrogram's merges, the gaps `rising`, and describe the clusters after each.
+
+    out[k] becomes the size b of the median node's cluster, and the number of nodes in clusters of
+    least[b] or more. `ends` is 0..n-1 and `nodes` is zeroed (n + 1,). All are int64.
+    """
+    n = len(ends)
+    nodes[1] = n  # by the size of their cluster
+    median = bar = 1
+    from_median = from_bar = n
+    for k in range(len(rising)):
+        gap = rising[k]
+        left, right = ends[gap], ends[gap + 1]
+        ends[left], ends[right] = right, left
+        size = right - left + 1
+        for part in (gap + 1 - left, right - gap):
+            nodes[part] -= part
+            from_median += part if part < median <= size else 0
+            from_bar += part if part < bar <= size else 0
+        nodes[size] += size
+        while 2 * (from_median - nodes[median]) >= n:
+            from_median -= nodes[median]
+            median += 1
+        while bar < least[median]:
+            from_bar -= nodes[bar]
+            bar += 1
+        out[k, 0], out[k, 1] = median, from_bar

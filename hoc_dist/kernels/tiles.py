@@ -1,0 +1,157 @@
+"""A tile of the cut metric from the trials' dendrograms.
+
+A trial is a row of `leaves` (int32) and a row of `gaps` (float64): gaps[k] is the height between
+leaves k - 1 and k, so u is a range maximum.
+
+Let the *anchor* of row x be a column nearest to it, and its *lift* that distance. Then
+u(x, y) = max(lift, u(anchor, y)). Neighbouring rows mostly share an anchor, so one expanded row
+per trial serves many rows. Each entry is summed afresh in trial order, which makes it independent
+of the tiling and keeps small heights beside huge or infinite ones.
+"""
+
+import numpy as np
+
+from hoc_dist.kernels.jit import kernel
+
+PAD = 16  # keeps the rows of a work array from falling on the same cache sets
+
+
+@kernel()
+def restrict(
+    leaves: np.ndarray, gaps: np.ndarray, r0: int, r1: int, c0: int, c1: int, size: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Keep, of (trials, m) dendrograms, the `size` leaves in [r0, r1) or [c0, c1)."""
+    trials, m = leaves.shape
+    kept_leaves = np.empty((trials, size), np.int32)
+    kept_gaps = np.empty((trials, size), np.float64)
+    for t in range(trials):
+        count, gap = 0, 0.0
+        for k in range(m):
+            leaf = leaves[t, k]
+            gap = max(gap, gaps[t, k])
+            if r0 <= leaf < r1 or c0 <= leaf < c1:
+                kept_leaves[t, count] = leaf
+                kept_gaps[t, count] = gap
+                count += 1
+                gap = 0.0
+    return kept_leaves, kept_gaps
+
+
+@kernel()
+def _attach(
+    leaves: np.ndarray,
+    gaps: np.ndarray,
+    r0: int,
+    r1: int,
+    c0: int,
+    c1: int,
+    columns: np.ndarray,
+    steps: np.ndarray,
+    anchor: np.ndarray,
+    lift: np.ndarray,
+) -> None:
+    """Fill one trial's dendrogram of the columns alone, and each row's anchor (a rank) and lift."""
+    rank, height = -1, 0.0
+    for k in range(len(leaves)):
+        leaf = leaves[k]
+        height = max(height, gaps[k])
+        if c0 <= leaf < c1:
+            rank += 1
+            columns[rank] = leaf - c0
+            steps[rank] = height
+            height = 0.0
+        if r0 <= leaf < r1:
+            anchor[leaf - r0] = rank
+            lift[leaf - r0] = height
+    rank += 1
+    for k in range(len(leaves) - 1, -1, -1):
+        leaf = leaves[k]
+        if c0 <= leaf < c1:
+            rank -= 1
+            height = 0.0
+        elif rank < c1 - c0 and (anchor[leaf - r0] < 0 or height < lift[leaf - r0]):
+            anchor[leaf - r0] = rank
+            lift[leaf - r0] = height
+        height = max(height, gaps[k])
+
+
+@kernel()
+def _move(
+    row: np.ndarray, columns: np.ndarray, steps: np.ndarray, width: int, old: int, new: int
+) -> None:
+    """Turn `row` from u(old, .) into u(new, .): only leaves under their common ancestor change."""
+    apart = row[columns[new]] if old >= 0 else np.inf
+    row[columns[new]] = 0.0
+    height = 0.0
+    for k in range(new + 1, width):
+        height = max(height, steps[k])
+        if old >= 0 and height >= apart and k > old and row[columns[k]] == height:
+            break
+        row[columns[k]] = height
+    height = 0.0
+    for k in range(new - 1, -1, -1):
+        height = max(height, steps[k + 1])
+        if old >= 0 and height >= apart and k < old and row[columns[k]] == height:
+            break
+        row[columns[k]] = height
+
+
+@kernel()
+def mean_tile(
+    leaves: np.ndarray, gaps: np.ndarray, weights: np.ndarray, r0: int, r1: int, c0: int, c1: int
+) -> np.ndarray:
+    """Return the float32 weighted mean of u over rows [r0, r1) and columns [c0, c1).
+
+    `leaves` and `gaps` hold just those nodes. `weights` is float64 (trials,), all positive.
+    """
+    trials, height, width = len(leaves), r1 - r0, c1 - c0
+    columns = np.empty((trials, width + PAD), np.int32)
+    steps = np.empty((trials, width + PAD), np.float64)
+    anchor = np.empty((trials, height + PAD), np.int32)
+    lift = np.empty((trials, height + PAD), np.float64)
+    expanded = np.empty((trials, width + PAD), np.float64)
+    current = np.empty(trials, np.int32)
+    total = 0.0
+    for t in range(trials):
+        _attach(leaves[t], gaps[t], r0, r1, c0, c1, columns[t], steps[t], anchor[t], lift[t])
+        _move(expanded[t], columns[t], steps[t], width, np.int64(-1), np.int64(anchor[t, 0]))
+        current[t] = anchor[t, 0]
+        total += weights[t]
+
+    tile = np.empty((height, width), np.float32)
+    sums = np.empty(width, np.float64)
+    for x in range(height):
+        changed = x == 0
+        for t in range(trials):
+            new = anchor[t, x]
+            if new != current[t] and expanded[t, columns[t, new]] > lift[t, x]:
+                _move(expanded[t], columns[t], steps[t], width, np.int64(current[t]), np.int64(new))
+                current[t] = new
+                changed = True
+            changed = changed or lift[t, x] != lift[t, x - 1]
+        if changed:
+            for y in range(width):
+                sums[y] = 0.0
+            for t in range(trials):
+                floor, weight = lift[t, x], weights[t]
+                for y in range(width):
+                    value = expanded[t, y]
+                    sums[y] += weight * (value if value > floor else floor)
+            for y in range(width):
+                sums[y] /= total
+        for y in range(width):
+            tile[x, y] = sums[y]
+    return tile
+
+
+@kernel()
+def transpose(tile: np.ndarray) -> np.ndarray:
+    """Return a float32 tile's transpose, copied in strips that stay in cache."""
+    height, width = tile.shape
+    turned = np.empty((width, height), np.float32)
+    for x0 in range(0, height, 8):
+        x1 = min(x0 + 8, height)
+        for y in range(width):
+            for x in range(x0, x1):
+                turned[y, x] = tile[x, y]
+    return turned

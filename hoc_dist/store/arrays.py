@@ -1,0 +1,110 @@
+"""Zarr v3 arrays, one whole chunk at a time.
+
+Zarr writes the metadata. Chunks go through its codecs directly, because its own reader takes a
+missing chunk for the fill value, and a store must name such damage instead.
+"""
+
+import itertools
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import google_crc32c
+import numpy as np
+
+Position = tuple[int, ...]
+
+
+def seal(payload: bytes) -> bytes:
+    """Append the checksum of Zarr's crc32c codec."""
+    return payload + google_crc32c.value(payload).to_bytes(4, "little")
+
+
+def unseal(data: bytes | None) -> bytes | None:
+    """Return the payload, or None unless it is there and matches its checksum."""
+    if data is None or len(data) <= 4:
+        return None
+    payload = data[:-4]
+    return payload if google_crc32c.value(payload) == checksum(data) else None
+
+
+def checksum(sealed: bytes) -> int:
+    return int.from_bytes(sealed[-4:], "little")
+
+
+@dataclass(frozen=True)
+class Array:
+    """Where an array lies in a store and how its chunks are encoded."""
+
+    path: str
+    shape: tuple[int, ...]
+    chunks: tuple[int, ...]
+    dtype: str  # a NumPy name, or "str"
+    dimensions: tuple[str, ...]
+    level: int = 1  # of zstd; 0 stores the bytes as they are
+
+    def key(self, position: Position) -> str:
+        return f"{self.path}/c/" + "/".join(map(str, position))
+
+    def positions(self) -> Iterator[Position]:
+        counts = (math.ceil(size / side) for size, side in zip(self.shape, self.chunks, strict=True))
+        return itertools.product(*map(range, counts))
+
+    def chunk_keys(self) -> list[str]:
+        return [self.key(position) for position in self.positions()]
+
+    def region(self, position: Position) -> tuple[slice, ...]:
+        return tuple(
+            slice(i * side, min((i + 1) * side, size))
+            for i, side, size in zip(position, self.chunks, self.shape, strict=True)
+        )
+
+    def encode(self, values: np.ndarray) -> bytes:
+        from numcodecs import VLenUTF8, Zstd
+
+        if self.dtype == "str":
+            raw = VLenUTF8().encode(values)
+        else:
+            raw = np.ascontiguousarray(values, np.dtype(self.dtype).newbyteorder("<"))
+            if raw.shape != self.chunks:
+                raw = np.pad(raw, [(0, a - b) for a, b in zip(self.chunks, raw.shape, strict=True)])
+        return seal(Zstd(self.level).encode(raw) if self.level else bytes(raw))
+
+    def decode(self, payload: bytes, position: Position) -> np.ndarray:
+        from numcodecs import Zstd
+
+        values = np.empty(self.chunks, np.dtype(self.dtype).newbyteorder("<"))
+        if self.level:
+            Zstd().decode(payload, out=values)
+        else:
+            values[...] = np.frombuffer(payload, values.dtype).reshape(self.chunks)
+        used = tuple(slice(part.stop - part.start) for part in self.region(position))
+        return np.ascontiguousarray(values[used])
+
+
+def metadata(
+    arrays: Sequence[Array], groups: Sequence[str], attributes: Mapping[str, Any]
+) -> dict[str, bytes]:
+    """Return every `zarr.json` of a store by key, with the root's consolidated."""
+    import zarr
+    from zarr.codecs import Crc32cCodec, ZstdCodec
+
+    root = zarr.create_group(zarr.storage.MemoryStore(), attributes=dict(attributes), zarr_format=3)
+    nodes = {path: root.create_group(path).metadata.to_dict() for path in groups}
+    for array in arrays:
+        nodes[array.path] = root.create_array(
+            array.path,
+            shape=array.shape,
+            chunks=array.chunks,
+            dtype=str if array.dtype == "str" else array.dtype,
+            # Other readers then see a missing chunk as NaN, not as distance 0.
+            fill_value=np.nan if array.dtype.startswith("float") else None,
+            dimension_names=array.dimensions,
+            compressors=[*([ZstdCodec(level=array.level)] if array.level else []), Crc32cCodec()],
+        ).metadata.to_dict()
+    listing = {"kind": "inline", "must_understand": False, "metadata": nodes}
+    documents = {f"{path}/zarr.json": node for path, node in nodes.items()}
+    documents["zarr.json"] = {**root.metadata.to_dict(), "consolidated_metadata": listing}
+    return {key: json.dumps(node, indent=1).encode() for key, node in documents.items()}

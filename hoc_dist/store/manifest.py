@@ -1,0 +1,167 @@
+"""The manifest: what a store holds, written once when it is made."""
+
+import hashlib
+import json
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hoc_dist.errors import InputError, StoreError
+from hoc_dist.limits import MAX_NODES, MAX_TRIALS
+from hoc_dist.network import Network
+from hoc_dist.settings import Settings, flag
+from hoc_dist.store.files import Files
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Manifest:
+    kind: str
+    n: int
+    directed: bool
+    digest: str  # of the input, as the trials see it
+    settings: dict[str, Any]  # with a user's function by name
+    trials: int  # dendrograms kept: 1 without noise, 0 for a given cut metric
+    batch: int  # trials in a chunk, and so in a task
+    chunk: int
+    inputs: dict[str, list[int]]  # the shape of each array in `input/`
+    text_ids: bool
+    weights: tuple[float, ...]  # of the trials; empty if equal
+    noise_probe: str
+    source: dict[str, Any]  # the input's name, how it was read, and the notes on it
+    written_by: str
+
+    @property
+    def batches(self) -> int:
+        return -(-self.trials // self.batch)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Name the contents and their layout; everything derived from them carries this."""
+        essence = {**asdict(self), "source": None, "written_by": None}
+        return hashlib.sha256(json.dumps(essence, sort_keys=True).encode()).hexdigest()
+
+    def attributes(self) -> dict[str, Any]:
+        return {"hoc_dist": {"format": FORMAT, **asdict(self), "weights": list(self.weights)}}
+
+    def difference(self, other: "Manifest") -> str | None:
+        """Say how this run differs from another in its data or settings, if it does."""
+        for name, value in self.settings.items():
+            if value != other.settings.get(name):
+                return f"{flag(name)} {value}, not {other.settings.get(name)}"
+        return None if self.digest == other.digest else "other data, or data read another way"
+
+
+def read_manifest(files: Files) -> Manifest | None:
+    """Return the manifest, or None where no store of ours is."""
+    data = files.get("zarr.json")
+    if data is None:
+        return None
+    try:
+        found = json.loads(data).get("attributes", {}).get("hoc_dist")
+        if found is None:
+            return None
+        if found["format"] > FORMAT:
+            raise InputError(
+                f"{files.name} has store format {found['format']}, which is newer than the format "
+                f"{FORMAT} that this hoc-dist reads: upgrade hoc-dist"
+            )
+        values = {field.name: found[field.name] for field in fields(Manifest)}
+        manifest = Manifest(**{**values, "weights": tuple(values["weights"])})
+        sizes = (manifest.n, manifest.chunk, manifest.batch, manifest.trials + 1)
+        if not all(type(size) is int and 0 < size <= MAX_NODES + MAX_TRIALS for size in sizes):
+            raise ValueError
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise StoreError(
+            f"the manifest {files.name}/zarr.json is damaged: "
+            "restore it, or run again with --overwrite"
+        ) from None
+    return manifest
+
+
+def noise_probe() -> str:
+    """Sample NumPy's random streams, which it is free to change between versions."""
+    rng = np.random.default_rng(0)
+    draws = np.concatenate([rng.standard_normal(64), rng.random(64)])
+    return hashlib.sha256(draws.astype("<f4").tobytes()).hexdigest()[:16]
+
+
+def describe_settings(settings: Settings) -> dict[str, Any]:
+    values = {field.name: getattr(settings, field.name) for field in fields(settings)}
+    return {name: _name(value) if callable(value) else value for name, value in values.items()}
+
+
+def _name(function: Callable[..., Any]) -> str:
+    """Name a user's function so that another one does not resume its store."""
+    import cloudpickle
+
+    def essence(value: Any, seen: tuple[int, ...]) -> Any:
+        # A pickled function holds its file and line, which change with every notebook cell.
+        if id(value) in seen:
+            return None
+        if hasattr(value, "co_code"):
+            return value.co_code, value.co_names, [essence(c, seen) for c in value.co_consts]
+        if hasattr(value, "__code__") and not hasattr(value, "__self__"):
+            code, scope = value.__code__, value.__globals__
+            used = [cell.cell_contents for cell in value.__closure__ or ()]
+            used += [*(value.__defaults__ or ()), *(value.__kwdefaults__ or {}).values()]
+            if not seen:
+                used += [scope[name] for name in _global_names(code) if name in scope]
+            return [essence(part, (*seen, id(value))) for part in (code, *used)]
+        if isinstance(value, set | frozenset):
+            return sorted(map(repr, value))
+        return hashlib.sha256(cloudpickle.dumps(value)).hexdigest()
+
+    try:
+        cloudpickle.dumps(function)
+        digest = hashlib.sha256(repr(essence(function, ())).encode()).hexdigest()[:12]
+    except Exception as error:
+        raise InputError(f"{function!r} cannot be sent to a worker: {error}") from None
+    return f"function {getattr(function, '__name__', type(function).__name__)} ({digest})"
+
+
+def _global_names(code: Any) -> list[str]:
+    inner = (c for c in code.co_consts if hasattr(c, "co_code"))
+    return [*code.co_names, *(name for c in inner for name in _global_names(c))]
+
+
+def encode_ids(ids: Sequence[Hashable]) -> np.ndarray:
+    """Write ids as UTF-8 JSON. An id that JSON cannot hold is kept as its text."""
+    text = json.dumps(list(ids), default=lambda x: x.item() if isinstance(x, np.number) else str(x))
+    return np.frombuffer(text.encode(), np.uint8)
+
+
+def decode_ids(data: np.ndarray) -> list[Hashable]:
+    def freeze(value: Any) -> Hashable:
+        return tuple(map(freeze, value)) if isinstance(value, list) else value
+
+    return [freeze(value) for value in json.loads(data.tobytes())]
+
+
+def input_arrays(network: Network) -> dict[str, np.ndarray]:
+    """Return what `input/` keeps of a network."""
+    arrays = {"ids": encode_ids(network.ids), "rows": network.rows}
+    if network.points is not None:
+        arrays["points"] = network.points
+    if network.matrix is not None:
+        arrays["matrix"] = network.matrix
+    if network.edges is not None:
+        arrays.update(network.edges._asdict())
+    if network.dendrograms:
+        arrays["orders"] = np.stack([tree.order for tree in network.dendrograms])
+        arrays["heights"] = np.stack([tree.heights for tree in network.dendrograms])
+    return arrays
+
+
+def input_digest(network: Network, arrays: dict[str, np.ndarray]) -> str:
+    digest = hashlib.sha256(repr((network.kind, network.directed, network.weights)).encode())
+    for name, values in arrays.items():
+        digest.update(f"{name}{values.shape}".encode())
+        digest.update(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data)
+    return digest.hexdigest()

@@ -1,0 +1,235 @@
+"""Reading a store. Every chunk is checked, and damage is named."""
+
+import contextlib
+import os
+import threading
+import uuid
+import weakref
+from collections.abc import Hashable, Iterable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hoc_dist.errors import InputError, StoreError
+from hoc_dist.network import Dendrogram, Edges, Network
+from hoc_dist.store import ledger
+from hoc_dist.store.arrays import Array, Position, checksum, unseal
+from hoc_dist.store.files import Files, TemporaryFiles
+from hoc_dist.store.layout import Layout
+from hoc_dist.store.manifest import Manifest, decode_ids, read_manifest
+from hoc_dist.store.shelf import Shelf
+
+FULL_CHECK_BYTES = 32 * 2**20
+
+# Tasks in one process share a network, and the last to finish frees it.
+_networks: weakref.WeakValueDictionary[str, Network] = weakref.WeakValueDictionary()
+_loading = threading.Lock()
+
+
+class Store:
+    """A run's store. Small and picklable, so tasks take it as an argument."""
+
+    def __init__(self, files: Files, manifest: Manifest):
+        self.files = files
+        self.manifest = manifest
+        self.layout = Layout(manifest)
+        self.shelf = Shelf(files, manifest.fingerprint)
+        self.n = manifest.n
+        self.chunk = manifest.chunk
+        self.bands = -(-self.n // self.chunk)
+        self._results: Shelf | None = None
+
+    @classmethod
+    def open(cls, files: Files) -> "Store":
+        manifest = read_manifest(files)
+        if manifest is None:
+            raise InputError(f"{files.name} is not a hoc-dist store: make one with `hoc-dist run`")
+        return cls(files, manifest)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Store, (self.files, self.manifest), {"_results": self._results}
+
+    def __repr__(self) -> str:
+        return f"Store({self.files.name!r})"
+
+    # Completeness and damage
+
+    @cached_property
+    def _index(self) -> ledger.Ledger | None:
+        return ledger.load(self.shelf, ledger.INDEX)
+
+    def is_complete(self) -> bool:
+        """Look afresh whether every chunk has been written."""
+        vars(self).pop("_index", None)
+        return self._index is not None
+
+    def index(self) -> ledger.Ledger:
+        if self._index is None and not self.is_complete():
+            raise StoreError(
+                f"{self.files.name} is incomplete: see `hoc-dist status`, and if no job is "
+                "running, repeat the `hoc-dist run` command to resume"
+            )
+        return self._index or {}
+
+    def _damage(self, key: str, size: int | None) -> StoreError:
+        expected = (self._index or {}).get(key)
+        short = size is not None and expected is not None and size < expected.size
+        state = "missing" if size is None else "cut short" if short else "altered"
+        return StoreError(
+            f"{self.files.name} is damaged: chunk {key} is {state}. "
+            "Repeat the `hoc-dist run` command to repair it"
+        )
+
+    def check(self) -> None:
+        """Refuse a store with a chunk missing or of the wrong size; read a small one in full."""
+        index, sizes = self.index(), self.files.sizes("")
+        small = sum(entry.size for entry in index.values()) <= FULL_CHECK_BYTES
+        for key, entry in index.items():
+            if sizes.get(key) != entry.size:
+                raise self._damage(key, sizes.get(key))
+            if small and self.files.local:
+                self._payload(key)
+
+    def _payload(self, key: str) -> bytes:
+        data = self.files.get(key)
+        payload, expected = unseal(data), (self._index or {}).get(key)
+        if data is None or payload is None or (expected and expected.checksum != checksum(data)):
+            raise self._damage(key, None if data is None else len(data))
+        return payload
+
+    def read_chunk(self, array: Array, position: Position) -> np.ndarray:
+        key = array.key(position)
+        payload = self._payload(key)
+        try:
+            return array.decode(payload, position)
+        except (ValueError, RuntimeError):
+            raise self._damage(key, len(payload) + 4) from None
+
+    def read(self, array: Array) -> np.ndarray:
+        values = np.empty(array.shape, array.dtype)
+        for position in array.positions():
+            values[array.region(position)] = self.read_chunk(array, position)
+        return values
+
+    def _read_positions(self, array: Array, position: Position) -> np.ndarray:
+        """Read node numbers. Kernels index with them unchecked, so they must be permutations."""
+        values = self.read_chunk(array, position)
+        for row in np.atleast_2d(values):
+            if row.min() < 0 or row.max() >= self.n or not np.bincount(row, minlength=self.n).all():
+                raise self._damage(array.key(position), 2**63)
+        return values
+
+    # The cut metric, in store order
+
+    def band(self, i: int) -> slice:
+        return slice(i * self.chunk, min((i + 1) * self.chunk, self.n))
+
+    def read_tile(self, i: int, j: int) -> np.ndarray:
+        return self.read_chunk(self.layout.cut_metric, (i, j))
+
+    def tile_ranges(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the least and the greatest value of every tile."""
+        index = self.index()
+        ranges = np.array([index[key][2:] for key in self.layout.cut_metric.chunk_keys()], np.float32)
+        low, high = ranges.T.reshape(2, self.bands, self.bands).copy()
+        return low, high
+
+    def read_cut_metric(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+        """Return c at any store positions, reading just the tiles that they touch."""
+
+        def by_band(positions: np.ndarray) -> list[tuple[int, np.ndarray, np.ndarray]]:
+            bands, offsets = np.divmod(positions, self.chunk)
+            places = [(int(band), np.flatnonzero(bands == band)) for band in np.unique(bands)]
+            return [(band, place, offsets[place]) for band, place in places]
+
+        values = np.empty((len(rows), len(cols)), np.float32)
+        col_bands = by_band(np.asarray(cols))
+        back = np.argsort(np.concatenate([place for _, place, _ in col_bands] or [[]]))
+        for i, place, offsets in by_band(np.asarray(rows)) if col_bands else ():
+            parts = [self.read_tile(i, j)[offsets].take(within, 1) for j, _, within in col_bands]
+            values[place] = np.hstack(parts).take(back, 1)
+        return values
+
+    # Nodes and trials
+
+    @cached_property
+    def _ids(self) -> list[Hashable]:
+        return decode_ids(self.read(self.layout.inputs["ids"]))
+
+    def ids(self) -> list[Hashable]:
+        """Return the ids in input order."""
+        return self._ids
+
+    def input_rows(self) -> np.ndarray:
+        """Return, for each store position, the node's place in the input."""
+        return self._read_positions(self.layout.input_row, (0,))
+
+    def leaf_order(self) -> np.ndarray:
+        """Return, for each store position, the node's canonical number."""
+        return self._read_positions(self.layout.plain_order, (0,))
+
+    def noise_scale(self) -> float:
+        return float(self.read(self.layout.noise_scale)[0])
+
+    def plain(self) -> Dendrogram:
+        """Return the undithered dendrogram, over store positions."""
+        heights = self.read(self.layout.plain_heights)[1:]
+        return Dendrogram(np.arange(self.n, dtype=np.int32), heights)
+
+    def read_batch(self, batch: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return a batch's leaves and the height before each leaf, both (trials, n)."""
+        leaves = self._read_positions(self.layout.order, (batch, 0))
+        return leaves, self.read_chunk(self.layout.heights, (batch, 0))
+
+    def dendrograms(self, batches: Iterable[int] | None = None) -> Iterator[Dendrogram]:
+        """Yield the trials over store positions. A directed trial gives max(u, u.T)."""
+        for batch in range(self.manifest.batches) if batches is None else batches:
+            for order, heights in zip(*self.read_batch(batch), strict=True):
+                yield Dendrogram(order, heights[1:])
+
+    def network(self) -> Network:
+        """Return the input. It is shared within the process: do not change it."""
+        with _loading:
+            network = _networks.get(self.manifest.digest) or self._read_network()
+            _networks[self.manifest.digest] = network
+            return network
+
+    def share(self, network: Network) -> None:
+        """Spare tasks in this process from reading a network that is already in memory."""
+        _networks[self.manifest.digest] = network
+
+    def _read_network(self) -> Network:
+        data = {name: self.read(array) for name, array in self.layout.inputs.items()}
+        trees = zip(data.get("orders", ()), data.get("heights", ()), strict=True)
+        return Network(
+            kind=self.manifest.kind,
+            ids=decode_ids(data["ids"]),
+            rows=data["rows"],
+            directed=self.manifest.directed,
+            points=data.get("points"),
+            matrix=data.get("matrix"),
+            edges=Edges(*(data[name] for name in Edges._fields)) if "source" in data else None,
+            dendrograms=tuple(Dendrogram(*tree) for tree in trees),
+            weights=self.manifest.weights,
+        )
+
+    # Derived results
+
+    def results(self) -> Shelf:
+        """Return where results are kept: the store, or a temporary folder if it is read-only."""
+        if self._results is None:
+            self._results = self.shelf
+            if not self._is_writable():
+                self._results = Shelf(TemporaryFiles(), self.manifest.fingerprint, self.shelf)
+        return self._results
+
+    def _is_writable(self) -> bool:
+        if self.files.local:
+            return os.access(self.files.location, os.W_OK)
+        key = f"scratch/{uuid.uuid4().hex}"
+        with contextlib.suppress(StoreError):
+            self.files.put(key, b"")
+            self.files.remove(key)
+            return True
+        return False

@@ -1,0 +1,159 @@
+"""Making a store and filling it.
+
+There are no locks. A chunk's bytes follow from the manifest, so any number of writers, alive or
+dead, can only write the same thing.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from hoc_dist.errors import InputError, StoreError
+from hoc_dist.network import Dendrogram, Network
+from hoc_dist.store import ledger
+from hoc_dist.store.arrays import Array, Position, checksum, metadata, unseal
+from hoc_dist.store.files import Files
+from hoc_dist.store.layout import GROUPS, Layout
+from hoc_dist.store.ledger import Entry, Ledger
+from hoc_dist.store.manifest import Manifest, read_manifest
+from hoc_dist.store.store import Store
+
+
+def existing(files: Files, wanted: Manifest, overwrite: bool = False) -> Manifest | None:
+    """Return the manifest to resume, or None to start afresh. Refuses what may not be replaced."""
+    if files.is_vacant() or (overwrite and files.sizes("state/jobs")):
+        return None
+    found = read_manifest(files)
+    if found is None:
+        raise InputError(
+            f"{files.name} exists and is not a hoc-dist store: "
+            "choose another --out, or remove it yourself"
+        )
+    if not overwrite and (difference := found.difference(wanted)):
+        raise InputError(
+            f"{files.name} holds a run with {difference}: "
+            "choose another --out, or replace it with --overwrite"
+        )
+    return None if overwrite else found
+
+
+def clear(files: Files) -> None:
+    """Delete what a store consists of, and nothing else in its folder."""
+    # The index goes first and the manifest last, so that a stop half-way leaves a resumable store.
+    for name in (f"{ledger.INDEX}.npz", "cut_metric", "node", "other", "input_row", *GROUPS):
+        files.remove(name)
+    files.remove("zarr.json")
+
+
+def create(files: Files, manifest: Manifest) -> Store:
+    """Write the manifest unless one is there, and mend the other metadata."""
+
+    def documents(of: Manifest) -> dict[str, bytes]:
+        return metadata(Layout(of).arrays, GROUPS, of.attributes())
+
+    wanted = documents(manifest)
+    if files.get("zarr.json") is None:
+        files.put("zarr.json", wanted["zarr.json"], exclusive=True)
+    found = existing(files, manifest) or manifest  # another writer may have won
+    for key, data in (wanted if found == manifest else documents(found)).items():
+        if key != "zarr.json":
+            files.ensure(key, data)
+    return Store(files, found)
+
+
+class Writer:
+    """Writes one task's chunks, then its receipt."""
+
+    def __init__(self, store: Store):
+        self._store = store
+        self._layout = store.layout
+        self._written: Ledger = {}
+        found = read_manifest(store.files)
+        if found is None or found.fingerprint != store.manifest.fingerprint:
+            raise StoreError(f"{store.files.name} was removed or replaced while this job ran")
+
+    def _put(self, key: str, data: bytes, low: float = 0.0, high: float = 0.0) -> None:
+        self._store.files.ensure(key, data)
+        self._written[key] = Entry(len(data), checksum(data), low, high)
+
+    def chunk(self, array: Array, position: Position, values: np.ndarray) -> None:
+        self._put(array.key(position), array.encode(values))
+
+    def array(self, array: Array, values: np.ndarray) -> None:
+        for position in array.positions():
+            self.chunk(array, position, values[array.region(position)])
+
+    def ordering(self, network: Network, plain: Dendrogram) -> None:
+        """Write the plain dendrogram, and the labels in its leaf order."""
+        rows = network.rows[plain.order]
+        ids = [network.ids[row] for row in rows.tolist()]
+        text = self._store.manifest.text_ids
+        labels = np.array([str(x) for x in ids], object) if text else np.array(ids, np.int64)
+        self.array(self._layout.plain_order, plain.order)
+        self.array(self._layout.plain_heights, np.append(0.0, plain.heights))
+        self.array(self._layout.input_row, rows)
+        self.array(self._layout.node, labels)
+        self.array(self._layout.other, labels)
+
+    def batch(self, batch: int, trees: Sequence[Dendrogram], sums: np.ndarray | None) -> None:
+        """Write a batch of trials, given over canonical nodes, in store order."""
+        order = self._store.leaf_order()
+        position = np.argsort(order)
+        self.chunk(self._layout.order, (batch, 0), np.stack([position[t.order] for t in trees]))
+        heights = np.stack([np.append(0.0, tree.heights) for tree in trees])
+        self.chunk(self._layout.heights, (batch, 0), heights)
+        if sums is not None:
+            for tile in self._layout.cut_metric.positions():
+                rows, cols = self._layout.cut_metric.region(tile)
+                part = sums[order[rows]].take(order[cols], 1)
+                self.chunk(self._layout.sums, (batch, *tile), part[np.newaxis])
+
+    def tile(self, i: int, j: int, values: np.ndarray, low: float, high: float) -> None:
+        array = self._layout.cut_metric
+        self._put(array.key((i, j)), array.encode(values), low, high)
+
+    def finish(self) -> Ledger:
+        ledger.leave_receipt(self._store.shelf, self._written)
+        return self._written
+
+
+def write_input(store: Store, arrays: dict[str, np.ndarray]) -> None:
+    writer = Writer(store)
+    for name, values in arrays.items():
+        writer.array(store.layout.inputs[name], values)
+    writer.finish()
+
+
+def claims(store: Store) -> list[tuple[str, Entry]]:
+    """List the chunks that are said to be written."""
+    return sorted(set(ledger.claims(store.shelf)))
+
+
+def audit(store: Store, claimed: Iterable[tuple[str, Entry]]) -> Ledger:
+    """Read claimed chunks, and return those that are intact."""
+    intact = {}
+    for key, entry in claimed:
+        data = store.files.get(key)
+        if data is not None and unseal(data) is not None and checksum(data) == entry.checksum:
+            intact[key] = entry
+    return intact
+
+
+def missing(store: Store, written: Ledger) -> list[str]:
+    return [key for array in store.layout.arrays for key in array.chunk_keys() if key not in written]
+
+
+def mark_incomplete(store: Store) -> None:
+    store.shelf.drop(ledger.INDEX)
+    store.is_complete()
+
+
+def mark_complete(store: Store, written: Ledger) -> None:
+    if absent := missing(store, written):
+        raise StoreError(
+            f"{store.files.name} is damaged: chunk {absent[0]} is missing or altered. "
+            "Repeat the `hoc-dist run` command to repair it"
+        )
+    if ledger.load(store.shelf, ledger.INDEX) != written:
+        ledger.save(store.shelf, ledger.INDEX, written)
+    store.is_complete()
