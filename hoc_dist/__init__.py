@@ -1,4 +1,4 @@
-"""Hierarchical overlapping clustering on Dask: which groups there are, and who sits between them."""
+"""Hierarchical overlapping clustering: which groups there are, and who sits between them."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -1,6 +1,7 @@
 """A finished run, and the questions that it answers."""
 
 import contextlib
+import os
 from collections.abc import Hashable, Iterable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -176,7 +177,7 @@ class Run:
         """Return k overlapping groups, with each node's main group and membership strengths.
 
         Without `k`, it suggests one and names the runners-up. `share` sets how readily nodes are
-        shared: 0 for never, and by default as the data suggest.
+        shared: 0 for never, 1 (the default) as the data suggest, and more for more.
         """
         with self._pool() as pool:
             return groups(self._store, pool, k, share)
@@ -185,6 +186,24 @@ class Run:
         """Say how well two halves of the trials agree; None if there are fewer than two."""
         with self._pool() as pool:
             return agreement(self._store, pool)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        k: int | None = None,
+        share: float | None = None,
+        deltas: Iterable[float] = (),
+    ) -> None:
+        """Write one HTML page that works offline: the groups, the levels and any other `deltas`."""
+        from hoc_dist.views.report import write_report
+
+        write_report(self, path, k=k, share=share, deltas=tuple(deltas))
+
+    def _repr_html_(self) -> str:
+        from hoc_dist.views.notebook import run_html
+
+        return run_html(self)
 
     def __repr__(self) -> str:
         manifest = self._store.manifest

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
@@ -40,11 +41,13 @@ def _questions(keywords: dict[str, Any], summary: bool) -> Questions:
     delta, k = keywords.pop("delta", None), keywords.pop("groups", None)
     max_blocks, share = keywords.pop("max_blocks", None), keywords.pop("share", None)
     many = isinstance(delta, Iterable) and not isinstance(delta, str)
-    if share is not None and not (isinstance(share, Real) and 0 <= float(share) <= 1):
-        raise InputError(f"--share must be a number from 0 to 1, not {share!r}")
+    if share is not None and not (isinstance(share, Real) and 0 <= float(share) < math.inf):
+        raise InputError(f"--share must be a finite number, 0 or more, not {share!r}")
     return Questions(
         deltas=tuple(map(round_delta, delta if many else [] if delta is None else [delta])),
-        max_blocks=None if max_blocks is None else check_whole("max_blocks", max_blocks, 1, MAX_BLOCKS),
+        max_blocks=None
+        if max_blocks is None
+        else check_whole("max_blocks", max_blocks, 1, MAX_BLOCKS),
         k=None if k is None else check_whole("groups", k, 1, MAX_NODES),
         share=share,
         summary=summary,

@@ -31,7 +31,9 @@ def _common(parser: Parser) -> None:
 
 
 def _delta(parser: Parser, text: str, required: bool = False) -> None:
-    parser.add_argument("--delta", type=float, action="append", metavar="D", required=required, help=text)
+    parser.add_argument(
+        "--delta", type=float, action="append", metavar="D", required=required, help=text
+    )
 
 
 def _max_blocks(parser: Parser) -> None:
@@ -40,7 +42,9 @@ def _max_blocks(parser: Parser) -> None:
 
 
 def _share(parser: Parser) -> None:
-    text = "how readily groups share nodes, from 0 (never) to 1 (default: adapts to the data)"
+    text = (
+        "how readily groups share nodes: 0 for never, 2 for more (default: 1, fitted to the data)"
+    )
     parser.add_argument("--share", type=float, metavar="S", help=text)
 
 

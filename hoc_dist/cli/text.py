@@ -48,7 +48,9 @@ def _limited(lines: list[str], total: int, noun: str) -> list[str]:
 def _members(found: Blocks, noun: str, rows: int) -> list[str]:
     """List the blocks, then the shared nodes by the blocks that they sit between."""
     lines = [
-        _listing(f"  {noun} {i} ({_count(len(block), 'node')}): ", [found.ids[x] for x in block.tolist()])
+        _listing(
+            f"  {noun} {i} ({_count(len(block), 'node')}): ", [found.ids[x] for x in block.tolist()]
+        )
         for i, block in enumerate(found.members[:rows])
     ]
     lines = _limited(lines, len(found.members), f"{noun}s")
@@ -114,7 +116,10 @@ def next_steps(run: Run, found: Levels | None, grouped: Groups | None) -> str:
     k = "" if grouped is None else f" -k {grouped.k}"
     steps = [f"levels {store}"] if found is None else []
     steps += [f"cover {store} --delta {level.delta}" for level in usable[:1]]
-    steps += [f"groups {store}{k}{' --format csv' * bool(k)}", f"report {store}{k} --out report.html"]
+    steps += [
+        f"groups {store}{k}{' --format csv' * bool(k)}",
+        f"report {store}{k} --out report.html",
+    ]
     return "\n".join(["Next:", *(f"  hoc-dist {step}" for step in steps)])
 
 

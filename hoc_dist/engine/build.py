@@ -47,7 +47,13 @@ def build(store: Store, settings: Settings, trial_memory: int, pool: Pool) -> No
     items = [(store, settings, batch) for batch in batches]
     collect(
         pool.map(
-            "trials", stages.trial_task, items, need=trial_memory, shared=shared, units=counts, done=finished
+            "trials",
+            stages.trial_task,
+            items,
+            need=trial_memory,
+            shared=shared,
+            units=counts,
+            done=finished,
         )
     )
 

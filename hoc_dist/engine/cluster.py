@@ -32,7 +32,9 @@ class Resources:
     memory: int | str | None = None
 
     def __post_init__(self) -> None:
-        given = [name for name in ("client", "scheduler", "workers") if getattr(self, name) is not None]
+        given = [
+            name for name in ("client", "scheduler", "workers") if getattr(self, name) is not None
+        ]
         if len(given) > 1:
             raise InputError(f"give {given[0]} or {given[1]}, not both")
         if self.workers is not None:
@@ -215,7 +217,9 @@ class Remote(Cluster):
 
     @property
     def memory(self) -> int:
-        limits = [WORKER_SHARE * (w["memory_limit"] or UNKNOWN_MEMORY) for w in self._workers.values()]
+        limits = [
+            WORKER_SHARE * (w["memory_limit"] or UNKNOWN_MEMORY) for w in self._workers.values()
+        ]
         return int(min([self.stated_memory or UNKNOWN_MEMORY, *limits]))
 
     def has_workers(self) -> bool:
@@ -293,7 +297,8 @@ def _connect(address: str) -> Any:
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:
+        cause = describe(error.__cause__ or error)
         raise ClusterError(
-            f"cannot reach the scheduler at {redact(address)} ({describe(error.__cause__ or error)}): "
+            f"cannot reach the scheduler at {redact(address)} ({cause}): "
             "check the address, that it is running and, for tls://, this client's certificate"
         ) from None

@@ -77,7 +77,9 @@ def trial_cost(network: Network, settings: Settings) -> tuple[float, int]:
 
 
 def input_memory(manifest: Manifest) -> int:
-    sizes = (math.prod(s) * np.dtype(INPUT_DTYPES[name]).itemsize for name, s in manifest.inputs.items())
+    sizes = (
+        math.prod(s) * np.dtype(INPUT_DTYPES[name]).itemsize for name, s in manifest.inputs.items()
+    )
     return sum(sizes) + ID_BYTES * manifest.n
 
 
@@ -162,7 +164,9 @@ def make_plan(manifest: Manifest, network: Network, settings: Settings, pool: Po
     per_trial = trial_memory(manifest, trial_cost(network, settings)[1])
     method = settings.method if isinstance(settings.method, str) else "your method"
     lean = network.kind in ("points", "edges") and method != "single" and per_trial > 4 * n * n
-    way_out = "use --method single" + ", or ward with the euclidean metric" * (network.kind == "points")
+    way_out = "use --method single" + ", or ward with the euclidean metric" * (
+        network.kind == "points"
+    )
     pool.require(
         f"a trial of {method} linkage on {n:,} nodes",
         shared + per_trial,
@@ -178,7 +182,9 @@ def make_plan(manifest: Manifest, network: Network, settings: Settings, pool: Po
     pool.require("a tile task", shared + per_tile, "use a smaller --chunk or fewer --trials, or ")
 
     def peak(need: int, tasks: int) -> int:
-        return need * max(1, min(pool.cluster.process_threads, tasks, (pool.memory - shared) // need))
+        return need * max(
+            1, min(pool.cluster.process_threads, tasks, (pool.memory - shared) // need)
+        )
 
     squares = math.ceil(bands / span)
     tile_tasks = squares * (squares + 1) // 2

@@ -45,7 +45,9 @@ class Progress:
         if self.waiting and not last:
             line += ", waiting for workers"
         elif self._first < self.done < self.total and not last:
-            line += f", about {spent * (self.total - self.done) / (self.done - self._first):.0f} s left"
+            line += (
+                f", about {spent * (self.total - self.done) / (self.done - self._first):.0f} s left"
+            )
         if self._redraw:
             line = f"\r{line:<72}"
         print(line, end="" if self._redraw and not last else "\n", file=sys.stderr, flush=True)

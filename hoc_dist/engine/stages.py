@@ -83,10 +83,15 @@ def _tile_values(store: Store, tiles: Sequence[Tile]) -> Iterator[tuple[Tile, np
         network, order = store.network(), store.leaf_order().astype(np.int64)
         assert network.matrix is not None
         for i, j in tiles:
-            yield (i, j), _given(network.matrix, store.n, order[store.band(i)], order[store.band(j)])
+            yield (
+                (i, j),
+                _given(network.matrix, store.n, order[store.band(i)], order[store.band(j)]),
+            )
     elif manifest.directed:
         for tile in tiles:
-            sums = (store.read_chunk(store.layout.sums, (b, *tile)) for b in range(manifest.batches))
+            sums = (
+                store.read_chunk(store.layout.sums, (b, *tile)) for b in range(manifest.batches)
+            )
             yield tile, (sum(sums, np.zeros(1))[0] / manifest.trials).astype(np.float32)
     else:
         bounds = _bounds(store, tiles)

@@ -49,7 +49,9 @@ class Array:
         return f"{self.path}/c/" + "/".join(map(str, position))
 
     def positions(self) -> Iterator[Position]:
-        counts = (math.ceil(size / side) for size, side in zip(self.shape, self.chunks, strict=True))
+        counts = (
+            math.ceil(size / side) for size, side in zip(self.shape, self.chunks, strict=True)
+        )
         return itertools.product(*map(range, counts))
 
     def chunk_keys(self) -> list[str]:

@@ -131,7 +131,9 @@ class Store:
     def tile_ranges(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the least and the greatest value of every tile."""
         index = self.index()
-        ranges = np.array([index[key][2:] for key in self.layout.cut_metric.chunk_keys()], np.float32)
+        ranges = np.array(
+            [index[key][2:] for key in self.layout.cut_metric.chunk_keys()], np.float32
+        )
         low, high = ranges.T.reshape(2, self.bands, self.bands).copy()
         return low, high
 

@@ -140,7 +140,9 @@ def audit(store: Store, claimed: Iterable[tuple[str, Entry]]) -> Ledger:
 
 
 def missing(store: Store, written: Ledger) -> list[str]:
-    return [key for array in store.layout.arrays for key in array.chunk_keys() if key not in written]
+    return [
+        key for array in store.layout.arrays for key in array.chunk_keys() if key not in written
+    ]
 
 
 def mark_incomplete(store: Store) -> None:
