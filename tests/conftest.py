@@ -1,4 +1,5 @@
 import os
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -28,3 +29,18 @@ def shared():
     """The folder of public data, with `data/` and `paper/` in it."""
     need((SHARED / "data").is_dir(), f"the public data is not in {SHARED}")
     return SHARED
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process."""
+    from hoc_dist.cli import main
+
+    def run(*args):
+        try:
+            code = main([str(arg) for arg in args])
+        except SystemExit as stop:
+            code = stop.code
+        return subprocess.CompletedProcess(args, code, *capsys.readouterr())
+
+    return run

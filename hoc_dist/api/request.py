@@ -49,7 +49,7 @@ def _questions(keywords: dict[str, Any], summary: bool) -> Questions:
         if max_blocks is None
         else check_whole("max_blocks", max_blocks, 1, MAX_BLOCKS),
         k=None if k is None else check_whole("groups", k, 1, MAX_NODES),
-        share=share,
+        share=None if share is None else float(share),
         summary=summary,
     )
 

@@ -14,6 +14,7 @@ import numpy as np
 from hoc_dist.kernels.jit import kernel
 
 PAD = 16  # keeps the rows of a work array from falling on the same cache sets
+Index = np.int64  # cast to, so that each kernel has one signature
 
 
 @kernel()
@@ -77,7 +78,7 @@ def _attach(
 
 @kernel()
 def _move(
-    row: np.ndarray, columns: np.ndarray, steps: np.ndarray, width: int, old: int, new: int
+    row: np.ndarray, columns: np.ndarray, steps: np.ndarray, width: int, old: Index, new: Index
 ) -> None:
     """Turn `row` from u(old, .) into u(new, .): only leaves under their common ancestor change."""
     apart = row[columns[new]] if old >= 0 else np.inf
@@ -114,7 +115,7 @@ def mean_tile(
     total = 0.0
     for t in range(trials):
         _attach(leaves[t], gaps[t], r0, r1, c0, c1, columns[t], steps[t], anchor[t], lift[t])
-        _move(expanded[t], columns[t], steps[t], width, np.int64(-1), np.int64(anchor[t, 0]))
+        _move(expanded[t], columns[t], steps[t], width, Index(-1), Index(anchor[t, 0]))
         current[t] = anchor[t, 0]
         total += weights[t]
 
@@ -125,7 +126,7 @@ def mean_tile(
         for t in range(trials):
             new = anchor[t, x]
             if new != current[t] and expanded[t, columns[t, new]] > lift[t, x]:
-                _move(expanded[t], columns[t], steps[t], width, np.int64(current[t]), np.int64(new))
+                _move(expanded[t], columns[t], steps[t], width, Index(current[t]), Index(new))
                 current[t] = new
                 changed = True
             changed = changed or lift[t, x] != lift[t, x - 1]

@@ -146,9 +146,11 @@ class Store:
             return [(band, place, offsets[place]) for band, place in places]
 
         values = np.empty((len(rows), len(cols)), np.float32)
+        if not values.size:
+            return values
         col_bands = by_band(np.asarray(cols))
-        back = np.argsort(np.concatenate([place for _, place, _ in col_bands] or [[]]))
-        for i, place, offsets in by_band(np.asarray(rows)) if col_bands else ():
+        back = np.argsort(np.concatenate([place for _, place, _ in col_bands]))
+        for i, place, offsets in by_band(np.asarray(rows)):
             parts = [self.read_tile(i, j)[offsets].take(within, 1) for j, _, within in col_bands]
             values[place] = np.hstack(parts).take(back, 1)
         return values
