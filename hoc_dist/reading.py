@@ -4,9 +4,10 @@ import argparse
 import codecs
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from numbers import Integral
 
 from hoc_dist.errors import InputError
-from hoc_dist.limits import MAX_FEATURES
+from hoc_dist.limits import MAX_FEATURES, MAX_NODES
 
 KINDS = ("points", "matrix", "edges", "cut-metric")
 WEIGHTS = ("distance", "strength")
@@ -44,10 +45,15 @@ class Reading:
     delimiter: str | None = None
     decimal: str | None = None
     header: bool | None = None
+    skip_rows: int | None = None
     key: str | None = None
 
     def __post_init__(self) -> None:
-        self._check_values()
+        self._check_choices()
+        self._check_columns()
+        self._check_whole("pca", 1, MAX_FEATURES)
+        self._check_whole("skip_rows", 0, MAX_NODES)
+        self._check_text()
         if self.directed and self.symmetrize:
             raise InputError("give --directed or --symmetrize, not both")
         if self.kind == "cut-metric" and self.weights == "strength":
@@ -55,7 +61,7 @@ class Reading:
         if self.delimiter is not None and self.delimiter == self.decimal:
             raise InputError("--delimiter and --decimal must differ")
 
-    def _check_values(self) -> None:
+    def _check_choices(self) -> None:
         for name, choices in _CHOICES.items():
             value = getattr(self, name)
             if value is not None and not (isinstance(value, str) and value in choices):
@@ -69,18 +75,30 @@ class Reading:
                 if not isinstance(value, Hashable) or value not in (True, False):
                     raise InputError(f"{name} must be True or False, not {value!r}")
                 self._set(name, bool(value))
+
+    def _check_columns(self) -> None:
         if not isinstance(self.id, Hashable):
             raise InputError("--id must name one column; to give ids, use a DataFrame's index")
         ignore: object = () if self.ignore is None else self.ignore
         many = isinstance(ignore, Iterable) and not isinstance(ignore, str)
         self._set("ignore", tuple(ignore) if many else (ignore,))  # type: ignore[arg-type]
-        if self.pca is not None:
-            whole = hasattr(self.pca, "__index__") and not isinstance(self.pca, bool)
-            if not whole or not 1 <= self.pca <= MAX_FEATURES:
-                raise InputError(
-                    f"--pca must be a whole number from 1 to {MAX_FEATURES:,}, not {self.pca!r}"
-                )
-            self._set("pca", int(self.pca))
+        if self.key is not None and not isinstance(self.key, str):
+            raise InputError(f"--key must be a name, not {self.key!r}")
+
+    def _check_whole(self, name: str, least: int, most: int) -> None:
+        value = getattr(self, name)
+        if value is None:
+            return
+        if not isinstance(value, Integral) or isinstance(value, bool):
+            value = least - 1
+        if not least <= int(value) <= most:
+            raise InputError(
+                f"--{name.replace('_', '-')} must be a whole number from {least} to {most:,}, "
+                f"not {getattr(self, name)!r}"
+            )
+        self._set(name, int(value))
+
+    def _check_text(self) -> None:
         if self.encoding is not None:
             try:
                 codecs.lookup(self.encoding)
@@ -131,4 +149,5 @@ def add_arguments(parser: argparse._ActionsContainer) -> None:
         action=argparse.BooleanOptionalAction,
         help="whether the first row names the columns (default: detected)",
     )
+    add("--skip-rows", metavar="N", type=int, help="lines above the table (default: detected)")
     add("--key", metavar="NAME", help="the Excel sheet, .npz or Zarr array, or edge weight to read")

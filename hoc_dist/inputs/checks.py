@@ -46,7 +46,7 @@ class Context:
         for name in names:
             value = getattr(self.reading, name)
             if value is not None and value is not False and value != ():
-                raise InputError(f"--{name} {reason}")
+                raise InputError(f"--{name.replace('_', '-')} {reason}")
 
 
 def show(value: object) -> str:

@@ -2,14 +2,12 @@
 
 import re
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.cells import MISSING, is_number, is_quantity, is_word
 from hoc_dist.inputs.checks import Context, check_nodes, listing, show
-from hoc_dist.inputs.graphs import edges_network
 from hoc_dist.inputs.ids import check_ids, is_missing
 from hoc_dist.inputs.points import SAY_KIND, points_network
 from hoc_dist.inputs.table import Table, fold
@@ -29,7 +27,7 @@ _END_NAMES = (
     ("fromnodeid", "tonodeid"),
     ("pre", "post"),
 )
-_WEIGHT_NAMES = ("weight", "weights", "distance", "strength", "dist", "w", "value")
+WEIGHT_NAMES = ("weight", "weights", "distance", "strength", "dist", "w", "value")
 _SAMPLE = 200
 
 
@@ -82,9 +80,12 @@ def id_column(table: Table, columns: Sequence[int], context: Context) -> int | N
     if table.is_numeric(first) or len(columns) == 1:
         return None
     cells = table.words(first)
-    if table.names and ID_NAME.fullmatch(fold(table.names[first])):
-        if not all(map(is_number, cells)):
-            return first
+    if (
+        table.names
+        and ID_NAME.fullmatch(fold(table.names[first]))
+        and not all(map(is_number, cells))
+    ):
+        return first
     padded = any(len(cell) > 1 and cell[0] == "0" and cell.isdigit() for cell in cells)
     return first if padded else None
 
@@ -119,6 +120,15 @@ def refuse_gaps(table: Table, gaps: np.ndarray, columns: Sequence[int], way_out:
     raise InputError(f"{where} is {show(cell)}, which is not a plain number: correct it{way_out}")
 
 
+def refuse_totals(
+    table: Table, ids: Sequence[Hashable] | None, values: np.ndarray, context: Context
+) -> None:
+    if ids and len(ids) > 2 and re.fullmatch(r"(grand )?totals?:?|sum|all", fold(ids[-1])):
+        context.warnings.append(f"the last row, {show(ids[-1])}, was read as a node")
+        if np.isclose(values[:-1].sum(axis=0), values[-1], rtol=1e-3).mean() >= 0.5:
+            raise InputError(f"{table.row_name(table.n - 1)} holds totals, not a node: remove it")
+
+
 def table_points(table: Table, context: Context) -> Network:
     """Read one point from each row."""
     check_nodes(table.n)
@@ -141,7 +151,7 @@ def table_points(table: Table, context: Context) -> Network:
             raise InputError(
                 f"the rows and columns have the same names, as in a matrix: {SAY_KIND}"
             )
-    empty = [j for j in columns if not any(table.words(j, 1)) and not any(table.words(j))]
+    empty = [j for j in columns if table.is_empty(j)]
     leave_out(table, [j for j in text if j != label], "text ", context)
     leave_out(table, empty, "empty ", context)
     columns = sorted(set(columns) - {*text, *empty})
@@ -156,90 +166,6 @@ def table_points(table: Table, context: Context) -> Network:
     values = table.numbers(columns)
     as_ids = " or --id {0}" if ids is None and np.isnan(values[:, 0]).any() else ""
     refuse_gaps(table, np.isnan(values), columns, ", or give --ignore {0}" + as_ids)
-    if ids and len(ids) > 2 and re.fullmatch(r"(grand )?totals?:?|sum", fold(ids[-1])):
-        context.warnings.append(f"the last row, {show(ids[-1])}, was read as a node")
-        if np.isclose(values[:-1].sum(axis=0), values[-1], rtol=1e-3).any():
-            raise InputError(f"{table.row_name(table.n - 1)} holds totals, not a node: remove it")
+    refuse_totals(table, ids, values, context)
     names = [table.name(column) for column in columns]
     return points_network(values, context, ids, names, lambda i, j: table.place(i, columns[j]))
-
-
-def table_edges(table: Table, context: Context) -> Network:
-    """Read one edge from each row. A row with only a source is a node with no links."""
-    context.refuse_flags(("id",), "is not for edges, whose ids are their sources and targets")
-    check_nodes(min(table.n, 1))
-    columns = data_columns(table, kept_columns(table, context), None)
-    if len(columns) < 2:
-        raise InputError(
-            "an edge list needs a source and a target column, but this has "
-            f"{len(columns)}: check --delimiter and --ignore"
-        )
-    first, second = end_columns([table.name(column) for column in columns]) or (0, 1)
-    source, target = columns[first], columns[second]
-    others = [column for column in columns if column not in (source, target)]
-    weight = _weight_column(table, others, context)
-    used = [show(table.name(j)) for j in (source, target, weight) if j is not None]
-    context.details.insert(0, f"from columns {', '.join(used)}")
-    leave_out(table, [column for column in others if column != weight], "", context)
-
-    weights = None if weight is None else table.numbers([weight])[:, 0]
-    position: dict[Hashable, int] = {}
-    ends, rows = [], []
-    for row, (u, v) in enumerate(zip(_ends(table, source), _ends(table, target), strict=True)):
-        lone = is_missing(v) and (weights is None or np.isnan(weights[row]))
-        for column, name in ((source, u),) if lone else ((source, u), (target, v)):
-            if is_missing(name) or not isinstance(name, Hashable):
-                raise InputError(f"{table.place(row, column)} names no node: fill it in")
-            position.setdefault(name, len(position))
-        if not lone:
-            ends.append((position[u], position[v]))
-            rows.append(row)
-    if len(rows) < table.n:
-        lone_rows = sorted(set(range(table.n)) - set(rows))
-        context.warnings.append(
-            "took each row with no target as a node: "
-            + listing([table.row_name(row) for row in lone_rows], 3)
-        )
-    if weight is not None and weights is not None:
-        gaps = np.zeros((table.n, 1), bool)
-        gaps[rows, 0] = np.isnan(weights[rows])
-        refuse_gaps(table, gaps, [weight], ", or give --ignore {0} for edges with no weights")
-        weights = weights[rows]
-    return edges_network(
-        list(position),
-        np.array(ends, np.int64).reshape(-1, 2),
-        weights,
-        lambda edge: table.place(rows[edge], weight or 0),
-        context,
-    )
-
-
-def _ends(table: Table, column: int) -> list[Any]:
-    """Node names. An array of edges holds whole numbers as floats, for its weights' sake."""
-    cells = table.cells(column)
-    return [int(c) if isinstance(c, float) and c.is_integer() else c for c in cells]
-
-
-def _weight_column(table: Table, others: Sequence[int], context: Context) -> int | None:
-    for wanted in _WEIGHT_NAMES:
-        for column in others:
-            if fold(table.name(column)) == wanted:
-                return column
-    numeric = [
-        column
-        for column in others
-        if not is_text(table, column)
-        and any(table.words(column))
-        and not (table.names and ID_NAME.fullmatch(fold(table.name(column))))
-    ]
-    if len(numeric) > 1 and table.names is None and table.width == table.n:
-        raise InputError("the input is square, with no header: for a matrix, give --kind matrix")
-    if len(numeric) > 1 and table.names:
-        raise InputError(
-            f"any of columns {listing([show(table.name(j)) for j in numeric])} may hold the "
-            "weights: leave out the others with --ignore"
-        )
-    if not numeric and others and table.names is None and any(table.words(others[0])):
-        if context.reading.weights:
-            return others[0]  # weights were promised, so name the cell that is none
-    return numeric[0] if numeric else None

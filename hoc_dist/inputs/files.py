@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import os
 import re
@@ -10,13 +11,13 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import IO, Any
 
-from hoc_dist.errors import InputError, require
+from hoc_dist.errors import InputError, redact, require
 from hoc_dist.inputs import formats
 from hoc_dist.inputs.checks import Context
 from hoc_dist.inputs.objects import from_table
 from hoc_dist.inputs.phylip import looks_like_phylip, read_phylip
 from hoc_dist.inputs.sheet import TextTable
-from hoc_dist.inputs.text import decode, split_rows
+from hoc_dist.inputs.text import decode, decode_ascii, split_rows
 from hoc_dist.network import Network
 
 _PACKED: dict[bytes, Callable[..., Any]] = {
@@ -43,6 +44,8 @@ _READERS = {
     "parquet": formats.read_parquet,
     "graphml": formats.read_graphml,
 }
+_EDGE_WITH_ATTRIBUTES = re.compile(r"\S+[ \t]\S+[ \t]\{.*\}$", re.M)
+_NO_KEY = "picks a sheet, an array or an edge's attribute, and this file has none"
 
 
 def from_file(location: str, context: Context, options: dict[str, Any]) -> Network:
@@ -80,7 +83,7 @@ def _scrub(message: str, location: str, options: dict[str, Any]) -> str:
         elif isinstance(secret, str) and secret:
             message = message.replace(secret, "***")
     message = re.sub(r"\w+://\S+", lambda url: _public(url.group()), message)
-    return " ".join(message.split())[:200]
+    return " ".join(redact(message).split())[:200]
 
 
 def _read(location: str, context: Context, options: dict[str, Any], stack: ExitStack) -> Network:
@@ -97,7 +100,7 @@ def _read(location: str, context: Context, options: dict[str, Any], stack: ExitS
             raise OSError(str(error)) from None
         web = location.startswith(("http://", "https://"))  # any page passes for a folder
         folder = ".zarr" in path.lower() if web else system.isdir(path)
-        opener = system.open
+        opener: Callable[..., Any] = system.open
     else:
         path = location = os.path.expanduser(location)
         folder, opener = os.path.isdir(path), open
@@ -109,15 +112,17 @@ def _read(location: str, context: Context, options: dict[str, Any], stack: ExitS
 
     stream: IO[bytes] = stack.enter_context(opener(path, "rb"))
     if not stream.seekable():  # a pipe
-        stream = formats.in_memory(_read_all(stream, context))
+        stream = io.BytesIO(_read_all(stream, context))
     for signature, unpack in _PACKED.items():
         if _peek(stream).startswith(signature):
             stream = stack.enter_context(unpack(stream))
     name = said or _format(stream, suffix)
-    if name not in ("npz", "excel", "graphml"):
-        context.refuse_flags(("key",), "picks a sheet, an array or an edge weight; this has none")
+    if name in ("npy", "parquet", "mtx"):
+        context.refuse_flags(("key",), _NO_KEY)
     if name in _READERS:
         return _READERS[name](stream, context)
+    if name == "mtx":
+        return formats.read_matrix_market(decode_ascii(_read_all(stream, context)), context)
     return _read_text(decode(_read_all(stream, context), context), name, context)
 
 
@@ -158,8 +163,11 @@ def _read_all(stream: IO[bytes], context: Context) -> bytes:
 
 def _read_text(text: str, name: str | None, context: Context) -> Network:
     kind = context.reading.kind
-    if name == "mtx" or (name is None and text.startswith("%%MatrixMarket")):
+    if name is None and text.startswith("%%MatrixMarket"):
         return formats.read_matrix_market(text, context)
+    if name is None and kind == "edges" and _EDGE_WITH_ATTRIBUTES.match(text):
+        return formats.read_edge_attributes(text, context)
+    context.refuse_flags(("key",), _NO_KEY)
     if name == "phylip" or (name is None and kind != "edges" and looks_like_phylip(text)):
         if kind in ("points", "edges"):
             raise InputError(

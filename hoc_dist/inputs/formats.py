@@ -1,10 +1,12 @@
 """Binary and marked-up formats, each through its usual library. Nothing here unpickles."""
 
+import ast
 import io
 import math
 import warnings
 import zipfile
 from collections.abc import Mapping
+from itertools import islice
 from typing import IO, Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from hoc_dist.inputs.checks import Context, check_nodes, listing, show
 from hoc_dist.inputs.objects import from_array, from_object, from_table
 from hoc_dist.inputs.sheet import TextTable
 from hoc_dist.inputs.table import fold
+from hoc_dist.inputs.text import join_cells, lines
 from hoc_dist.network import Network
 
 
@@ -43,10 +46,6 @@ class _NpyRows:
             raise InputError(f"the file is cut short of its shape, {self.shape}: save it again")
         shape = (stop - start, *self.shape[1:])
         return np.frombuffer(data, self.dtype).reshape(shape, order="F" if self.fortran else "C")
-
-
-def in_memory(data: bytes) -> IO[bytes]:
-    return io.BytesIO(data)
 
 
 def zip_format(stream: IO[bytes]) -> str:
@@ -119,7 +118,9 @@ def read_zarr(location: str, context: Context, options: dict[str, Any]) -> Netwo
     if isinstance(node, zarr.Array):
         return from_array(node, context)
     members = node.members(max_depth=None)
-    arrays = {name: member for name, member in members if isinstance(member, zarr.Array)}
+    arrays: dict[str, Any] = {
+        name: member for name, member in members if isinstance(member, zarr.Array)
+    }
     array = _pick_array(arrays, context)
     # xarray keeps a dimension's labels in an array of the same name.
     axes = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
@@ -143,8 +144,8 @@ def read_excel(stream: IO[bytes], context: Context) -> Network:
         name = _named(list(sheets), "sheet", context) or _data_sheet(sheets)
         others = listing([show(other) for other in sheets if other != name])
         context.details.append(f"sheet {show(name)}" + (f", not {others}" if others else ""))
-        rows = enumerate(([*map(_cell_text, row)] for row in sheets[name].iter_rows()), 1)
-        table = TextTable(rows, None, context)
+        rows = enumerate((join_cells(map(_cell_text, row)) for row in sheets[name].iter_rows()), 1)
+        table = TextTable(islice(rows, context.reading.skip_rows, None), None, context)
     return from_table(table, context)
 
 
@@ -189,10 +190,29 @@ def read_graphml(stream: IO[bytes], context: Context) -> Network:
     return from_object(graph, context)
 
 
+def read_edge_attributes(text: str, context: Context) -> Network:
+    """Read what `networkx.write_edgelist` writes by default, such as: a b {'weight': 2}"""
+    import networkx as nx
+
+    directed = context.reading.directed or context.reading.symmetrize
+    graph = nx.MultiDiGraph() if directed else nx.MultiGraph()
+    for number, line in enumerate(lines(text), 1):
+        if line.strip():
+            try:
+                source, target, attributes = line.split(maxsplit=2)
+                graph.add_edges_from([(source, target, None, dict(ast.literal_eval(attributes)))])
+            except (ValueError, TypeError, SyntaxError):
+                raise InputError(
+                    f"line {number} is not an edge such as a b {{'weight': 2}}: correct it, "
+                    "or save the graph with networkx.write_weighted_edgelist"
+                ) from None
+    return from_object(graph, context)
+
+
 def read_matrix_market(text: str, context: Context) -> Network:
     from scipy.io import mminfo, mmread
 
-    data = text.strip().encode() + b"\n"
+    data = "".join(lines(text)).strip().encode() + b"\n"
     rows, columns, entries, *_ = mminfo(io.BytesIO(data))
     check_nodes(min(rows, columns))
     if entries > len(data):

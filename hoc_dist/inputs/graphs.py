@@ -21,7 +21,7 @@ from hoc_dist.inputs.checks import (
     listing,
     show,
 )
-from hoc_dist.inputs.ids import check_ids, id_order, plain
+from hoc_dist.inputs.ids import check_ids, id_order, lookalikes, plain
 from hoc_dist.network import Edges, Network
 
 _BYTES_PER_EDGE = 100  # at the peak, while repeated pairs are merged
@@ -48,6 +48,12 @@ def edges_network(
     if low < 0:
         check_negative(low, high, place(int(values.argmin())))
     values = np.maximum(values, 0.0) + 0.0
+
+    if alike := lookalikes(ids):
+        context.warnings.append(
+            f"kept {listing([' and '.join(map(ascii, pair)) for pair in alike], 3)} apart: "
+            "if they are one node, spell them alike"
+        )
 
     rows = id_order(ids)
     source, target = np.argsort(rows)[ends.T]
@@ -130,6 +136,7 @@ def from_sparse(matrix: Any, context: Context) -> Network:
     entries.sum_duplicates()
     ends = np.column_stack([entries.row, entries.col])
     ids: list[Hashable] = list(range(matrix.shape[0]))
+    context.details.append("ids are row numbers from 0")
     return edges_network(
         ids, ends, entries.data, lambda edge: array_place(*ends[edge]), context, must_mirror=True
     )

@@ -1,12 +1,14 @@
 """Find where a table starts, and whether its first row names the columns."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 from hoc_dist.errors import InputError
-from hoc_dist.inputs.cells import counts_up, is_number, is_word
+from hoc_dist.inputs.cells import MISSING, counts_up, is_number, is_word
 from hoc_dist.inputs.checks import Context, show
-from hoc_dist.inputs.columns import ID_NAME, end_columns
+from hoc_dist.inputs.columns import ID_NAME, WEIGHT_NAMES, end_columns
 from hoc_dist.inputs.table import fold
 
 Rows = Sequence[list[str]]
@@ -17,18 +19,18 @@ def find_header(
     head: Rows, lines: Sequence[int], total: int, delimiter: str | None, context: Context
 ) -> tuple[int, list[str] | None]:
     """The first row of data and the header, from the first rows of a table of `total` rows."""
-    start = _skip_titles(head, lines, context)
+    start = _skip_titles(head, lines, context) if context.reading.skip_rows is None else 0
     rows = head[start:]
     said = context.reading.header
     if said is None:
         said = _is_header(rows, total - start, lines[start], context)
     if said:
-        return start + 1, _uncomment(rows[0])
+        return start + 1, _uncomment(rows[0], delimiter)
     if start and context.reading.header is None:
-        above = _uncomment(head[start - 1])
-        if head[start - 1][0].startswith("#") and len(above) == len(rows[0]) > 1:
-            if delimiter != " " or end_columns(above) or context.reading.kind != "edges":
-                return start, above  # as numpy.savetxt writes it
+        above = _uncomment(head[start - 1], delimiter)
+        remark = delimiter == " " and context.reading.kind == "edges" and not end_columns(above)
+        if head[start - 1][0].startswith("#") and len(above) == len(rows[0]) > 1 and not remark:
+            return start, above  # as numpy.savetxt writes it
         unsaid = delimiter == "," and not (context.reading.delimiter or context.reading.decimal)
         if unsaid and len(above) == 1 == len(above[0].split()) and _may_be_decimals(rows):
             raise InputError(
@@ -42,9 +44,9 @@ def _may_be_decimals(rows: Rows) -> bool:
     return all(len(row) <= 2 and "".join(row).lstrip("-").isdigit() for row in rows)
 
 
-def _uncomment(row: list[str]) -> list[str]:
-    if row[0] == "#":
-        return row
+def _uncomment(row: list[str], delimiter: str | None) -> list[str]:
+    if row[0] == "#":  # a column's name, or a mark that a blank has parted from the first name
+        return row[1:] if delimiter == " " else row
     return [row[0].removeprefix("#").strip(), *row[1:]]
 
 
@@ -71,34 +73,44 @@ def _skip_titles(head: Rows, lines: Sequence[int], context: Context) -> int:
         heading_below = _filled(below) >= max(width - 1, min(width, 2)) and (
             not _numbers(below) or (matrix and not below[0])
         )
+        if lead.casefold() in MISSING:
+            break  # a row of data that starts with #N/A
         if lead.startswith(("#", "%", "//")) and not body[-1][0].startswith(lead[0]):
             if filled == width and _numbers(row) and _numbers(row) == _numbers(body[-1]):
                 break  # an id such as #12
             start = i + 1
+        elif filled == 1 < width and heading_below and numeric and not matrix:
+            start = i + 1  # even a number, such as a year
         elif not is_word(lead) or (filled >= width and _numbers(row) > 1):
             break
         elif heading_below and (filled < width or (gap and numeric)):
             if _numbers(row) > 1 or (end_columns(row) and not gap):
                 break
             start = i + 1
-        elif heading_below and numeric and not _numbers(row) and _is_title(row, below, width):
+        elif heading_below and numeric and not _numbers(row) and _is_title(row, below, body[-1]):
             start = i + 1
         elif len(row) == 1 < width and _filled(below) >= width and not (matrix and width == 2):
+            if context.reading.kind == "edges" and " " not in lead and not gap:
+                break  # a node with no links
             start = i + 1
         elif filled > 2 and not _numbers(row):
             break
     return start
 
 
-def _is_title(row: list[str], below: list[str], width: int) -> bool:
+def _is_title(row: list[str], below: list[str], last: list[str]) -> bool:
     """Whether a row of words is a sentence that the delimiter cut up, or groups of columns."""
-    return len(row) != len(below) or (width > 1 and len(set(row)) < len(row))
+    if len(row) != len(below) or len(set(row)) < len(row):
+        return True
+    # With one column of numbers, the row below may be data with a fault.
+    surely_header = _numbers(last) > 1 or ID_NAME.fullmatch(fold(below[0]))
+    return bool(surely_header) and " " in "".join(row) and all(map(str.isidentifier, below))
 
 
 def _is_header(rows: Rows, total: int, line: int, context: Context) -> bool:
     first, body = rows[0], rows[1:51]
     kind = context.reading.kind
-    if kind == "edges" and end_columns(first):
+    if (kind == "edges" and end_columns(first)) or _names_a_column(first, context):
         return True
     if not body:
         return kind != "edges" and all(is_word(cell) for cell in first if cell)
@@ -118,20 +130,27 @@ def _is_header(rows: Rows, total: int, line: int, context: Context) -> bool:
         return True
     if kind in ("matrix", "cut-metric"):
         return _is_matrix_header(rows, total)
-    if len(first) > 1 and not is_number(first[0]) and all(first[1:]):
-        firsts = _column(body, 0)
-        if (
-            first[0]
-            and ID_NAME.fullmatch(fold(first[0]))
-            and not ID_NAME.fullmatch(fold(firsts and firsts[0]))
-        ):
-            return True
-        if counts_up(first[1:]) and (not first[0] or 0 in numeric):
-            return True
-        if not first[0] and (counts_up(firsts) or all(map(is_word, firsts))):
-            return True
+    if _has_corner(first, _column(body, 0)):
+        return True
     _doubt_numbers(first, body, numeric, line, context)
     return False
+
+
+def _names_a_column(row: list[str], context: Context) -> bool:
+    asked = {fold(name) for name in (context.reading.id, *context.reading.ignore)}
+    return any(is_word(cell) and fold(cell) in asked for cell in row)
+
+
+def _has_corner(first: list[str], firsts: list[str]) -> bool:
+    """Whether a row of numbers starts as a header does, above the first column's `firsts`."""
+    corner, *rest = first
+    if is_number(corner) or not (rest and all(rest) and firsts):
+        return False
+    if not corner:
+        return counts_up(rest) or counts_up(firsts) or all(map(is_word, firsts))
+    if ID_NAME.fullmatch(fold(corner)) and not ID_NAME.fullmatch(fold(firsts[0])):
+        return True
+    return counts_up(rest) and is_word(corner) and all(map(is_number, firsts))
 
 
 def _column(rows: Rows, column: int) -> list[str]:
@@ -141,9 +160,13 @@ def _column(rows: Rows, column: int) -> list[str]:
 def _doubt_numbers(
     first: list[str], body: Rows, numeric: list[int], line: int, context: Context
 ) -> None:
-    """A first row of 0 1 2 or 2019 2020 2021 may be data, or may name the columns."""
+    """A first row of 0 1 2 or 1990 2000 2010 may be data, or may name the columns."""
     cells = [first[j] for j in numeric]
-    if not counts_up(cells):
+    if len(cells) < 2 or not all(re.fullmatch(r"[0-9]{1,9}", cell) for cell in cells):
+        return
+    steps = {int(b) - int(a) for a, b in pairwise(cells)}
+    years = all(1800 <= int(cell) <= 2100 for cell in cells)
+    if min(steps) <= 0 or not (years or steps == {1} or (len(steps) == 1 and len(cells) > 2)):
         return
     whole = any(cell.lstrip("-").isdigit() for j in numeric for cell in _column(body, j))
     if len(cells) > 2 and not whole:
@@ -151,24 +174,27 @@ def _doubt_numbers(
             f"line {line} counts up from {cells[0]}, so it may name the columns or be data: "
             "give --header or --no-header"
         )
-    if cells[0] == "0" or len(cells) > 2 or not whole:
+    if cells[0] == "0" or len(cells) > 2 or years or not whole:
         context.warnings.append(f"read line {line} as data: if it names the columns, give --header")
 
 
 def _is_edge_header(rows: Rows, numeric: list[int], line: int, context: Context) -> bool:
     first = rows[0]
+    recurs = any(cell in first[:2] for row in rows[1:] for cell in row[:2])
+    if not first[0] and counts_up(first[1:]):  # as pandas saves an array
+        return True
     if weights := [j for j in numeric if j >= 2]:
         named = all(is_word(first[j]) for j in weights)
-        return named or first in (["0", "1", "2"], ["", "0", "1", "2"]) and not first[0]
-    later = {cell for row in rows[1:] for cell in row[:2]}
-    if later.intersection(first[:2]):
+        if named and recurs and fold(first[weights[0]]) not in WEIGHT_NAMES:
+            context.warnings.append(
+                f"read line {line} as the header: if it is an edge, correct its weight"
+            )
+        return named
+    if recurs or len(first) == 1 or any(map(is_number, first)):
         return False
-    if numeric and not any(map(is_number, first)):
+    if numeric or first[:2] == ["u", "v"]:
         return True
-    if not numeric:
-        context.warnings.append(
-            f"read line {line} as an edge: if it names the columns, give --header"
-        )
+    context.warnings.append(f"read line {line} as an edge: if it names the columns, give --header")
     return False
 
 

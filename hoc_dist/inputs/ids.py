@@ -1,5 +1,6 @@
 """Node ids: their checks and their canonical order."""
 
+import unicodedata
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -33,6 +34,24 @@ def check_ids(ids: Sequence[Hashable], place: Callable[[int], str], way_out: str
                 f"the id {show(name)} is repeated, in {place(seen[name])} and {place(row)}: "
                 f"make the ids unique, or {way_out}"
             )
+
+
+def lookalikes(ids: Sequence[Hashable]) -> list[tuple[Hashable, Hashable]]:
+    """Pairs of ids that a slip in typing or saving may have made of one.
+
+    >>> lookalikes(["Ann", "7", "ANN.", "7.0", "Bo"])
+    [('Ann', 'ANN.'), ('7', '7.0')]
+    """
+    first: dict[str, Hashable] = {}
+    pairs = []
+    for name in ids:
+        text = unicodedata.normalize("NFKC", str(name)).casefold().strip()
+        key = text.removesuffix(".0").lstrip("0") if text[:1].isdigit() else text
+        if len(key) > 1 and key[-2].isalpha():
+            key = key.removesuffix(".")
+        if first.setdefault(key, name) is not name:
+            pairs.append((first[key], name))
+    return pairs
 
 
 def id_order(ids: Sequence[Hashable]) -> np.ndarray:

@@ -15,6 +15,7 @@ from hoc_dist.inputs.columns import (
     leave_out,
     read_ids,
     refuse_gaps,
+    refuse_totals,
 )
 from hoc_dist.inputs.ids import check_ids
 from hoc_dist.inputs.matrices import matrix_network
@@ -40,6 +41,7 @@ def table_matrix(table: Table, context: Context) -> Network:
     context.check_memory(13 * table.n * len(columns), f"reading {table.n:,} rows of a matrix")
     values = table.numbers(columns)
     gaps = np.isnan(values)
+    refuse_totals(table, ids, values, context)
 
     if ids is None and values.size > 1 and 1 in values.shape:
         refuse_gaps(table, gaps, columns)
@@ -155,7 +157,8 @@ def _fill(values: np.ndarray, table: Table, context: Context) -> np.ndarray:
     gaps = np.isnan(values)
     allowed = np.zeros_like(gaps)
     half = _triangle(gaps)
-    if half and (len(values) > 2 or table.origin):
+    # With two nodes, one NaN is a whole triangle: there, only a blank cell passes for one.
+    if half and (len(values) > 2 or _has_blank(table)):
         allowed = np.tri(len(values), k=-1, dtype=bool)
         allowed = allowed.T if half == "lower" else allowed
         for i in range(len(values)):
@@ -165,6 +168,10 @@ def _fill(values: np.ndarray, table: Table, context: Context) -> np.ndarray:
         np.fill_diagonal(values, 0.0)
         np.fill_diagonal(allowed, True)
     return allowed
+
+
+def _has_blank(table: Table) -> bool:
+    return any("" in table.cells(column) for column in range(table.width)) or table.n == 1
 
 
 def _refuse_words(table: Table, gaps: np.ndarray, columns: Sequence[int]) -> None:

@@ -8,7 +8,8 @@ import numpy as np
 
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import Context, check_nodes, count
-from hoc_dist.inputs.columns import table_edges, table_points
+from hoc_dist.inputs.columns import table_points
+from hoc_dist.inputs.edgelist import table_edges
 from hoc_dist.inputs.graphs import from_networkx, from_sparse
 from hoc_dist.inputs.labelled import table_matrix
 from hoc_dist.inputs.matrices import matrix_network
@@ -55,7 +56,7 @@ def from_object(data: Any, context: Context) -> Network:
         )
     if isinstance(data, np.ma.MaskedArray):
         _check_dtype(data.dtype)
-        data = data.astype(np.float64).filled(np.nan)
+        data = np.ma.filled(data.astype(np.float64), np.nan)
     if isinstance(data, np.ndarray) or not isinstance(data.dtype, np.dtype):
         data = np.asarray(data)
     elif _is(data, "dask.array", "Array") and np.isnan(data.shape).any():

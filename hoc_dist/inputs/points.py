@@ -47,8 +47,10 @@ def points_network(
     points = load(array).reshape(n, d)
     check_values(points, place)
     if reading.kind is None and _looks_like_matrix(points):
-        what = "similarity" if points[0, 0] > 1e-6 * points.max() else "distance"
-        raise InputError(f"the input looks like a {what} matrix: {SAY_KIND}")
+        if points[0, 0] > 1e-6 * points.max():
+            way_out = SAY_KIND.replace("matrix", "matrix --weights strength")
+            raise InputError(f"the input looks like a similarity matrix: {way_out}")
+        raise InputError(f"the input looks like a distance matrix: {SAY_KIND}")
     _warn_of_columns(points, names, context)
 
     rows = _coordinate_order(points)
@@ -123,7 +125,9 @@ def _warn_of_columns(points: np.ndarray, names: Sequence[Hashable] | None, ctx: 
         if (counts_rows or named(_ID_NAME, column)) and len(np.unique(points[:, column])) == n:
             counters.append(column)
         elif named(_LABEL_NAME, column) or (
-            whole.sum() <= d / 2 and len(np.unique(head[:, column])) <= min(20, n // 5)
+            column in (0, d - 1)
+            and whole.sum() <= d / 2
+            and len(np.unique(head[:, column])) <= min(20, n // 5)
         ):
             labels.append(column)
     for columns, what, flags in (

@@ -1,6 +1,5 @@
 """A table of text as people save it: titles, a header or none, gaps, and decimal marks."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
@@ -12,10 +11,15 @@ from hoc_dist.inputs.cells import counts_up, decimal_marks, is_number, is_word, 
 from hoc_dist.inputs.checks import Context, count, show
 from hoc_dist.inputs.header import find_header
 from hoc_dist.inputs.table import Table
-from hoc_dist.inputs.text import Row
+from hoc_dist.inputs.text import JOIN, Row
 
-_JOIN = "\0"  # a row is kept as one string: a string for each cell takes ten times the memory
 _HEAD = 200
+
+
+def _is_units(row: list[str], below: list[str]) -> bool:
+    """Whether the row under a header has neither the id nor the numbers that the next one has."""
+    no_id = not row[0] and is_word(below[0])
+    return no_id and any(map(is_number, below)) and not any(map(is_number, row))
 
 
 class TextTable(Table):
@@ -27,8 +31,8 @@ class TextTable(Table):
         self.delimiter, self.context = delimiter, context
         self.lines: list[int] = []
         self.rows: list[str] = []
-        for line, cells in rows:
-            if row := _JOIN.join(map(str.strip, cells)).rstrip(_JOIN):
+        for line, joined in rows:
+            if row := joined.rstrip(JOIN):
                 self.lines.append(line)
                 self.rows.append(row)
         if not self.rows:
@@ -38,7 +42,7 @@ class TextTable(Table):
         self.n = len(self.rows)
         if not self.n:
             raise InputError("the input is empty: it has a header but no rows of data")
-        self.lengths = np.array([row.count(_JOIN) + 1 for row in self.rows])
+        self.lengths = np.array([row.count(JOIN) + 1 for row in self.rows])
         self._set_columns(header)
         self._head = [self._split(row) for row in self.rows[:_HEAD]]
 
@@ -47,32 +51,45 @@ class TextTable(Table):
         return self.context.reading.kind in ("matrix", "cut-metric")
 
     def _drop_margin(self) -> None:
-        while all(row[0] == _JOIN for row in self.rows):
+        while all(row[0] == JOIN for row in self.rows):
             self.rows = [row[1:] for row in self.rows]
 
     def _take_header(self) -> list[str] | None:
-        head = [row.split(_JOIN) for row in self.rows[:_HEAD]]
+        head = [row.split(JOIN) for row in self.rows[:_HEAD]]
         start, header = find_header(head, self.lines, len(self.rows), self.delimiter, self.context)
         if titles := start - (header is not None):
-            self.context.details.append(f"left out {count(titles, 'line')} above the table")
+            top = show(" ".join(head[0]).strip())
+            self.context.details.append(f"left out {count(titles, 'line')} above the table ({top})")
         if header is None:
             self.context.details.append("no header")
         del self.rows[:start], self.lines[:start]
-        notes = 0
-        while self.rows and re.match("#( |$)", self.rows[-1]) and self.rows[0][0] != "#":
-            del self.rows[-1], self.lines[-1]
-            notes += 1
-        if notes:
-            self.context.details.append(f"left out {count(notes, 'comment')} below the table")
-        while header and self.rows and not header[0] and all(r[0] == _JOIN for r in self.rows):
+        if header and len(head) > start + 1 and _is_units(head[start], head[start + 1]):
+            self.context.details.append(f"left out {self.row_name(0)}, which holds units")
+            del self.rows[0], self.lines[0]
+        self._drop_comments()
+        while header and self.rows and not header[0] and all(r[0] == JOIN for r in self.rows):
             header, self.rows = header[1:], [row[1:] for row in self.rows]
         return header
+
+    def _drop_comments(self) -> None:
+        comments = {i for i, row in enumerate(self.rows) if row[0] == "#" and self._is_comment(row)}
+        if comments:
+            self.context.details.append(f"left out {count(len(comments), 'comment')}")
+            self.rows = [row for i, row in enumerate(self.rows) if i not in comments]
+            self.lines = [line for i, line in enumerate(self.lines) if i not in comments]
+
+    def _is_comment(self, row: str) -> bool:
+        """An id may start with # too, but numbers follow it."""
+        first, *rest = row.split(JOIN)
+        if self.delimiter == " ":
+            return first == "#"
+        return first.startswith("# ") and not any(map(is_number, rest))
 
     def _set_columns(self, header: list[str] | None) -> None:
         longest = int(self.lengths.max())
         usual = Counter(self.lengths.tolist()).most_common(1)[0][0]
         if header and len(header) == longest - 1 and (usual == longest or self._matrix):
-            firsts = [row.partition(_JOIN)[0] for row in self.rows]
+            firsts = [row.partition(JOIN)[0] for row in self.rows]
             # R leaves out the heading of the row names.
             if all(map(is_word, firsts)) or counts_up(firsts) or set(firsts) == set(header):
                 header = ["", *header]
@@ -92,11 +109,11 @@ class TextTable(Table):
         """Move rows that get shorter one by one to the right, where they belong."""
         if self.n < 2 or (np.diff(self.lengths) != -1).any() or self.lengths[-1] > 2:
             return
-        labelled = self.has_index or is_word(self.rows[0].partition(_JOIN)[0])
+        labelled = self.has_index or is_word(self.rows[0].partition(JOIN)[0])
         for i, row in enumerate(self.rows):
-            cells = row.split(_JOIN)
+            cells = row.split(JOIN)
             cells[labelled:labelled] = [""] * (self.width - len(cells))
-            self.rows[i] = _JOIN.join(cells)
+            self.rows[i] = JOIN.join(cells)
         self.lengths[:] = self.width
 
     def _drop_blank_columns(self) -> None:
@@ -110,19 +127,19 @@ class TextTable(Table):
             blank = {j for j in blank if not cells[j]}
         if blank:
             keep = [j for j in range(self.width) if j not in blank]
-            self.rows = [_JOIN.join(c[j] for j in keep) for c in map(self._split, self.rows)]
+            self.rows = [JOIN.join(c[j] for j in keep) for c in map(self._split, self.rows)]
             self.names = self.names and [self.names[j] for j in keep]
             self.lengths = np.searchsorted(keep, self.lengths)
             self.width = len(keep)
 
     def _split(self, row: str) -> list[str]:
-        cells = row.split(_JOIN)
+        cells = row.split(JOIN)
         return cells + [""] * (self.width - len(cells))
 
-    def _ragged(self, row: int, others: str) -> str:
+    def _ragged(self, row: int, others: str, detail: str = "") -> str:
         return (
             f"{self.row_name(row)} has {count(int(self.lengths[row]), 'value')}, but {others} "
-            f"{self.width:,}: correct the row, or check --delimiter"
+            f"{self.width:,}{detail}: correct the row, or check --delimiter"
         )
 
     def row_name(self, row: int) -> str:
@@ -134,27 +151,34 @@ class TextTable(Table):
     def cells(self, column: int, most: int | None = None) -> list[str]:
         if min(self.n, most or self.n) <= _HEAD:
             return [cells[column] for cells in self._head[:most]]
-        parts = (row.split(_JOIN, column + 1) for row in self.rows[:most])
+        if column < self.lengths.min():
+            return [row.split(JOIN, column + 1)[column] for row in self.rows[:most]]
+        parts = (row.split(JOIN, column + 1) for row in self.rows[:most])
         return [cells[column] if column < len(cells) else "" for cells in parts]
 
     words = cells
 
     def fault(self, row: int, column: int) -> str | None:
         cells, where = self._split(self.rows[row]), self.place(row, column)
+        cell = cells[column]
         if column >= self.lengths[row]:
-            return f"{where} is missing: {self._ragged(row, 'the table has')}"
-        if is_number(cells[column]):
+            return self._ragged(
+                row, "the table has", f" (column {show(self.name(column))} is missing)"
+            )
+        if is_number(cell):
             return (
-                f"{where} is {show(cells[column])}, whose decimal mark is not that of the other "
+                f"{where} is {show(cell)}, whose decimal mark is not that of the other "
                 "numbers: correct it, or check --decimal"
             )
-        if row == 0 and is_word(cells[column]) and self.names is None:
-            return f"{where} is {show(cells[column])}, not a number: correct it, or give --header"
-        if self.n > 1 and is_word(cells[column]) and not any(map(is_number, cells)):
-            return (
-                f"{where} is {show(cells[column])}, not a number: correct it, or remove the row "
-                "if it is a second header, units or a remark"
+        if row == 0 and is_word(cell) and self.names is None:
+            return f"{where} is {show(cell)}, not a number: correct it, or give --header"
+        if self.n > 1 and is_word(cell) and not any(map(str.isdigit, "".join(cells))):
+            way_out = (
+                f"give --skip-rows {self.lines[0] - 1} if the table's header is there"
+                if row == 0
+                else "remove the row if it is a second header or a remark"
             )
+            return f"{where} is {show(cell)}, not a number: correct it, or {way_out}"
         return None
 
     def _picked(self, columns: Sequence[int]) -> Iterator[Sequence[str]]:
@@ -170,7 +194,7 @@ class TextTable(Table):
         else:
             try:  # the usual case, in C; it rounds as float() does
                 return np.loadtxt(
-                    self.rows, delimiter=_JOIN, comments=None, usecols=list(columns), ndmin=2
+                    self.rows, delimiter=JOIN, comments=None, usecols=list(columns), ndmin=2
                 )
             except ValueError:
                 pass

@@ -46,6 +46,9 @@ class Table(ABC):
     def words(self, column: int, most: int | None = None) -> list[str]:
         return ["" if cell is None else str(cell).strip() for cell in self.cells(column, most)]
 
+    def is_empty(self, column: int) -> bool:
+        return not (any(self.words(column, 1)) or any(self.words(column)))
+
     def is_numeric(self, column: int) -> bool | None:
         """Whether a column's type is numeric, or None if types say nothing here."""
         return None
@@ -90,7 +93,7 @@ class ObjectTable(Table):
 
     @classmethod
     def of_frame(cls, frame: Any, use_index: bool) -> "ObjectTable":
-        columns = [_column(series) for _, series in frame.items()]  # noqa: PERF102, RUF100
+        columns = [_column(series) for _, series in frame.items()]
         names = [plain(name) for name in frame.columns]
         index = frame.index
         if use_index and len(index):

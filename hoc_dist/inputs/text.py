@@ -10,7 +10,8 @@ from hoc_dist.errors import InputError
 from hoc_dist.inputs.cells import is_number
 from hoc_dist.inputs.checks import Context
 
-Row = tuple[int, list[str]]  # a line number, and the cells that start on that line
+JOIN = "\0"  # a row is kept as one string: a string for each cell takes ten times the memory
+Row = tuple[int, str]  # a line number, and the joined cells that start on that line
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,7 +23,9 @@ _MARKS = (
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 # Western words have a few accents among ASCII letters. Other scripts read as cp1252 do not.
-_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[^\x00-\x7f]{0,2}[\u0192\u02c6\u2020\u2021¤¦¨¬¯¸¹¼¾]")
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[\u0192\u02c6\u2020\u2021¤¦¨¬¯\xb8¹¼¾]")
+# Two or more numbers such as 1,5 with blanks between them, perhaps after a name.
+_SPACED_DECIMALS = re.compile(r"([^\s,]+ +)?-?\d+(,\d+)?( +-?\d+(,\d+)?)+")
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 
 
@@ -44,6 +47,12 @@ def decode(data: bytes, context: Context) -> str:
         raise InputError("the file is not text: name its format with --input-format")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\0", "")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def decode_ascii(data: bytes) -> str:
+    """The text of a format whose comments alone may hold other characters, in any code page."""
+    text = data.decode(_declared(data) or "utf-8", "replace").lstrip("\ufeff")
+    return "\n".join(text.replace("\xa0", " ").replace("\r\n", "\n").split("\r"))
 
 
 def _declared(data: bytes) -> str | None:
@@ -76,11 +85,28 @@ def lines(text: str) -> Iterator[str]:
 def split_rows(text: str, context: Context) -> tuple[Iterator[Row], str]:
     """The rows of delimited text, and the delimiter."""
     delimiter = context.reading.delimiter
+    if skip := context.reading.skip_rows:  # blank lines keep the line numbers right
+        *skipped, rest = text.split("\n", skip)
+        text = "\n" * skip + rest if len(skipped) == skip else ""
     if declared := re.match(r'"?sep=([ -!#-~\t])"?[^\w\n]*\n', text, re.I):
         delimiter = delimiter or declared.group(1)
         text = text[declared.end() - 1 :]
     delimiter = delimiter or _sniff(text, context)
+    if _is_plain(text, delimiter):
+        return enumerate(text.replace(delimiter, JOIN).split("\n"), 1), delimiter
     return _rows(lines(text), delimiter), delimiter
+
+
+def join_cells(cells: Iterable[str]) -> str:
+    return JOIN.join(map(str.strip, cells))
+
+
+def _is_plain(text: str, delimiter: str) -> bool:
+    """Whether nothing is quoted or padded, so that the cells need not be taken apart."""
+    if not text.isascii() or any(mark in text for mark in '"`\t' if mark != delimiter):
+        return False
+    pads = (f" {delimiter}", f"{delimiter} ", " \n", "\n ")
+    return " " not in text or not (" " in (text[0], text[-1]) or any(pad in text for pad in pads))
 
 
 def _rows(source: Iterable[str], delimiter: str) -> Iterator[Row]:
@@ -96,7 +122,7 @@ def _rows(source: Iterable[str], delimiter: str) -> Iterator[Row]:
                 if "\n" in cell
             ):
                 raise csv.Error  # the quote has swallowed whole rows
-            yield start, cells
+            yield start, join_cells(cells)
             start = reader.line_num + 1
     except csv.Error:
         raise InputError(
@@ -115,6 +141,8 @@ def _sniff(text: str, context: Context) -> str:
         for mark in "\t;|,"
         if mark != context.reading.decimal and 2 * sum(mark in s for s in sample) >= len(sample) > 0
     ]
+    if marks == [","] and all(_SPACED_DECIMALS.fullmatch(line.strip()) for line in sample):
+        return " "
     for mark in marks:
         cells = [cell.strip() for line in sample for cell in line.split(mark)]
         # Quoted cells may be numbers too, and a padding tab beside a comma delimits nothing.
