@@ -172,15 +172,21 @@ def influenced(
     starts: np.ndarray,
     members: np.ndarray,
     a: int,
-    reached: np.ndarray,
     out: np.ndarray,
 ) -> int:
     """Write the blocks that block `a` influences to `out` (int32), and return their number.
 
     `sources[y]` holds the bits x with c(x, y) <= delta. Block b is both the bits `blocks[b]` and
-    the int32 members[starts[b]:starts[b + 1]]. `reached` (bool) marks the nodes outside block `a`
-    that have a source in it.
+    the int32 members[starts[b]:starts[b + 1]].
     """
+    # First rule out the nodes that nothing in the block reaches.
+    reached = np.zeros(len(sources), np.bool_)
+    for w in range(blocks.shape[1]):
+        if blocks[a, w]:
+            for y in range(len(sources)):
+                reached[y] |= (sources[y, w] & blocks[a, w]) != 0
+    for k in range(starts[a], starts[a + 1]):
+        reached[members[k]] = False
     count = 0
     for b in range(len(blocks)):
         for k in range(starts[b], starts[b + 1]):

@@ -7,27 +7,37 @@ from hoc_dist.kernels.jit import kernel
 
 @kernel()
 def shared_stretches(
-    c: np.ndarray, node: int, order: np.ndarray, top: int, far: np.ndarray, out: np.ndarray
+    c: np.ndarray, node: int, order: np.ndarray, top: int, stack: np.ndarray, out: np.ndarray
 ) -> int:
     """Find the stretches of delta in which a node's ball is wider than delta, so it is shared.
 
     `c` is the symmetric cut metric seen as int32 (n, n), which keeps its order, and `top` is its
-    greatest value. `order` (int64) holds all nodes by rising distance from `node`. `far` is zeroed
-    int32 (n,). Writes rising rows [low, high) to `out`, int32 (n, 2), and returns their number.
+    greatest value. `order` (int64) holds all nodes by rising distance from `node`, and `stack` is
+    as large. Writes rising rows [low, high) to `out`, int32 (n + 1, 2), and returns their number.
     """
-    count = 0
-    for y in order:
-        radius, width = c[node, y], far[y]  # far[y]: from y to the farthest node before it
-        if width > radius:
-            if count == 0 or radius > out[count - 1, 1]:
-                out[count, 0], out[count, 1] = radius, width
+    count = inside = waiting = delta = 0
+    while delta < top:
+        while inside < len(order) and c[node, order[inside]] <= delta:
+            stack[waiting] = order[inside]
+            waiting += 1
+            inside += 1
+        if not waiting and inside < len(order):
+            delta = c[node, order[inside]]
+            continue
+        width = top
+        if inside < len(order):
+            # The newest member is the likeliest to be far from another, and one such pair will do.
+            waiting -= 1
+            y, radius, far = stack[waiting], np.int32(delta), np.int32(0)
+            for z in range(len(order)):
+                value = c[y, z]
+                far = max(far, value if c[node, z] <= radius else np.int32(0))
+            width = far
+        if width > delta:
+            if count == 0 or out[count - 1, 1] < delta:
+                out[count, 0] = delta
                 count += 1
-            elif width > out[count - 1, 1]:
-                out[count - 1, 1] = width
-        if width == top or radius == top:
-            break
-        for z in range(len(far)):
-            far[z] = max(far[z], c[y, z])
+            out[count - 1, 1] = delta = width
     return count
 
 
@@ -87,18 +97,39 @@ def merge_ranges(
 
 
 @kernel()
+def band_heights(
+    bands: np.ndarray, heights: np.ndarray, least: np.ndarray, most: np.ndarray
+) -> None:
+    """Widen least[i, j] and most[i, j] to hold the heights from band i to later leaves of band j.
+
+    `bands` (int64) gives each leaf's band, in a dendrogram's order. The rest are float32.
+    """
+    for i in range(len(least)):
+        near = far = np.float32(-1)
+        for k in range(len(heights)):
+            if bands[k] == i:
+                near, far = heights[k], max(far, heights[k])
+            elif far >= 0:
+                near, far = max(near, heights[k]), max(far, heights[k])
+            else:
+                continue
+            j = bands[k + 1]
+            least[i, j], most[i, j] = min(least[i, j], near), max(most[i, j], far)
+
+
+@kernel()
 def cluster_sizes(
     rising: np.ndarray, least: np.ndarray, ends: np.ndarray, nodes: np.ndarray, out: np.ndarray
 ) -> None:
     """Follow a dendrogram's merges, the gaps `rising`, and describe the clusters after each.
 
-    out[k] becomes the size b of the median node's cluster, and the number of nodes in clusters of
-    least[b] or more. `ends` is 0..n-1 and `nodes` is zeroed (n + 1,). All are int64.
+    out[k] becomes the size b of the median node's cluster, then the nodes in clusters of least[b]
+    or more, and the number of those clusters. `ends` is 0..n-1 and `nodes` is zeroed (n + 1,). All are int64.
     """
     n = len(ends)
     nodes[1] = n  # by the size of their cluster
     median = bar = 1
-    from_median = from_bar = n
+    from_median = from_bar = clusters = n
     for k in range(len(rising)):
         gap = rising[k]
         left, right = ends[gap], ends[gap + 1]
@@ -108,11 +139,14 @@ def cluster_sizes(
             nodes[part] -= part
             from_median += part if part < median <= size else 0
             from_bar += part if part < bar <= size else 0
+            clusters -= 1 if part >= bar else 0
         nodes[size] += size
+        clusters += 1 if size >= bar else 0
         while 2 * (from_median - nodes[median]) >= n:
             from_median -= nodes[median]
             median += 1
         while bar < least[median]:
             from_bar -= nodes[bar]
+            clusters -= nodes[bar] // bar
             bar += 1
-        out[k, 0], out[k, 1] = median, from_bar
+        out[k, 0], out[k, 1], out[k, 2] = median, from_bar, clusters

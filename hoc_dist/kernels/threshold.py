@@ -19,6 +19,7 @@ from hoc_dist.kernels.bits import (
     pack,
     popcount,
     transpose,
+    unpack,
     words,
 )
 from hoc_dist.kernels.jit import kernel
@@ -142,37 +143,54 @@ def _add_balls(
         word = end
 
 
-def neighbours(graph: Graph, vertices: np.ndarray) -> np.ndarray:
-    """The whole rows of some vertices, as uint64 (len(vertices), words)."""
-    out = np.zeros((len(vertices), len(graph.spans)), np.uint64)
-    _fill_rows(*graph[2:], np.ascontiguousarray(vertices, np.int64), out)
+def neighbours(graph: Graph, vertices: np.ndarray, kept: np.ndarray | None = None) -> np.ndarray:
+    """The rows of some vertices as uint64: whole, or only the words `kept`."""
+    kept = np.arange(len(graph.spans)) if kept is None else kept
+    place = np.full(len(graph.spans), -1)
+    place[kept] = np.arange(len(kept))
+    out = np.zeros((len(vertices), len(kept)), np.uint64)
+    _add_rows(*graph[2:], np.array(vertices, np.int64), place, out)
     return out
 
 
+def neighbourhood(graph: Graph, vertices: np.ndarray) -> np.ndarray:
+    """The rising vertices that are close to one or more of some vertices."""
+    out = np.zeros((1, len(graph.spans)), np.uint64)
+    _add_rows(*graph[2:], np.array(vertices, np.int64), np.arange(len(graph.spans)), out)
+    return unpack(out[0])
+
+
 @kernel()
-def _fill_rows(
+def _add_rows(
     spans: np.ndarray,
     links: np.ndarray,
     labels: np.ndarray,
     patterns: np.ndarray,
     vertices: np.ndarray,
+    place: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Write the row of each of `vertices` (int64) into the zeroed `out`."""
-    for r in range(len(vertices)):
-        v = vertices[r]
+    """Set the bits of each vertex's row in its row of `out`, or in the only row.
+
+    Word w goes to column place[w], unless that is -1.
+    """
+    for k in range(len(vertices)):
+        v, r = vertices[k], min(k, len(out) - 1)
         for t in range(spans[v >> 6, 0], spans[v >> 6, 1]):
             at = links[t, PATTERNS] + labels[links[t, LABELS] + v] * links[t, WIDTH]
             for w in range(links[t, WIDTH]):
-                out[r, links[t, WORD] + w] = patterns[at + w]
+                if place[links[t, WORD] + w] >= 0:
+                    out[r, place[links[t, WORD] + w]] |= patterns[at + w]
 
 
 def induced(graph: Graph, vertices: np.ndarray) -> np.ndarray:
     """The square matrix of bits among some vertices."""
+    kept, place = np.unique(vertices >> 6, return_inverse=True)
+    columns = 64 * place + (vertices & 63)
     out = np.empty((len(vertices), words(len(vertices))), np.uint64)
     for top in range(0, len(vertices), 512):
-        strip = transpose(neighbours(graph, vertices[top : top + 512]), len(graph.weight))
-        out[:, top // 64 : top // 64 + 8] = strip.take(vertices, axis=0)
+        strip = transpose(neighbours(graph, vertices[top : top + 512], kept), 64 * len(kept))
+        out[:, top // 64 : top // 64 + 8] = strip.take(columns, axis=0)
     return out
 
 
@@ -235,8 +253,21 @@ def _common(
     return total
 
 
+def _by_ball(graph: Graph, balls: np.ndarray) -> np.ndarray:
+    order = np.argsort(balls, kind="stable")
+    return order[graph.weight[order] > 0]
+
+
+def shared_vertices(graph: Graph, balls: np.ndarray) -> np.ndarray:
+    """Mark the vertices in more than one block: those whose neighbours are not a clique."""
+    shared = np.zeros(len(balls), bool)
+    work = np.zeros((3, len(graph.spans)), np.uint64)
+    _mark_shared(*graph[2:], _by_ball(graph, balls), balls, work, shared)
+    return shared
+
+
 @kernel()
-def mark_shared(
+def _mark_shared(
     spans: np.ndarray,
     links: np.ndarray,
     labels: np.ndarray,
@@ -245,16 +276,10 @@ def mark_shared(
     balls: np.ndarray,
     work: np.ndarray,
     shared: np.ndarray,
-    begin: int,
-    end: int,
 ) -> None:
-    """Set `shared` (bool) for those of order[begin:end] whose neighbours are not a clique.
-
-    `order` (int64) holds vertices by rising `balls`. `work` is uint64 (3, words), zeroed before
-    the first call and kept between calls.
-    """
+    """Fill `shared`. `order` holds the vertices by rising `balls`; `work` is zeroed (3, words)."""
     smaller, clique, row = work[0], work[1], work[2]
-    for k in range(begin, end):
+    for k in range(len(order)):
         v = order[k]
         if k and balls[order[k - 1]] < balls[v]:
             for back in range(k - 1, -1, -1):
@@ -286,23 +311,54 @@ def mark_shared(
                 clique[w] = row[w]
 
 
+def maximal_balls(graph: Graph) -> np.ndarray:
+    """One vertex for each ball that lies inside no other."""
+    order = _by_ball(graph, ball_sizes(graph))
+    inside = np.zeros(len(order), bool)
+    work = np.zeros((3, len(graph.spans)), np.uint64)
+    _mark_inside(
+        *graph[2:], order, np.arange(len(graph.spans)), work, pack(graph.weight > 0), inside
+    )
+    return order[~inside]
+
+
 @kernel()
-def is_inside(
+def _mark_inside(
     spans: np.ndarray,
     links: np.ndarray,
     labels: np.ndarray,
     patterns: np.ndarray,
-    row: np.ndarray,
-    others: np.ndarray,
-) -> bool:
-    """Whether some vertex among the bits `others` is a neighbour of all the bits of `row`."""
-    size = 0
-    for w in range(len(row)):
-        size += popcount(row[w])
-    for w in range(len(row)):
-        rest = row[w] & others[w]
-        while rest:
-            if _common(spans, links, labels, patterns, 64 * w + lowest(rest), row, size) == size:
-                return True
-            rest &= rest - ONE
-    return False
+    order: np.ndarray,
+    place: np.ndarray,
+    work: np.ndarray,
+    later: np.ndarray,
+    inside: np.ndarray,
+) -> None:
+    """Set inside[k] if a later vertex of `order` is close to all the ball of order[k].
+
+    `place` is 0..words-1, `work` is uint64 (3, words), and `later` has every vertex's bit.
+    """
+    ball, row, hosts = work[:1], work[1:2], work[2]
+    one = order[:1].copy()
+    for k in range(len(order)):
+        later[order[k] >> 6] ^= ONE << np.uint64(order[k] & 63)
+        ball[:] = ZERO
+        _add_rows(spans, links, labels, patterns, order[k : k + 1], place, ball)
+        for w in range(len(hosts)):
+            hosts[w] = ball[0, w] & later[w]
+        for word in range(len(hosts)):
+            while hosts[word] and not inside[k]:
+                one[0] = 64 * word + lowest(hosts[word])
+                row[:] = ZERO
+                _add_rows(spans, links, labels, patterns, one, place, row)
+                inside[k] = True
+                for w in range(len(hosts)):
+                    if ball[0, w] & ~row[0, w]:
+                        one[0] = 64 * w + lowest(ball[0, w] & ~row[0, w])
+                        inside[k] = False
+                if not inside[k]:
+                    # A vertex that this host misses rules out every other host that misses it.
+                    row[:] = ZERO
+                    _add_rows(spans, links, labels, patterns, one, place, row)
+                    for w in range(len(hosts)):
+                        hosts[w] &= row[0, w]

@@ -1,0 +1,172 @@
+"""The search for blocks at one delta: what needs no search, and the tasks for the rest."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hoc_dist.engine import closeness
+from hoc_dist.engine.tasks import stopping
+from hoc_dist.errors import Cancelled
+from hoc_dist.kernels.cliques import maximal_cliques
+from hoc_dist.kernels.threshold import Graph, ball_sizes, components, induced, neighbourhood
+from hoc_dist.store.store import Store
+
+LOT = 256  # roots that are searched in one matrix of bits
+TASK_BITS = 2**26  # lots share a task until their matrices are this large together
+TASK_LOTS = 32
+HELD_BYTES = 32 * 2**20  # past this a task only counts, for the limit is likely to be passed
+SEARCH_BYTES = 16 * 2**20
+
+
+class Problem(NamedTuple):
+    """A graph, and where its blocks are to be found."""
+
+    graph: Graph
+    whole: np.ndarray  # for each vertex, its component if that is a block, or else -1
+    roots: np.ndarray  # vertices, by component; every other block holds at least one
+
+
+class Cliques(NamedTuple):
+    """Sets of vertices, end to end."""
+
+    sizes: np.ndarray
+    vertices: np.ndarray
+
+
+class Tally(NamedTuple):
+    """A number of blocks, and the sum of their sizes in nodes."""
+
+    blocks: int
+    nodes: int
+
+
+class Search(NamedTuple):
+    """The plan at one delta."""
+
+    known: Tally  # the components that are blocks
+    spans: list[tuple[int, int]]  # each task's share of the roots
+    need: int  # bytes for one task, beside the graph
+
+
+def pose(graph: Graph) -> Problem:
+    """Split a graph into components, and choose the roots of those that are not blocks."""
+    component, balls = components(graph), ball_sizes(graph)
+    real = np.flatnonzero(graph.weight)
+    sizes = np.bincount(component[real], graph.weight[real])
+    unfinished = np.isin(component, component[real][balls[real] < sizes[component[real]]])
+    rest = np.flatnonzero(unfinished)
+    # Every block holds its component's best connected vertex, or one that is not close to it.
+    rest = rest[np.lexsort((-balls[rest], component[rest]))]
+    hubs = rest[np.diff(component[rest], prepend=-1) != 0]
+    unfinished[neighbourhood(graph, hubs)] = False
+    unfinished[hubs] = True
+    roots = np.flatnonzero(unfinished)
+    roots = roots[np.argsort(component[roots], kind="stable")]
+    component[rest] = -1
+    return Problem(graph, component, roots)
+
+
+def read_problem(store: Store, delta: float) -> Problem:
+    """Return the problem that `plan_task` kept, or pose it again."""
+    entry = closeness.recall(store, delta, "graph")
+    if entry is None:
+        return pose(closeness.read_graph(store, delta))
+    return Problem(Graph(*(entry[name] for name in Graph._fields)), entry["whole"], entry["roots"])
+
+
+def known_blocks(problem: Problem) -> Cliques:
+    """Return the components that are blocks."""
+    vertices = np.flatnonzero(problem.whole >= 0)
+    vertices = vertices[np.argsort(problem.whole[vertices], kind="stable")]
+    sizes = np.bincount(problem.whole[vertices])
+    return Cliques(sizes[sizes > 0], vertices)
+
+
+def plan_task(store: Store, delta: float) -> Search:
+    """Keep the problem at `delta`, and share out its roots.
+
+    Small components fall into one task and a giant one into several. The shares depend on the
+    graph alone, so a query that is run again finds the results of the tasks that had finished.
+    """
+    graph, whole, roots = problem = read_problem(store, delta)
+    closeness.keep(store, delta, "graph", **graph._asdict(), whole=whole, roots=roots)
+    spans, first, bits, widest = [], 0, 0, 0
+    for start in range(0, len(roots), LOT):
+        stop = min(start + LOT, len(roots))
+        side = len(neighbourhood(graph, roots[start:stop]))
+        bits, widest = bits + side**2, max(widest, side)
+        if bits >= TASK_BITS or stop - first >= TASK_LOTS * LOT or stop == len(roots):
+            spans.append((first, stop))
+            first, bits = stop, 0
+    known = known_blocks(problem)
+    need = search_bytes(widest) + 3 * HELD_BYTES
+    return Search(_tally(graph, known), spans, need)
+
+
+def search_bytes(vertices: int) -> int:
+    """Return the memory of a search among so many vertices: their matrix, and the stack."""
+    return vertices**2 // 4 + 512 * vertices + SEARCH_BYTES
+
+
+def _tally(graph: Graph, cliques: Cliques) -> Tally:
+    return Tally(len(cliques.sizes), int(graph.weight[cliques.vertices].sum()))
+
+
+def search(problem: Problem, first: int, last: int) -> Iterator[Cliques]:
+    """Yield, in batches, the blocks whose earliest root is one of roots[first:last]."""
+    graph, _, roots = problem
+    rank = np.full(len(graph.weight), len(roots))
+    rank[roots] = np.arange(len(roots))
+    for start in range(first, last, LOT):
+        stop = min(start + LOT, last)
+        vertices = neighbourhood(graph, roots[start:stop]).astype(np.int32)
+        barred = rank[vertices] < start
+        own = ~barred & (rank[vertices] < stop)
+        for sizes, found in maximal_cliques(induced(graph, vertices), own, barred):
+            if stopping():
+                raise Cancelled("the task is no longer wanted")
+            yield Cliques(sizes, vertices[found])
+
+
+def clique_task(store: Store, delta: float, span: tuple[int, int], limit: int) -> Tally:
+    """Find and keep the blocks of some roots, giving up once there are more than `limit`."""
+    name = "cliques-{}-{}".format(*span)
+    if entry := closeness.recall(store, delta, name):
+        return Tally(len(entry["sizes"]), int(entry["nodes"]))
+    problem = read_problem(store, delta)
+    batches: list[Cliques] = []
+    blocks = nodes = held = 0
+    for batch in search(problem, *span):
+        tally = _tally(problem.graph, batch)
+        blocks, nodes = blocks + tally.blocks, nodes + tally.nodes
+        if blocks > limit:
+            return Tally(blocks, nodes)
+        held += batch.vertices.nbytes
+        if held <= HELD_BYTES:
+            batches.append(batch)
+    if held <= HELD_BYTES:
+        sizes, vertices = map(np.concatenate, zip(*batches, strict=True))
+        closeness.keep(store, delta, name, sizes=sizes, vertices=vertices, nodes=np.array(nodes))
+    return Tally(blocks, nodes)
+
+
+def all_blocks(
+    store: Store, delta: float, problem: Problem, spans: list[tuple[int, int]]
+) -> Iterator[Cliques]:
+    """Yield every block, searching again only where no task has kept its result."""
+    yield known_blocks(problem)
+    for span in spans:
+        entry = closeness.recall(store, delta, "cliques-{}-{}".format(*span))
+        yield from [Cliques(entry["sizes"], entry["vertices"])] if entry else search(problem, *span)
+
+
+def count_blocks(graph: Graph, limit: int) -> int | None:
+    """Count the blocks of a graph in this process; None if there are more than `limit`."""
+    problem = pose(graph)
+    count = len(known_blocks(problem).sizes)
+    for batch in search(problem, 0, len(problem.roots)):
+        count += len(batch.sizes)
+        if count > limit:
+            break
+    return count if count <= limit else None

@@ -1,0 +1,92 @@
+"""The overlap function of a stored cut metric. No clique is ever searched for."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hoc_dist.engine import closeness
+from hoc_dist.engine.pool import Pool
+from hoc_dist.engine.zeros import find_zeros
+from hoc_dist.errors import InputError
+from hoc_dist.kernels.threshold import ball_sizes, shared_vertices
+from hoc_dist.results.choosing import Probe, spread
+from hoc_dist.results.covering import round_delta, threshold
+from hoc_dist.results.overlap import OverlapFunction, sharing, step_function
+from hoc_dist.results.zeros import zeros_of
+from hoc_dist.store.store import Store
+
+EXACT_NODES = 3000
+TASK_WORK = 2**32  # entries that the nodes of one task may look at
+SAMPLES = 64
+PROBES_AT_ONCE = 16  # bounds the work in progress on disk
+KEY = "results/overlap"
+
+
+def overlap_function(
+    store: Store, pool: Pool, deltas: Sequence[float] | None = None
+) -> OverlapFunction:
+    """Count the nodes in more than one block.
+
+    Up to `EXACT_NODES` nodes this is the whole step function. For more, the counts are at both
+    ends of every zero and at `SAMPLES` deltas between. With `deltas`, they are at those alone.
+    """
+    if deltas is not None:
+        rising = sorted({round_delta(delta) for delta in deltas})
+        if not rising:
+            raise InputError("the overlap function needs at least one delta, or none named")
+        counts = [found.shared for found in probe_and_forget(store, pool, rising)]
+        return OverlapFunction(np.float32(rising).astype(float), np.array(counts), exact=False)
+    if entry := store.results().get(KEY):
+        return OverlapFunction(entry["deltas"], entry["counts"], bool(entry["exact"]))
+    found = _exact(store, pool) if store.n <= EXACT_NODES else _sampled(store, pool)
+    store.results().put(KEY, deltas=found.deltas, counts=found.counts, exact=np.array(found.exact))
+    return found
+
+
+def whole_bytes(store: Store) -> int:
+    """Return the memory of a task that holds the whole cut metric and the steps of its nodes."""
+    return closeness.tile_bytes(store) + 12 * store.n**2
+
+
+def _exact(store: Store, pool: Pool) -> OverlapFunction:
+    nodes = range(store.n)
+    tasks = 1 + store.n**3 // TASK_WORK
+    items = [(store, nodes[k::tasks]) for k in range(tasks)]
+    found = dict(pool.map("overlap", sharing_task, items, need=whole_bytes(store)))
+    return step_function((changes for changes, _ in found.values()), found[0][1])
+
+
+def sharing_task(store: Store, nodes: range) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
+    """Return where some nodes' sharing changes, and from the first task, where the zeros begin."""
+    c = closeness.read_whole(store)
+    return sharing(c, nodes), zeros_of(c).low if nodes.start == 0 else np.empty(0)
+
+
+def _sampled(store: Store, pool: Pool) -> OverlapFunction:
+    zeros = find_zeros(store, pool)
+    last = np.nextafter(zeros.high[np.isfinite(zeros.high)], np.float32(0))
+    counts = dict.fromkeys([*zeros.low.tolist(), *last.tolist()], 0)
+    for found in probe_and_forget(store, pool, spread(zeros, SAMPLES)):
+        counts[float(threshold(found.delta))] = found.shared
+    deltas, values = zip(*sorted(counts.items()), strict=True)
+    return OverlapFunction(np.array(deltas), np.array(values), exact=False)
+
+
+def probe_and_forget(store: Store, pool: Pool, deltas: Sequence[float]) -> list[Probe]:
+    """Return a `Probe` for each delta, in the order given."""
+    probes = []
+    for k in range(0, len(deltas), PROBES_AT_ONCE):
+        some = deltas[k : k + PROBES_AT_ONCE]
+        need = closeness.prepare(store, pool, some)
+        found = dict(pool.map("overlap", probe_task, [(store, d) for d in some], need=need))
+        closeness.forget(store, some)
+        probes += [found[place] for place in range(len(some))]
+    return probes
+
+
+def probe_task(store: Store, delta: float) -> Probe:
+    """Count the shared nodes at one delta, and measure the balls."""
+    graph = closeness.read_graph(store, delta)
+    balls = ball_sizes(graph)
+    shared = int(graph.weight[shared_vertices(graph, balls)].sum())
+    return Probe.of(delta, shared, balls[graph.vertex])
