@@ -1,8 +1,10 @@
 """The check that a stored run had enough trials."""
 
-from hoc_dist.engine.groups import reading_need, trial_weights
+import numpy as np
+
+from hoc_dist.engine.groups import Arrays, kept, reading_need, weighted_trials
 from hoc_dist.engine.pool import Pool
-from hoc_dist.results.agreement import Agreement, compare_halves
+from hoc_dist.results.agreement import SAMPLE, Agreement, compare_halves, judge
 from hoc_dist.store.store import Store
 
 
@@ -12,10 +14,12 @@ def agreement(store: Store, pool: Pool) -> Agreement | None:
     This reads each trial once and no tile. A directed run is judged on the greater of each trial's
     two directions.
     """
-    if sum(weight > 0 for weight in trial_weights(store)) < 2:
+    if store.manifest.trials < 2:
         return None
-    return pool.run("agreement", _compare, store, need=reading_need(store))
+    found = kept(store, pool, "agreement", "agreement", _compare, need=reading_need(store))
+    score, error = found["measures"].tolist()
+    return judge(score, error, store.manifest.trials, min(store.n, SAMPLE))
 
 
-def _compare(store: Store) -> Agreement:
-    return compare_halves(store.dendrograms(), trial_weights(store), store.n)
+def _compare(store: Store) -> Arrays:
+    return {"measures": np.array(compare_halves(*weighted_trials(store), store.n))}

@@ -1,35 +1,33 @@
 """k overlapping groups from a stored run."""
 
+import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from numbers import Real
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
+from hoc_dist._version import __version__
 from hoc_dist.engine.pool import Pool
 from hoc_dist.engine.tasks import stopping
-from hoc_dist.errors import InputError
+from hoc_dist.errors import Cancelled, InputError
+from hoc_dist.network import Dendrogram
 from hoc_dist.results import consensus
 from hoc_dist.results.groups import Groups
-from hoc_dist.results.membership import gaps, most_suggested, rank_ks, strengths
-from hoc_dist.results.votes import TABLE_BYTES, Votes, finest_cut, refine_pieces, top_splits
+from hoc_dist.results.membership import strengths
+from hoc_dist.results.suggestion import suggest
+from hoc_dist.results.votes import TABLE_BYTES, Votes, finest_cut, refine_pieces
 from hoc_dist.settings import check_whole
 from hoc_dist.store.store import Store
 
+log = logging.getLogger("hoc_dist")
 
-class Found(NamedTuple):
-    """A task's answer, in store order. Most memberships are 0, so only the others travel."""
-
-    labels: np.ndarray
-    nodes: np.ndarray
-    groups: np.ndarray
-    strengths: np.ndarray
-    threshold: float
+Arrays = dict[str, np.ndarray]
 
 
 def groups(store: Store, pool: Pool, k: int | None = None, share: float | None = None) -> Groups:
-    """Find k groups that may overlap.
+    """Find k groups that may overlap, and keep them in the store.
 
     Parameters
     ----------
@@ -43,66 +41,110 @@ def groups(store: Store, pool: Pool, k: int | None = None, share: float | None =
     -----
     This costs O(trials x n x k) and reads no tile. A run with no trials reads its tiles in turn.
     """
-    if share is not None and (
-        isinstance(share, bool) or not isinstance(share, Real) or not 0 <= share < math.inf
-    ):
-        raise InputError(
-            f"--share must be a finite number, 0 (nobody) or more (1 is the default), not {share!r}"
-        )
-    n = store.n
+    scale = _checked_share(share)
     if k is None:
-        ks = pool.run("choosing k", _suggest, store, need=_need(store, None)) if n > 1 else [1]
+        ks = kept(store, pool, "choosing k", "k", _suggest, need=_need(store, 1))["ks"].tolist()
     else:
-        try:
-            ks = [check_whole("k", k, 1, n)]
-        except InputError:
-            raise InputError(
-                f"the number of groups must be a whole number from 1 to {n:,}, "
-                f"the number of nodes, not {k!r}"
-            ) from None
-    found: Found = pool.run("groups", _find, store, ks[0], need=_need(store, ks[0]))
+        ks = [_checked_k(k, store.n)]
+    need = _need(store, ks[0])
+    pool.require(f"finding {ks[0]:,} groups", need, "ask for fewer, or ")
+    found = kept(store, pool, "groups", f"groups-{ks[0]}", _find, ks[0], need=need)
+    if 1 < ks[0] < found["pieces"]:
+        log.warning(
+            f"the network is in {found['pieces']:,} separate pieces, so the smallest ones make one "
+            "group together; it takes more groups than pieces to divide a piece"
+        )
 
-    first = np.unique(found.labels, return_index=True)[1]
-    place = np.argsort(np.lexsort((first, -np.bincount(found.labels))))
+    first = np.unique(found["labels"], return_index=True)[1]
+    place = np.argsort(np.lexsort((first, -np.bincount(found["labels"]))))
     rows = store.input_rows()
-    labels = np.empty(n, np.int64)
-    labels[rows] = place[found.labels]
-    nodes, columns = rows[found.nodes], place[found.groups]
-    membership = np.zeros((n, ks[0]), np.float32)
-    membership[nodes, columns] = found.strengths
-    scale = 1.0 if share is None else float(share)
-    threshold = found.threshold / scale if scale else math.inf
-    inside = (found.strengths >= min(threshold, 2)) | (columns == labels[nodes])
+    labels = np.empty(store.n, np.int64)
+    labels[rows] = place[found["labels"]]
+    nodes, columns = rows[found["nodes"]], place[found["groups"]]
+    membership = np.zeros((store.n, ks[0]), np.float32)
+    membership[nodes, columns] = found["strengths"]
+    threshold = float(found["threshold"]) / scale if scale else math.inf
+    inside = (found["strengths"] >= min(threshold, 2)) | (columns == labels[nodes])
     nodes, columns = nodes[inside], columns[inside]
     members = np.split(nodes[np.lexsort((nodes, columns))], np.cumsum(np.bincount(columns))[:-1])
     return Groups(store.ids(), members, labels, membership, threshold, k is None, tuple(ks[1:]))
 
 
-def trial_weights(store: Store) -> Sequence[float]:
-    """The weight of each trial, in any unit."""
-    return store.manifest.weights or [1.0] * store.manifest.trials
+def kept(
+    store: Store,
+    pool: Pool,
+    stage: str,
+    name: str,
+    task: Callable[..., Arrays],
+    *args: Any,
+    need: int,
+) -> Arrays:
+    """The result of `task(store, *args)`, from the shelf if this version has found it before."""
+    key = f"results/{name}-v{__version__}"
+    found = store.results().get(key)
+    if found is None:
+        found = pool.run(stage, task, store, *args, need=need)
+        store.results().put(key, **found)
+    return found
+
+
+def weighted_trials(store: Store) -> tuple[Iterator[Dendrogram], np.ndarray]:
+    """The trials, read as they are needed, and their weights, which sum to 1."""
+
+    def trials() -> Iterator[Dendrogram]:
+        for trial in store.dendrograms():
+            _poll()
+            yield trial
+
+    weights = np.array(store.manifest.weights or np.ones(store.manifest.trials))
+    return trials(), weights / weights.sum()
 
 
 def reading_need(store: Store) -> int:
-    """The peak bytes of going through the trials one at a time."""
-    return 2**23 + 200 * store.n
+    """The peak bytes of going through the trials, a batch at a time."""
+    return 2**23 + (200 + 40 * min(store.manifest.batch, store.manifest.trials)) * store.n
 
 
-def _need(store: Store, k: int | None) -> int:
-    """The peak bytes of finding k groups, or of choosing k."""
+def _poll() -> None:
+    if stopping():
+        raise Cancelled("nobody waits for this task any more")
+
+
+def _checked_share(share: float | None) -> float:
+    if share is None:
+        return 1.0
+    if isinstance(share, bool) or not isinstance(share, Real) or not 0 <= share < math.inf:
+        raise InputError(
+            f"--share must be a finite number, 0 (nobody) or more (1 is the default), not {share!r}"
+        )
+    return float(share)
+
+
+def _checked_k(k: int, n: int) -> int:
+    try:
+        return check_whole("k", k, 1, n)
+    except InputError:
+        raise InputError(
+            f"the number of groups must be a whole number from 1 to {n:,}, "
+            f"the number of nodes, not {k!r}"
+        ) from None
+
+
+def _need(store: Store, k: int) -> int:
+    """The peak bytes of finding k groups. Choosing k takes no more than finding one."""
     n, trials = store.n, store.manifest.trials
-    sample = consensus.sample_size(n, k or 1)
-    reading = reading_need(store)
     if not trials:
-        return reading + 32 * sample**2 + 16 * store.chunk * (store.chunk + sample) + 32 * n * (k or 0)
-    if k is None:
-        return reading
+        sample = consensus.sample_size(n, k, consensus.FULL_SAMPLE)
+        reading = 24 * store.chunk * (store.chunk + sample)
+        return reading_need(store) + reading + 20 * sample**2 + 48 * n * k
+    if k == 1:
+        return reading_need(store)
+    sample = consensus.sample_size(n, k)
     cells = min(n, 3 * finest_cut(n, k, consensus.GAP_DEPTH))
-    start = 0 if k > consensus.MAX_SPECTRAL else 36 * sample**2 + 20 * cells * sample
-    votes = trials * (4 * n + 12 * sample + 4 * cells)
-    return reading + votes + min(TABLE_BYTES, 4 * trials * cells * sample) + max(
-        start, 16 * n * k + 20 * cells * k
-    )
+    votes = trials * (4 * n + 16 * sample + 8 * cells)
+    tables = min(TABLE_BYTES, 4 * trials * cells * sample)
+    start = 0 if k > consensus.MAX_SPECTRAL else 48 * sample**2 + 20 * cells * sample
+    return reading_need(store) + votes + tables + max(start, 32 * n * k + 20 * cells * k)
 
 
 def _method(store: Store) -> str | None:
@@ -110,67 +152,65 @@ def _method(store: Store) -> str | None:
     return None if store.manifest.kind == "dendrograms" else store.manifest.settings.get("method")
 
 
-def _suggest(store: Store) -> list[int]:
-    most = most_suggested(store.n)
-    if not store.manifest.trials:
-        _, tree, pieces = _sampled_tree(store, 1)
-        heights = tree[::-1, 2]
-        return rank_ks(gaps(heights[heights > 0], most_suggested(len(tree) + 1)), pieces)
-    ward = _method(store) == "ward"
-    total, pieces = np.zeros(most + 1), np.zeros(store.n, np.int64)
-    for trial, weight in zip(store.dendrograms(), trial_weights(store), strict=True):
-        if stopping():
-            break
-        if weight > 0:
-            total += weight * gaps(top_splits(trial.heights, most, ward).importance, most)
-            pieces = refine_pieces(pieces, trial)
-    return rank_ks(total / sum(trial_weights(store)), pieces)
+def _suggest(store: Store) -> Arrays:
+    if store.n == 1:
+        ks = [1]
+    elif store.manifest.trials:
+        ks = suggest(*weighted_trials(store), store.n, _method(store) == "ward")
+    else:
+        nodes, tree = _sampled_tree(store, 1)
+        ks = suggest([tree], np.ones(1), len(nodes), ward=True)
+    return {"ks": np.array(ks)}
 
 
-def _find(store: Store, k: int) -> Found:
+def _find(store: Store, k: int) -> Arrays:
+    """The groups in store order. Most memberships are 0, so only the others travel."""
     n, method = store.n, _method(store)
     if k == 1:
         agreed = consensus.of_pieces(np.zeros(n, np.int64), 1)
     elif store.manifest.trials:
         ward, cut = method == "ward", finest_cut(n, k, consensus.GAP_DEPTH)
-        votes = Votes.collect(store.dendrograms(), trial_weights(store), n, cut, ward)
+        votes = Votes.collect(*weighted_trials(store), n, cut, ward, _poll)
         # Single linkage splits at gaps already.
         agreed = consensus.of_trials(votes, store.plain().heights, k, ward, method != "single")
     else:
         agreed = _from_cut_metric(store, k)
     membership, threshold = strengths(agreed)
     nodes, columns = (index.astype(np.int32) for index in np.nonzero(membership))
-    return Found(agreed.labels, nodes, columns, membership[nodes, columns], threshold)
+    return {
+        "labels": agreed.labels,
+        "nodes": nodes,
+        "groups": columns,
+        "strengths": membership[nodes, columns],
+        "threshold": np.array(threshold),
+        "pieces": np.array(agreed.pieces.max() + 1),
+    }
 
 
 def _symmetric(store: Store, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    _poll()
     values = store.read_cut_metric(rows, columns)
     if store.manifest.directed:
         return np.maximum(values, store.read_cut_metric(columns, rows).T)
     return values
 
 
-def _sampled_tree(store: Store, k: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A sample of nodes, Ward's linkage of their cut metric, and every node's piece."""
-    plain = store.plain()
-    nodes, _ = consensus.sample_nodes(plain.heights, k, ward=False)
-    pieces = refine_pieces(np.zeros(store.n, np.int64), plain)
-    return nodes, consensus.ward_of(_symmetric(store, nodes, nodes)), pieces
+def _sampled_tree(store: Store, k: int) -> tuple[np.ndarray, Dendrogram]:
+    """A sample of nodes, and Ward's linkage of their cut metric."""
+    size = consensus.sample_size(store.n, k, consensus.FULL_SAMPLE)
+    nodes, _ = consensus.sample_nodes(store.plain().heights, size, ward=False)
+    return nodes, consensus.ward_of(_symmetric(store, nodes, nodes))
 
 
 def _from_cut_metric(store: Store, k: int) -> consensus.Consensus:
-    nodes, tree, pieces = _sampled_tree(store, k)
+    pieces = refine_pieces(np.zeros(store.n, np.int64), store.plain())
     if pieces.max() + 1 >= k:
         return consensus.of_pieces(pieces, k)
-    cores = consensus.cores_of(tree, k)
-    means = np.concatenate(list(_means(store, nodes, cores)))
+    nodes, tree = _sampled_tree(store, k)
+    cores = consensus.cores_of(tree, pieces[nodes], k)
+    sizes, columns = np.bincount(cores), nodes[np.argsort(cores, kind="stable")]
+    means = np.empty((store.n, k))
+    for band in map(store.band, range(store.bands)):
+        values = _symmetric(store, np.arange(band.start, band.stop), columns).astype(float)
+        means[band] = np.add.reduceat(values, np.cumsum(sizes) - sizes, axis=1) / sizes
     return consensus.of_means(means, nodes, cores, pieces)
-
-
-def _means(store: Store, nodes: np.ndarray, cores: np.ndarray) -> Iterator[np.ndarray]:
-    """For each band of nodes, their mean cut metric to each core."""
-    sizes = np.bincount(cores)
-    columns = nodes[np.argsort(cores, kind="stable")]
-    for band in range(store.bands):
-        values = _symmetric(store, np.arange(store.n)[store.band(band)], columns)
-        yield np.add.reduceat(values.astype(float), np.cumsum(sizes) - sizes, axis=1) / sizes

@@ -1,11 +1,12 @@
 """Whether a run had enough trials: how well two halves of them agree."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from hoc_dist.kernels.splits import add_sampled
 from hoc_dist.limits import MAX_TRIALS
 from hoc_dist.network import Dendrogram
 
@@ -52,40 +53,32 @@ class Agreement:
         return f"{start}, short of {ENOUGH}: try --trials {self.suggested_trials} or less --noise."
 
 
-def compare_halves(trials: Iterable[Dendrogram], weights: Sequence[float], n: int) -> Agreement:
-    """Compare alternate trials on up to 200 evenly spaced nodes. Two weights must be positive."""
+def compare_halves(
+    trials: Iterable[Dendrogram], weights: np.ndarray, n: int
+) -> tuple[float, float]:
+    """The `score` and `error` of alternate trials, on up to 200 evenly spaced nodes."""
     m = min(n, SAMPLE)
     slot = np.full(n, -1)
     slot[(2 * np.arange(m) + 1) * n // (2 * m)] = np.arange(m)
-    sums, totals, used = np.zeros((2, m, m)), np.zeros(2), 0
-    for trial, weight in zip(trials, weights, strict=False):
-        if weight > 0:
-            sums[used % 2] += weight * _ultrametric(trial, slot)
-            totals[used % 2] += weight
-            used += 1
-    halves = sums[:, *np.triu_indices(m, 1)] / totals[:, None]
+    sums, totals = np.zeros((2, m, m)), (weights[::2].sum(), weights[1::2].sum())
+    for j, (trial, weight) in enumerate(zip(trials, weights, strict=True)):
+        heights = np.array(trial.heights, np.float64)
+        add_sampled(slot[trial.order], heights, weight / totals[j % 2], sums[j % 2])
+    halves = (sums + sums.transpose(0, 2, 1))[:, *np.triu_indices(m, 1)]
     a, b = np.log(halves[:, ((halves > 0) & (halves < np.inf)).all(axis=0)])
     if not len(a):
-        same = bool((halves[0] == halves[1]).all())
-        return Agreement(float(same), 0.0, same, used, None if same else _more(used, 0), m)
+        return float((halves[0] == halves[1]).all()), 0.0
     apart = float(np.mean((a - b) ** 2))
     spread = max(float(a.var() + b.var() + (a.mean() - b.mean()) ** 2), 2 * LEAST_SPREAD**2)
-    score = max(1 - apart / spread, 0.0)
+    return max(1 - apart / spread, 0.0), math.sqrt(apart) / 2
+
+
+def judge(score: float, error: float, trials: int, sampled: int) -> Agreement:
+    """Say whether the score is enough, and if not, how many trials would be."""
     enough = score >= ENOUGH
-    suggested = None if enough else _more(used, score)
-    return Agreement(score, math.sqrt(apart) / 2, enough, used, suggested, m)
-
-
-def _ultrametric(trial: Dendrogram, slot: np.ndarray) -> np.ndarray:
-    """A trial's u between the nodes that have a slot, as a square array in slot order."""
-    slots = slot[trial.order]
-    at = np.flatnonzero(slots >= 0)
-    steps = np.zeros(len(at))
-    if len(at) > 1:
-        steps[1:] = np.maximum.reduceat(trial.heights[: at[-1]], at[:-1])
-    upper = np.maximum.accumulate(np.triu(np.broadcast_to(steps, (len(at),) * 2), 1), axis=1)
-    back = np.argsort(slots[at])
-    return (upper + upper.T)[back][:, back]
+    return Agreement(
+        score, error, enough, trials, None if enough else _more(trials, score), sampled
+    )
 
 
 def _more(trials: int, score: float) -> int:

@@ -5,9 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hoc_dist.errors import InputError
-from hoc_dist.results.votes import Votes, finest_cut, top_splits
+from hoc_dist.network import Dendrogram
+from hoc_dist.results.dendrogram import from_linkage
+from hoc_dist.results.spectral import spectral
+from hoc_dist.results.votes import Votes, cells_of, finest_cut, top_splits
 
-SAMPLE = 1000  # nodes, or more for a large k
+LEAST_SAMPLE, FULL_SAMPLE = 600, 2000  # nodes
 MAX_SPECTRAL = 500  # more groups than this start from one trial's cut
 MEMBER_DEPTH = 4  # affinities look at cuts into k to 4k clusters
 GAP_DEPTH = 8  # the search for gaps that a cut into k overlooks goes on to 8k
@@ -23,29 +26,22 @@ class Consensus(NamedTuple):
     pieces: np.ndarray  # int64 (n,)
 
 
-def sample_size(n: int, k: int) -> int:
-    return min(n, max(SAMPLE, min(15 * k, 3 * SAMPLE), 4 * k))
+def sample_size(n: int, k: int, least: int = LEAST_SAMPLE) -> int:
+    """The number of nodes on which to seek k groups first."""
+    return min(n, max(least, min(15 * k, FULL_SAMPLE), 4 * k))
 
 
-def sample_nodes(heights: np.ndarray, k: int, ward: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes spread over the plain dendrogram, and how many nodes each stands for.
+def sample_nodes(heights: np.ndarray, size: int, ward: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Up to `size` nodes spread over the plain dendrogram, and how many nodes each stands for.
 
     Most are evenly spaced. The rest come from its top splits, so no small, far cluster is missed.
     """
     n = len(heights) + 1
-    size = sample_size(n, k)
     if size == n:
         return np.arange(n), np.ones(n)
     even = np.arange(size - size // 4 + 1) * n // (size - size // 4)
     edges = np.union1d(even, top_splits(heights, size // 4, ward).bounds[:, 1])
     return (edges[:-1] + edges[1:]) // 2, np.diff(edges).astype(float)
-
-
-def too_many_groups(k: int, distinct: int) -> InputError:
-    return InputError(
-        f"cannot make {k:,} groups: identical nodes stay together, and only {distinct:,} "
-        f"{'is' if distinct == 1 else 'are'} distinct; ask for at most {distinct:,}"
-    )
 
 
 def of_pieces(pieces: np.ndarray, k: int) -> Consensus:
@@ -60,76 +56,83 @@ def of_trials(votes: Votes, plain: np.ndarray, k: int, ward: bool, seek_gaps: bo
 
     `plain` holds the heights of the plain dendrogram, whose leaf order numbers the nodes.
     """
-    n = len(votes.pieces)
-    if votes.pieces.max() + 1 >= k:
-        return of_pieces(votes.pieces, k)
-    nodes, mass = _merge_twins(votes, *sample_nodes(plain, k, ward))
-    if len(nodes) < k:
-        nodes, mass = _merge_twins(votes, np.arange(n), np.ones(n))
-    if len(nodes) < k:
-        raise too_many_groups(k, len(nodes))
+    n, pieces = len(votes.pieces), votes.pieces
+    if pieces.max() + 1 >= k:
+        return of_pieces(pieces, k)
+    nodes, mass = _sample(votes, plain, k, ward)
     start = _start(votes.among(nodes), mass, k, finest_cut(n, k, GAP_DEPTH) if seek_gaps else k)
+    start = _within_pieces(start, pieces[nodes], mass)
+    seeds = nodes[np.unique(start, return_index=True)[1]]
 
     labels, counted = np.zeros(n, np.int64), np.zeros(n)
     labels[nodes], counted[nodes] = start, mass
-    cuts = (k, finest_cut(n, k, MEMBER_DEPTH))
     for turn in range(ROUNDS):
-        affinity = votes.affinity(labels, counted, cuts)
+        affinity = votes.affinity(labels, counted, (k, finest_cut(n, k, MEMBER_DEPTH)))
         own = affinity[np.arange(n), labels]
         usual = np.bincount(labels, own * counted) / np.bincount(labels, counted)
-        moved = (affinity / np.maximum(usual, 1e-9).astype(np.float32)).argmax(axis=1)
+        pull = affinity / np.maximum(usual, 1e-9).astype(np.float32)
+        if pieces.any():
+            pull[pieces[:, None] != pieces[seeds]] = -np.inf
+        moved = pull.argmax(axis=1)
         # A group that would lose every node keeps one, with its twins.
         while len(empty := np.flatnonzero(np.bincount(moved, minlength=k) == 0)):
             for g in empty:
-                moved[votes.twins(nodes[np.argmax(np.where(start == g, mass, 0))])] = g
-        settled = turn > 0 and np.count_nonzero(moved != labels) <= n // 1000
+                moved[votes.twins_of(seeds[g])] = g
+        settled = (turn > 0 or len(nodes) == n) and np.count_nonzero(moved != labels) <= n // 1000
         labels, counted = moved, np.ones(n)
         if settled:
             break
-    return Consensus(labels, affinity, votes.pieces)
+    return Consensus(labels, affinity, pieces)
 
 
-def _merge_twins(
-    votes: Votes, nodes: np.ndarray, mass: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Keep the first of the nodes that no trial tells apart, with the mass of them all."""
-    firsts: dict[bytes, int] = {}
-    rows = np.ascontiguousarray(votes.among(nodes).cells.T)
-    first = [firsts.setdefault(row.tobytes(), i) for i, row in enumerate(rows)]
-    kept = list(firsts.values())
-    return nodes[kept], np.bincount(first, mass)[kept]
+def _too_many_groups(k: int, distinct: int) -> InputError:
+    return InputError(
+        f"cannot make {k:,} groups: identical nodes stay together, and only {distinct:,} "
+        f"{'is' if distinct == 1 else 'are'} distinct; ask for at most {distinct:,}"
+    )
+
+
+def _sample(votes: Votes, plain: np.ndarray, k: int, ward: bool) -> tuple[np.ndarray, np.ndarray]:
+    """At least k nodes, with no twins and from every piece, and how many each stands for."""
+    n = len(votes.pieces)
+    nodes, mass = sample_nodes(plain, sample_size(n, k), ward)
+    firsts, classes = votes.among(nodes).twins()
+    if len(firsts) < k or not np.isin(votes.pieces, votes.pieces[nodes]).all():
+        # The trials part nodes that the plain dendrogram does not: look at them all.
+        firsts, classes = votes.twins()
+        if len(firsts) < k:
+            raise _too_many_groups(k, len(firsts))
+        spread = np.linspace(0, len(firsts) - 1, sample_size(len(firsts), k)).astype(np.int64)
+        kept = np.union1d(spread, np.unique(votes.pieces[firsts], return_index=True)[1])
+        return firsts[kept], np.bincount(classes)[kept].astype(float)
+    return nodes[firsts], np.bincount(classes, mass)
 
 
 def _start(votes: Votes, mass: np.ndarray, k: int, finest: int) -> np.ndarray:
     """Partition a sample that has no twins."""
-    each = np.arange(len(mass))
     if len(mass) == k:
-        return each
+        return np.arange(k)
     if k > MAX_SPECTRAL:
         return _one_cut(votes, k)
-    labels = _spectral(votes.affinity(each, mass, (k, k)), mass, k)
+    labels = _partition(votes, mass, (k, k))
     # Ward would rather halve a large cluster than part two small ones, in every trial alike.
     # Finer cuts show it: their clusters straddle a false border, but not a real gap.
     if finest > k and (leak := _leak(votes, labels, mass, (k, finest))) > 1e-3:
-        other = _spectral(votes.affinity(each, mass, (k, finest)), mass, k)
+        other = _partition(votes, mass, (k, finest))
         if _leak(votes, other, mass, (k, finest)) < CLEANER * leak:
             return other
     return labels
 
 
-def _one_cut(votes: Votes, k: int) -> np.ndarray:
-    """Divide the nodes along the top splits, of the first trial and then of others, into k."""
-    labels = np.zeros(len(votes.pieces), np.int64)
-    made = 1
-    for cells, splits in zip(votes.cells, votes.splits, strict=True):
-        for middle in splits[:, 1]:
-            right = cells >= middle
-            for g in np.intersect1d(labels[right], labels[~right]):
-                labels[right & (labels == g)] = made
-                made += 1
-                if made == k:
-                    return labels
-    raise too_many_groups(k, made)
+def _partition(votes: Votes, mass: np.ndarray, cuts: tuple[int, int]) -> np.ndarray:
+    """Cluster the sample by its affinities, into ``cuts[0]`` groups."""
+    k, coarse = cuts[0], votes.up_to(cuts[1])
+    firsts, classes = coarse.twins()
+    if len(firsts) < k:  # the sample misses some small clusters
+        coarse, firsts, classes = votes, np.arange(len(mass)), np.arange(len(mass))
+    merged = np.bincount(classes, mass)
+    affinity = coarse.among(firsts).affinity(np.arange(len(firsts)), merged, cuts)
+    return spectral(affinity, merged, k)[classes]
 
 
 def _leak(votes: Votes, labels: np.ndarray, mass: np.ndarray, cuts: tuple[int, int]) -> float:
@@ -138,31 +141,39 @@ def _leak(votes: Votes, labels: np.ndarray, mass: np.ndarray, cuts: tuple[int, i
     return float((np.bincount(labels, (1 - own) * mass) / np.bincount(labels, mass)).sum())
 
 
-def _spectral(affinity: np.ndarray, mass: np.ndarray, k: int) -> np.ndarray:
-    """Spectral clustering with no random start: a pivoted QR seeds k-means on the eigenvectors."""
-    from scipy import linalg
-
-    m, root = len(mass), np.sqrt(mass)
-    symmetric = affinity * root[:, None] / root
-    # Solvers for a subset of the eigenvalues can fail where many are equal, as is usual here.
-    vectors = linalg.eigh(symmetric, driver="evd", overwrite_a=True)[1][:, m - k :]
-    seeds = linalg.qr(vectors.T, mode="r", pivoting=True)[1][:k]
-    vectors = vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)
-    left, _, right = linalg.svd(vectors[seeds])
-    labels = (vectors @ (left @ right).T).argmax(axis=1)
-    labels[seeds] = np.arange(k)
-    for _ in range(30):
-        members = (labels == np.arange(k)[:, None]) * mass
-        centres = members @ vectors / members.sum(axis=1, keepdims=True)
-        moved = (2 * vectors @ centres.T - (centres**2).sum(axis=1)).argmax(axis=1)
-        if (moved == labels).all() or len(np.unique(moved)) < k:
-            break
-        labels = moved
-    return labels
+def _one_cut(votes: Votes, k: int) -> np.ndarray:
+    """Divide the pieces along the top splits, of the first trial and then of others, into k."""
+    labels = votes.pieces.copy()
+    made = int(labels.max()) + 1
+    for column in (1, 0, 2):  # where the splits divide, and failing that, where they end
+        for cells, splits in zip(votes.cells, votes.splits, strict=True):
+            for edge in splits[:, column]:
+                votes.poll()
+                right = cells >= edge
+                on_right = np.bincount(labels[right], minlength=made)
+                for g in np.flatnonzero((on_right > 0) & (on_right < np.bincount(labels))):
+                    labels[right & (labels == g)] = made
+                    made += 1
+                    if made == k:
+                        return labels
+    raise _too_many_groups(k, made)
 
 
-def ward_of(cut_metric: np.ndarray) -> np.ndarray:
-    """Ward's linkage matrix of a symmetric cut metric, with infinite heights between pieces."""
+def _within_pieces(labels: np.ndarray, pieces: np.ndarray, mass: np.ndarray) -> np.ndarray:
+    """Split any group that spans pieces, and merge the lightest groups to keep their number."""
+    k = int(labels.max()) + 1
+    pairs, labels = np.unique(pieces * k + labels, return_inverse=True)
+    home, weight = pairs // k, np.bincount(labels, mass)
+    for _ in range(len(pairs) - k):
+        can_go = np.flatnonzero((weight > 0) & (np.bincount(home, weight > 0)[home] > 1))
+        lightest = can_go[weight[can_go].argmin()]
+        weight[lightest] = 0
+        labels[labels == lightest] = np.where(home == home[lightest], weight, 0).argmax()
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def ward_of(cut_metric: np.ndarray) -> Dendrogram:
+    """Ward's linkage of a symmetric cut metric, with infinite heights between pieces."""
     from scipy.cluster.hierarchy import linkage
     from scipy.spatial.distance import squareform
 
@@ -171,28 +182,28 @@ def ward_of(cut_metric: np.ndarray) -> np.ndarray:
     far = 1e12  # past any height that distances of at most 1 can reach
     tree = linkage(np.minimum(values, far), "ward")
     tree[tree[:, 2] > np.sqrt(far), 2] = np.inf
-    return tree
+    return from_linkage(tree)
 
 
-def cores_of(tree: np.ndarray, k: int) -> np.ndarray:
-    """Undo the last k - 1 merges of a linkage matrix."""
-    m = len(tree) + 1
-    distinct = np.count_nonzero(tree[:, 2]) + 1
-    if distinct < k:
-        raise too_many_groups(k, int(distinct))
-    top = np.arange(2 * m - 1)
-    for i in reversed(range(m - k)):
-        top[tree[i, :2].astype(int)] = top[m + i]
-    return np.unique(top[:m], return_inverse=True)[1]
+def cores_of(tree: Dendrogram, pieces: np.ndarray, k: int) -> np.ndarray:
+    """Cut Ward's linkage of a sample into k cores, each within one of the sample's `pieces`."""
+    bounds = top_splits(tree.heights, k - 1, ward=True).bounds
+    if len(bounds) < k - 1:
+        raise _too_many_groups(k, len(bounds) + 1)
+    cores = np.empty(len(pieces), np.int64)
+    cores[tree.order] = cells_of(bounds, len(cores))[0]
+    return _within_pieces(cores, pieces, np.ones(len(cores)))
 
 
 def of_means(
     means: np.ndarray, nodes: np.ndarray, cores: np.ndarray, pieces: np.ndarray
 ) -> Consensus:
     """Give each node to the nearest core, by `means`: its mean cut metric to each, (n, k)."""
-    labels = means.argmin(axis=1)
-    while len(empty := np.flatnonzero(np.bincount(labels, minlength=means.shape[1]) == 0)):
+    far = 2 * (np.max(means, where=np.isfinite(means), initial=0) or 1.0)
+    affinity = np.maximum(1 - means / far, 0).astype(np.float32)
+    home = pieces[nodes[np.unique(cores, return_index=True)[1]]]
+    labels = np.where(pieces[:, None] == home, np.minimum(means, far), np.inf).argmin(axis=1)
+    while len(empty := np.flatnonzero(np.bincount(labels, minlength=len(home)) == 0)):
         kept = np.isin(cores, empty)
         labels[nodes[kept]] = cores[kept]
-    far = 2 * (np.max(means, where=np.isfinite(means), initial=0) or 1.0)
-    return Consensus(labels, np.maximum(1 - means / far, 0).astype(np.float32), pieces)
+    return Consensus(labels, affinity, pieces)

@@ -1,13 +1,10 @@
-"""From a consensus to strengths of membership, and the choice of k."""
+"""From a consensus to strengths of membership."""
 
 import numpy as np
 
 from hoc_dist.results.consensus import Consensus
 
 LEAST_THRESHOLD, MOST_THRESHOLD = 0.15, 0.3
-MAX_SUGGESTED = 1000
-MANY_PIECES = 100
-RUNNERS_UP = 3
 
 
 def strengths(consensus: Consensus) -> tuple[np.ndarray, float]:
@@ -41,36 +38,3 @@ def strengths(consensus: Consensus) -> tuple[np.ndarray, float]:
         affinity[nodes] = rows
     noise = np.sqrt(scatter / (len(labels) * max(k - 1, 1)))
     return affinity, round(float(min(LEAST_THRESHOLD + 2 * noise, MOST_THRESHOLD)), 3)
-
-
-def most_suggested(n: int) -> int:
-    return min(max(n // 2, 2), n, MAX_SUGGESTED)
-
-
-def gaps(importance: np.ndarray, most: int) -> np.ndarray:
-    """For each k from 0 to `most`, the log of how far the importance of splits drops after k.
-
-    `importance` falls. The gap is 0 inside and at the end of the splits between pieces. After the
-    last split, which leaves only identical nodes together, it counts as a drop to a half.
-    """
-    found = np.zeros(most + 1)
-    known = np.append(importance, importance[-1:] / 2)[:most]
-    finite = np.flatnonzero(np.isfinite(known[:-1]))
-    found[finite + 2] = np.log(known[finite]) - np.log(known[finite + 1])
-    return found
-
-
-def rank_ks(gap: np.ndarray, pieces: np.ndarray) -> list[int]:
-    """The suggested k and its runners-up, by their mean `gaps`. Ties go to the smaller k.
-
-    Separate pieces come first, unless all but one are crumbs: under a tenth of the largest.
-    """
-    sizes = np.bincount(pieces)
-    large = int(np.count_nonzero(10 * sizes >= sizes.max()))
-    if len(sizes) > MANY_PIECES:
-        return [min(large + 1, len(sizes), MAX_SUGGESTED)]
-    peaks = (gap > 1e-9) & (gap >= gap.max() / 5)
-    ks = [k for k in np.argsort(-gap, kind="stable").tolist() if peaks[k] and k > len(sizes)]
-    if len(sizes) > 1 or not ks:
-        ks.insert(0 if large > 1 else 1, len(sizes))
-    return ks[: 1 + RUNNERS_UP]

@@ -5,8 +5,9 @@ is the chance that the pick lies in the set. It needs only the top splits of eac
 here grows as n squared.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ class Splits(NamedTuple):
 
 
 def top_splits(heights: np.ndarray, count: int, ward: bool) -> Splits:
-    """Up to `count` splits of a dendrogram. Ties go to the leftmost; height 0 is never split.
+    """Up to `count` splits of a dendrogram. Height 0 is never split.
 
     Ward's heights already weigh the sizes of the two sides. Other heights do not, and the highest
     often part a lone outlier from the rest, so those are ranked by Ward's criterion instead.
@@ -36,8 +37,7 @@ def top_splits(heights: np.ndarray, count: int, ward: bool) -> Splits:
     start, stop = np.empty((2, len(scaled)), np.int64)
     cost = np.empty(len(scaled))
     measure_splits(scaled, start, stop, cost)
-    importance = scaled if ward else np.sqrt(np.maximum(cost, 0))
-    importance = np.maximum(importance, np.finfo(float).tiny)
+    importance = np.maximum(scaled if ward else np.sqrt(np.maximum(cost, 0)), np.finfo(float).tiny)
     kept = np.flatnonzero(heights > 0)
     if len(kept) > count > 0:
         kept = kept[importance[kept] >= np.partition(importance[kept], -count)[-count]]
@@ -61,6 +61,15 @@ def refine_pieces(pieces: np.ndarray, trial: Dendrogram) -> np.ndarray:
     return np.unique(pieces * len(pieces) + here, return_inverse=True)[1]
 
 
+def cells_of(bounds: np.ndarray, leaves: int) -> tuple[np.ndarray, np.ndarray]:
+    """Number the runs of leaves that no split divides: each leaf's, and `bounds` in those runs."""
+    starts = np.zeros(leaves + 1, np.int32)
+    starts[bounds] = 1
+    starts[0], starts[leaves] = 0, 1
+    cell = np.cumsum(starts, dtype=np.int32)
+    return cell[:-1], cell[bounds]
+
+
 @dataclass(frozen=True, eq=False)
 class Votes:
     """The top splits of every trial. A *cell* is a run of leaves that none of them divides."""
@@ -69,34 +78,59 @@ class Votes:
     splits: list[np.ndarray]  # for each trial int32 (s, 3), as `Splits.bounds` but counting cells
     weights: np.ndarray  # float32 (trials,), summing to 1
     pieces: np.ndarray  # int64 (nodes,)
+    poll: Callable[[], None]  # called often during long work, which it may end by raising
 
     @classmethod
     def collect(
-        cls, trials: Iterable[Dendrogram], weights: Sequence[float], n: int, cut: int, ward: bool
+        cls,
+        trials: Iterable[Dendrogram],
+        weights: np.ndarray,
+        n: int,
+        cut: int,
+        ward: bool,
+        poll: Callable[[], None] = lambda: None,
     ) -> "Votes":
-        """Keep enough of each trial to cut it into `cut` clusters."""
-        shares = np.array(weights, float) / sum(weights)
-        cells = np.empty((np.count_nonzero(shares), n), np.int32)
-        splits: list[np.ndarray] = []
+        """Keep enough of each trial to cut it into `cut` clusters. `weights` sum to 1."""
+        cells = np.empty((len(weights), n), np.int32)
+        splits = []
         pieces = np.zeros(n, np.int64)
-        for trial, share in zip(trials, shares, strict=True):
-            if share > 0:
-                bounds = top_splits(trial.heights, cut - 1, ward).bounds
-                edges = np.union1d(bounds, [0, n])
-                sizes = np.diff(edges)
-                cells[len(splits), trial.order] = np.repeat(np.arange(len(sizes)), sizes)
-                splits.append(np.searchsorted(edges, bounds).astype(np.int32))
-                pieces = refine_pieces(pieces, trial)
-        return cls(cells, splits, shares[shares > 0].astype(np.float32), pieces)
+        for row, trial in zip(cells, trials, strict=True):
+            row[trial.order], bounds = cells_of(top_splits(trial.heights, cut - 1, ward).bounds, n)
+            splits.append(bounds)
+            pieces = refine_pieces(pieces, trial)
+        return cls(cells, splits, weights.astype(np.float32), pieces, poll)
+
+    @cached_property
+    def most_cells(self) -> int:
+        """A bound on the number of cells in a trial."""
+        return max(int(self.cells.max()) + 1, *(int(s.max(initial=0)) for s in self.splits))
 
     def among(self, nodes: np.ndarray) -> "Votes":
         """The same votes, with only these nodes left."""
         return replace(self, cells=self.cells.take(nodes, axis=1), pieces=self.pieces[nodes])
 
-    def twins(self, node: int) -> np.ndarray:
-        """The nodes that share a cell with `node` in every trial, itself included."""
-        found = np.flatnonzero(self.cells[0] == self.cells[0, node])
-        return found[(self.cells[:, found] == self.cells[:, [node]]).all(axis=0)]
+    def up_to(self, cut: int) -> "Votes":
+        """The same votes, with only enough splits left for `cut` clusters."""
+        cells, splits = np.empty_like(self.cells), []
+        for row, old, bounds in zip(cells, self.cells, self.splits, strict=True):
+            cell, kept = cells_of(bounds[: cut - 1], self.most_cells)
+            row[:] = cell[old]
+            splits.append(kept)
+        return replace(self, cells=cells, splits=splits)
+
+    def twins(self) -> tuple[np.ndarray, np.ndarray]:
+        """Classes of nodes that no trial tells apart: the first of each, and each node's class."""
+        seen: dict[tuple[int, bytes], int] = {}
+        marks = zip(self.pieces.tolist(), (cells.tobytes() for cells in self.cells.T), strict=True)
+        classes = np.array([seen.setdefault(mark, len(seen)) for mark in marks])
+        return np.unique(classes, return_index=True)[1], classes
+
+    def twins_of(self, node: int) -> np.ndarray:
+        """The nodes that no trial tells apart from `node`, itself included."""
+        found = np.flatnonzero(self.pieces == self.pieces[node])
+        for cells in self.cells:
+            found = found[cells[found] == cells[node]]
+        return found
 
     def affinity(self, labels: np.ndarray, mass: np.ndarray, cuts: tuple[int, int]) -> np.ndarray:
         """Each node's affinity to each label: float32 (nodes, labels), with rows that sum to 1.
@@ -108,12 +142,12 @@ class Votes:
         chance = np.minimum((most + 1 - np.arange(2, most + 1)) / (most + 1 - least), 1.0)
         labels, mass = labels.astype(np.int64), mass.astype(np.float64)
         k = int(labels.max()) + 1
-        rows = max(int(splits.max(initial=1)) for splits in self.splits)
-        rows = max(rows, int(self.cells.max()) + 1)
+        rows = self.most_cells
         step = min(max(TABLE_BYTES // (4 * rows * k), 1), len(self.cells))
         tables = np.empty((step, rows, k), np.float32)
         out = np.zeros((len(labels), k), np.float32)
         for first in range(0, len(self.cells), step):
+            self.poll()
             batch = slice(first, first + step)
             for cells, splits, table in zip(
                 self.cells[batch], self.splits[batch], tables, strict=False
