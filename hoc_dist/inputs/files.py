@@ -37,7 +37,7 @@ _SUFFIXES = {
     ".graphml": "graphml",
     ".mtx": "mtx",
 }
-_READERS = {
+_READERS: dict[str, Callable[[IO[bytes], Context], Network]] = {
     "npy": formats.read_npy,
     "npz": formats.read_npz,
     "excel": formats.read_excel,

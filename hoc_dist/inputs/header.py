@@ -79,7 +79,7 @@ def _skip_titles(head: Rows, lines: Sequence[int], context: Context) -> int:
             if filled == width and _numbers(row) and _numbers(row) == _numbers(body[-1]):
                 break  # an id such as #12
             start = i + 1
-        elif filled == 1 < width and heading_below and numeric and not matrix:
+        elif filled == 1 < width and heading_below and numeric and not _numbers(below):
             start = i + 1  # even a number, such as a year
         elif not is_word(lead) or (filled >= width and _numbers(row) > 1):
             break

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import takewhile
 from operator import itemgetter
 
 import numpy as np
@@ -38,6 +39,7 @@ class TextTable(Table):
         if not self.rows:
             raise InputError("the input is empty: it needs at least one row of data")
         self._drop_margin()
+        self._drop_comments()
         header = self._take_header()
         self.n = len(self.rows)
         if not self.n:
@@ -66,13 +68,14 @@ class TextTable(Table):
         if header and len(head) > start + 1 and _is_units(head[start], head[start + 1]):
             self.context.details.append(f"left out {self.row_name(0)}, which holds units")
             del self.rows[0], self.lines[0]
-        self._drop_comments()
         while header and self.rows and not header[0] and all(r[0] == JOIN for r in self.rows):
             header, self.rows = header[1:], [row[1:] for row in self.rows]
         return header
 
     def _drop_comments(self) -> None:
+        """Drop those in and below the table. The last one above it may be the header."""
         comments = {i for i, row in enumerate(self.rows) if row[0] == "#" and self._is_comment(row)}
+        comments -= set(takewhile(comments.__contains__, range(len(self.rows))))
         if comments:
             self.context.details.append(f"left out {count(len(comments), 'comment')}")
             self.rows = [row for i, row in enumerate(self.rows) if i not in comments]

@@ -1,0 +1,145 @@
+"""Any input gives a sound network or an InputError, and any clean table is read back exactly."""
+
+import csv
+import io
+
+import fsspec
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hoc_dist.errors import InputError
+from tests.reading import read, values
+
+pytestmark = pytest.mark.filterwarnings("error")
+thorough = settings(max_examples=5 * settings.default.max_examples)
+
+WORDS = ["a", "b", "c", "id", "source", "target", "weight", "Total", "a b", "#", "# x", "%", "é"]
+NUMBERS = [
+    "0",
+    "1",
+    "2",
+    "3",
+    "0.5",
+    "1,5",
+    "1.234",
+    "-1",
+    "007",
+    "1e99",
+    "1e-320",
+    "inf",
+    "\u00b2",
+]
+CELLS = st.sampled_from([*WORDS, *NUMBERS, *"0012", "", "", "", "NA", "-", '"', '"a\nb"', "{}"])
+TABLES = st.builds(
+    lambda rows, mark: "\n".join(map(mark.join, rows)),
+    st.lists(st.lists(CELLS, max_size=5), max_size=6),
+    st.sampled_from(",,;\t "),
+)
+SOUND = [
+    "id,x,y\na,1,2\nb,3,4.5\nc,0,1\n",
+    ",a,b,c\na,0,2,7\nb,2,0,4\nc,7,4,0\n",
+    ",a,b,c\na,,,\nb,2,,\nc,7,4,\n",
+    "0,2,7\n0,4\n0\n",
+    "source;target;weight\na;b;1,5\nb;c;2\n",
+    "a b {'weight': 2}\nb c {}\n",
+    "  3\na\nb c       2\nd         7\n 4\n",
+    "3\na 0 2 7\nb 2 0 4\nc 7 4 0\n",
+]
+SETTINGS = st.fixed_dictionaries(
+    {"kind": st.sampled_from([None, "points", "matrix", "cut-metric", "edges"])}
+).flatmap(
+    lambda kind: st.sampled_from(
+        [{}] * 8
+        + [{"header": True}, {"header": False}, {"skip_rows": 1}, {"id": "a"}, {"ignore": "1"}]
+        + [{"directed": True}, {"symmetrize": "min"}, {"weights": "strength"}, {"decimal": ","}]
+        + [{"pca": 1, "standardize": True}, {"input_format": "phylip"}]
+    ).map(lambda more: kind | more)
+)
+
+
+@st.composite
+def damaged(draw):
+    text = draw(st.sampled_from(SOUND))
+    for _ in range(draw(st.integers(1, 3))):
+        at = draw(st.integers(0, len(text)))
+        patch = draw(CELLS | st.sampled_from(",; \n") | st.characters(codec="utf-8"))
+        text = text[:at] + patch + text[at + draw(st.integers(0, 3)) :]
+    return text
+
+
+def as_file(content):
+    fsspec.filesystem("memory").pipe("/fuzz", content)
+    return "memory://fuzz"
+
+
+def check(data, options):
+    try:
+        network = read(data, **options)
+    except InputError as error:
+        # A file's reader puts what a library raises in this form. Our own parsers must not need it.
+        assert len(str(error).splitlines()) == 1 and "it is damaged" not in str(error)
+        return
+    n = len(set(network.ids))
+    assert n > 0 and sorted(network.rows) == list(range(n))
+    if network.points is not None:
+        assert len(network.points) == n and np.isfinite(network.points).all()
+    elif network.matrix is not None:
+        assert network.matrix.shape == ((n, n) if network.directed else (n * (n - 1) // 2,))
+        assert (network.matrix >= 0).all()
+    else:
+        assert all(u != v and 0 <= d < np.inf for (u, v), d in values(network).items())
+
+
+@thorough
+@given(TABLES, SETTINGS)
+def test_any_table_of_text(text, options):
+    check(as_file(text.encode()), options)
+
+
+@thorough
+@given(damaged(), SETTINGS)
+def test_any_damage_to_a_sound_file(text, options):
+    check(as_file(text.encode()), options)
+
+
+@thorough
+@given(st.binary() | st.text().map(lambda text: text.encode("utf-16")), SETTINGS)
+def test_any_bytes(content, options):
+    check(as_file(content), options)
+
+
+OBJECTS = st.one_of(
+    st.integers(0, 3),
+    st.floats(),
+    CELLS,
+    st.sampled_from([None, True, 1j, 10**400, (1,), [1], b"a"]),
+)
+
+
+@thorough
+@given(
+    st.integers(0, 4).flatmap(lambda d: st.lists(st.lists(OBJECTS, min_size=d, max_size=d))),
+    st.sampled_from([list, lambda rows: pd.DataFrame(rows, dtype=object), lambda r: [*r, 1]]),
+    SETTINGS,
+)
+def test_any_rows_of_objects(rows, form, options):
+    check(form(rows), options)
+
+
+NAMES = st.text(st.characters(categories=["L", "N", "P", "S"]), min_size=1, max_size=6)
+
+
+@thorough
+@given(
+    st.dictionaries(NAMES, st.tuples(*[st.floats(-1e20, 1e20)] * 2), min_size=1, max_size=6),
+    st.sampled_from(",;\t"),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+)
+def test_any_ids_and_numbers_come_back(rows, delimiter, encoding):
+    writer = csv.writer(text := io.StringIO(), delimiter=delimiter)
+    writer.writerows([("id", "x", "y"), *((name, *row) for name, row in rows.items())])
+    network = read(as_file(text.getvalue().encode(encoding)), kind="points", id="id")
+    assert (network.ids, values(network)) == (list(rows), [*map(list, rows.values())])
