@@ -26,5 +26,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/test.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[test,lint,bench]'
+	$(BIN)/python -m pip install --quiet --editable '.[test,lint,bench]'
 	touch $@

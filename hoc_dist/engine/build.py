@@ -99,4 +99,5 @@ def _squares(store: Store, absent: set[str], span: int) -> list[list[stages.Tile
         for j in range(i, store.bands):
             if key((i, j)) in absent or key((j, i)) in absent:
                 squares[i // span, j // span].append((i, j))
-    return sorted(squares.values(), key=len, reverse=True)
+    # Rows change most near the diagonal, so those tasks take longest and go first.
+    return [squares[square] for square in sorted(squares, key=lambda ij: ij[1] - ij[0])]

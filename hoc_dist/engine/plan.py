@@ -107,7 +107,7 @@ def tile_span(manifest: Manifest, pool: Pool) -> int:
     # Every task reads all trials, so it must be large enough to outweigh that.
     seconds = max(TASK_SECONDS, 1e-7 * manifest.trials * manifest.n)
     span = math.sqrt(min(seconds / entry, 256 * manifest.chunk**2 * 4)) / manifest.chunk
-    span = max(1, min(round(span), math.ceil(bands / math.sqrt(4 * pool.threads))))
+    span = max(1, min(round(span), math.ceil(bands / math.sqrt(8 * pool.threads))))
     room = (pool.memory - input_memory(manifest)) / min(pool.threads, 4)
     while span > 1 and tile_memory(manifest, span) > room:
         span //= 2

@@ -98,6 +98,28 @@ def _move(
 
 
 @kernel()
+def _sum_row(expanded: np.ndarray, lift: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+    """Set `sums` to the weighted sum of max(lift, expanded) over the trials, in their order."""
+    trials, width = len(weights), len(sums)
+    for y in range(width):
+        sums[y] = 0.0
+    # Four trials a pass spare three loads and stores of the sum.
+    for t in range(0, trials - 3, 4):
+        a, b, c, d = expanded[t], expanded[t + 1], expanded[t + 2], expanded[t + 3]
+        la, lb, lc, ld = lift[t], lift[t + 1], lift[t + 2], lift[t + 3]
+        wa, wb, wc, wd = weights[t], weights[t + 1], weights[t + 2], weights[t + 3]
+        for y in range(width):
+            value = sums[y] + wa * (a[y] if a[y] > la else la)
+            value += wb * (b[y] if b[y] > lb else lb)
+            value += wc * (c[y] if c[y] > lc else lc)
+            sums[y] = value + wd * (d[y] if d[y] > ld else ld)
+    for t in range(trials - trials % 4, trials):
+        a, la, wa = expanded[t], lift[t], weights[t]
+        for y in range(width):
+            sums[y] += wa * (a[y] if a[y] > la else la)
+
+
+@kernel()
 def mean_tile(
     leaves: np.ndarray, gaps: np.ndarray, weights: np.ndarray, r0: int, r1: int, c0: int, c1: int
 ) -> np.ndarray:
@@ -120,7 +142,7 @@ def mean_tile(
         total += weights[t]
 
     tile = np.empty((height, width), np.float32)
-    sums = np.empty(width, np.float64)
+    sums, means = np.empty(width, np.float64), np.empty(width, np.float32)
     for x in range(height):
         changed = x == 0
         for t in range(trials):
@@ -131,17 +153,11 @@ def mean_tile(
                 changed = True
             changed = changed or lift[t, x] != lift[t, x - 1]
         if changed:
+            _sum_row(expanded, lift[:, x], weights, sums)
             for y in range(width):
-                sums[y] = 0.0
-            for t in range(trials):
-                floor, weight = lift[t, x], weights[t]
-                for y in range(width):
-                    value = expanded[t, y]
-                    sums[y] += weight * (value if value > floor else floor)
-            for y in range(width):
-                sums[y] /= total
+                means[y] = sums[y] / total
         for y in range(width):
-            tile[x, y] = sums[y]
+            tile[x, y] = means[y]
     return tile
 
 
