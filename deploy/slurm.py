@@ -7,10 +7,12 @@ be at the same paths on every node. Example:
 """
 
 import argparse
+import contextlib
 import shlex
 import signal
 import subprocess
 import sys
+import time
 from os import environ
 from pathlib import Path
 
@@ -19,6 +21,8 @@ from dask_jobqueue import SLURMCluster
 from distributed import Security
 
 ROLES = ("scheduler", "worker", "client")
+POLL = 10  # seconds
+PATIENCE = 45  # seconds with no job at all; Dask takes 15 to give up on a lost worker
 
 
 def positive(text: str) -> int:
@@ -92,10 +96,33 @@ def start_cluster(args: argparse.Namespace) -> SLURMCluster:
     )
 
 
+def has_jobs(cluster: SLURMCluster) -> bool:
+    """Say whether any of the cluster's jobs is connected, queued or starting."""
+    if cluster.scheduler.workers:
+        return True
+    queue = subprocess.run(["squeue", "--me", "-ho", "%i"], capture_output=True, text=True)
+    ours = {job.job_id for job in list(cluster.workers.values())}
+    return queue.returncode != 0 or not ours.isdisjoint(queue.stdout.split())
+
+
+def supply(cluster: SLURMCluster, command: subprocess.Popen, args: argparse.Namespace) -> int:
+    """Keep the worker jobs going until the command ends, and return its exit code."""
+    last_job = time.monotonic()
+    while time.monotonic() - last_job < PATIENCE:
+        # Submits again the jobs that have ended, which adapt() does not do at a constant size.
+        cluster.scale(jobs=args.jobs)
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            return command.wait(POLL)
+        if has_jobs(cluster):
+            last_job = time.monotonic()
+    command.terminate()
+    command.wait()
+    sys.exit(f"slurm.py: no worker job reached the scheduler: see above, and in {args.logs}")
+
+
 def main() -> int:
     args = parse_arguments()
     with start_cluster(args) as cluster:
-        cluster.adapt(minimum_jobs=args.jobs, maximum_jobs=args.jobs)  # replaces those that end
         command = subprocess.Popen(
             [sys.executable, "-m", "hoc_dist", *args.command],
             env={**environ, "DASK_SCHEDULER_ADDRESS": cluster.scheduler_address},
@@ -103,7 +130,7 @@ def main() -> int:
         )
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, lambda *_: command.terminate())
-        return command.wait()
+        return supply(cluster, command, args)
 
 
 if __name__ == "__main__":
