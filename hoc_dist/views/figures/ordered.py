@@ -1,0 +1,132 @@
+"""The figures that put the nodes in a row: the cut metric's heat map and the dendrogram."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import PowerNorm, to_rgba_array
+from matplotlib.ticker import StrMethodFormatter
+
+from hoc_dist.network import Dendrogram
+from hoc_dist.results.blocks import Blocks
+from hoc_dist.results.dendrogram import to_linkage
+from hoc_dist.results.table import noun
+from hoc_dist.views.colours import COLOURS, GREY, INK, colouring
+from hoc_dist.views.figures import style
+from hoc_dist.views.sample import spread
+
+MAX_MERGES = 500
+MAX_STRIP = 2000  # nodes in the strip of colours
+
+
+def heat_map(
+    ax: Axes,
+    values: np.ndarray,
+    ids: Sequence[Hashable],
+    order: np.ndarray,
+    directed: bool,
+    result: Blocks | None,
+) -> None:
+    """Draw c among nodes that are evenly spaced along `order`, the input positions of all."""
+    n, finite = len(order), np.isfinite(values)
+    low = np.min(values, where=finite & (values > 0), initial=np.inf)
+    high = np.max(values, where=finite, initial=0) or 1.0
+    # Ward's heights crowd near zero, where a plain scale would show one colour.
+    norm = PowerNorm(0.5 if high > 10 * low else 1, low if low < high else 0, high, clip=True)
+    image = ax.imshow(
+        np.ma.masked_invalid(values),
+        cmap=colormaps["YlGnBu_r"].with_extremes(bad=GREY),
+        norm=norm,
+        extent=(-0.5, n - 0.5, n - 0.5, -0.5),
+        interpolation="nearest",
+    )
+    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.035, 1)), label="cut metric")
+    bar.outline.set_visible(False)  # type: ignore[operator]
+    ax.spines[:].set_visible(False)
+    _node_axis(ax.xaxis, ids, order, rotation=90)
+    _node_axis(ax.yaxis, ids, order)
+    if directed:
+        ax.set(ylabel="from", xlabel="to")
+    style.heading(
+        ax,
+        "Cut metric",
+        f"a sample of {len(values):,} of {n:,} nodes" * (len(values) < n),
+        "grey: never joined" * (not finite.all()),
+        _strip(ax, result, order),
+    )
+
+
+def _node_axis(axis: object, ids: Sequence[Hashable], order: np.ndarray, **text: object) -> None:
+    if len(order) <= style.MAX_NAMED:
+        style.name_ticks(axis, (ids[node] for node in order), **text)
+    else:
+        axis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))  # type: ignore[attr-defined]
+        axis.set_label_text("nodes in order")  # type: ignore[attr-defined]
+
+
+def _strip(ax: Axes, result: Blocks | None, order: np.ndarray) -> str:
+    """Under the axes, show each node's block, and in black whether it is shared. Return a note."""
+    if result is None:
+        return ""
+    paint = colouring(result, np.argsort(order)[:, None])
+    nodes = order[spread(len(order), MAX_STRIP)]
+    colours = to_rgba_array(COLOURS)[paint.colours[paint.homes[nodes]]]
+    marks = np.where(result.counts[nodes, None] > 1, to_rgba_array(INK), colours)
+    strip = ax.inset_axes((0, -0.05, 1, 0.042))
+    left, right = ax.get_xlim()
+    strip.imshow(
+        [colours, marks],
+        aspect="auto",
+        extent=(-0.5, len(order) - 0.5, 0, 1),
+        interpolation="nearest",
+    )
+    strip.set_xlim(left, right)
+    strip.set_axis_off()
+    ax.xaxis.set_tick_params(length=0, pad=0.055 * style.points_across(ax)[1] + 5)
+    return f"strip: {noun(result)}s, shared in black"
+
+
+def dendrogram(
+    ax: Axes,
+    tree: Dendrogram,
+    ids: Sequence[Hashable],
+    order: np.ndarray,
+    title: str,
+    result: Blocks | None,
+) -> None:
+    """Draw a tree whose leaf i is the node at input position ``order[i]``."""
+    n, merges = len(order), to_linkage(tree)
+    merges = merges[np.isfinite(merges[:, 2])]
+    children, heights = merges[:, :2].astype(int), np.append(np.zeros(n), merges[:, 2])
+    first, last = list(range(n)), list(range(n))
+    for left, right in children.tolist():
+        first.append(first[left])
+        last.append(last[right])
+    x = (np.array(first) + np.array(last)) / 2
+
+    # The lowest merges are too fine to see: each subtree of them is a triangle.
+    hidden = max(len(merges) - MAX_MERGES, 0)
+    for merge in range(hidden, len(merges)):
+        x[n + merge] = x[children[merge]].mean()
+    forks = [
+        [(x[a], heights[a]), (x[a], height), (x[b], height), (x[b], heights[b])]
+        for (a, b), height in zip(children[hidden:], heights[n + hidden :], strict=True)
+    ]
+    tops = np.setdiff1d(np.arange(n, n + hidden), children[:hidden])
+    triangles = [[(first[t], 0), (x[t], heights[t]), (last[t], 0)] for t in tops]
+    width = 1.1 if n <= style.MAX_NAMED else 0.6
+    ax.add_collection(LineCollection(forks, color=INK, lw=width, gid="merges"))
+    ax.add_collection(PolyCollection(triangles, color=GREY, lw=0.3))
+    ax.set(xlim=(-0.5 - n / 100, n - 0.5), ylim=(0, 1.04 * heights.max() or 1), ylabel="height")
+    ax.spines["bottom"].set_visible(False)
+    _node_axis(ax.xaxis, ids, order, rotation=90)
+    pieces = n - len(merges)
+    style.heading(
+        ax,
+        title,
+        f"the highest {MAX_MERGES} of {len(merges):,} merges" * (hidden > 0),
+        f"{pieces:,} separate pieces" * (pieces > 1),
+        _strip(ax, result, order),
+    )

@@ -1,0 +1,178 @@
+"""Where each node goes on a 2-D map: the points themselves, or multidimensional scaling (MDS)."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from hoc_dist.network import Edges, Network
+from hoc_dist.store.store import Store
+
+if TYPE_CHECKING:
+    pass
+
+LANDMARKS = 100
+MAX_REFINED = 400  # nodes in a piece, up to which MDS uses every pair
+MAX_INPUT_MATRIX = 5000  # nodes; a larger input is as heavy as the whole cut metric
+MAX_LINKS = 2000
+SAMPLED_POINTS = 2**22  # coordinates that decide the principal components
+
+Distances = Callable[[np.ndarray], np.ndarray]  # from some nodes of a piece to all of it
+
+
+class Map(NamedTuple):
+    """The nodes on a plane, in input order."""
+
+    xy: np.ndarray  # float64 (n, 2)
+    source: str  # how they were placed, for a caption
+    axes: tuple[str, str] | None = None  # names, if the coordinates mean something
+    links: np.ndarray = np.empty((0, 2), int)  # the edges of a small graph
+
+
+def node_map(store: Store) -> Map:
+    """Place the nodes of a run. The same run always gives the same map."""
+    kind = store.manifest.kind
+    if kind == "dendrograms" or (kind not in ("points", "edges") and store.n > MAX_INPUT_MATRIX):
+        return cut_metric_map(store)
+    network = store.network()
+    if network.points is not None:
+        found = _of_points(network.points, store.manifest.settings.get("metric"))
+    elif network.edges is not None:
+        found = _of_graph(network.edges, network.n)
+    else:
+        found = _of_matrix(network)
+    return found._replace(xy=found.xy[np.argsort(network.rows)], links=network.rows[found.links])
+
+
+def cut_metric_map(store: Store) -> Map:
+    """Place the nodes by MDS of the cut metric, holding only the rows of a few landmarks."""
+
+    def place(nodes: np.ndarray) -> np.ndarray:
+        def distances(some: np.ndarray) -> np.ndarray:
+            found = store.read_cut_metric(nodes[some], nodes)
+            if store.manifest.directed:
+                found = np.maximum(found, store.read_cut_metric(nodes, nodes[some]).T)
+            return found
+
+        return _scale(distances, len(nodes))
+
+    pieces = np.append(0, np.cumsum(np.isinf(store.plain().heights)))
+    xy = _pack(pieces, place)[np.argsort(store.input_rows())]
+    return Map(xy, "MDS of the cut metric" + _apart(pieces))
+
+
+def _of_points(points: np.ndarray, metric: str | None) -> Map:
+    n, d = points.shape
+    if d == 1:
+        return Map(np.column_stack([points, np.zeros(n)]), "", ("feature 1", ""))
+    if d == 2:
+        return Map(points, "", ("feature 1", "feature 2"))
+    unit = np.abs(points).max() or 1.0
+    points = points / unit
+    if metric in ("cosine", "correlation"):
+        points -= points.mean(axis=1, keepdims=True) * (metric == "correlation")
+        points /= np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-300)
+        unit = 1.0
+    points -= points.mean(axis=0)
+    sample = points[:: max(min(n * d // SAMPLED_POINTS, n // 100), 1)]
+    # A few rounds of subspace iteration cost far less than a whole SVD of wide data.
+    basis = np.random.default_rng(0).standard_normal((d, min(d, 12)))
+    for _ in range(8):
+        basis = np.linalg.qr(sample.T @ (sample @ basis))[0]
+    reduced = sample @ basis
+    axes = basis @ np.linalg.eigh(reduced.T @ reduced)[1][:, :-3:-1]
+    names = ("principal component 1", "principal component 2")
+    return Map(_upright(points @ axes) * unit, f"{d:,} features projected to 2", names)
+
+
+def _of_matrix(network: Network) -> Map:
+    from scipy.spatial.distance import squareform
+
+    assert network.matrix is not None
+    square = network.matrix if network.directed else squareform(network.matrix)
+    if np.isinf(square).any():
+        source, target = np.nonzero(np.isfinite(square))
+        return _of_graph(Edges(source, target, square[source, target]), network.n)
+    xy = _scale(lambda some: square[some] / 2 + square[:, some].T / 2, network.n)
+    return Map(xy, "MDS of the input distances")
+
+
+def _of_graph(edges: Edges, n: int) -> Map:
+    from scipy import sparse
+    from scipy.sparse import csgraph
+
+    graph = sparse.csr_array((edges.distance, (edges.source, edges.target)), (n, n))
+    pieces = csgraph.connected_components(graph, directed=False)[1]
+
+    def place(nodes: np.ndarray) -> np.ndarray:
+        piece: sparse.csr_array = graph[nodes][:, nodes]
+        return _scale(lambda some: csgraph.dijkstra(piece, False, some), len(nodes))
+
+    found = Map(_pack(pieces, place), "MDS of the path lengths" + _apart(pieces))
+    if len(edges.source) > MAX_LINKS:
+        return found
+    return found._replace(links=np.column_stack([edges.source, edges.target]))
+
+
+def _apart(pieces: np.ndarray) -> str:
+    return f", {pieces.max() + 1:,} separate pieces side by side" if pieces.any() else ""
+
+
+def _scale(distances: Distances, n: int) -> np.ndarray:
+    """Classical MDS of some landmarks, with the other nodes placed by their distances to them."""
+    landmarks = np.arange(n) if n <= MAX_REFINED else np.arange(LANDMARKS) * n // LANDMARKS
+    found = distances(landmarks).astype(np.float64)
+    unit = np.max(found, where=np.isfinite(found), initial=0) or 1.0
+    found = np.minimum(found / unit, 2)
+    squares = found**2
+    squares -= squares[:, landmarks].mean(axis=1, keepdims=True)
+    among = squares[:, landmarks]
+    values, vectors = np.linalg.eigh((among.mean(axis=0) - among) / 2)
+    xy = np.zeros((n, 2))
+    for axis, (value, vector) in enumerate(zip(values[:-3:-1], vectors.T[:-3:-1], strict=True)):
+        if value > 1e-9:
+            xy[:, axis] = -vector @ squares / (2 * np.sqrt(value))
+    return _upright(_refine(xy, found) if n <= MAX_REFINED else xy) * unit
+
+
+def _refine(xy: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    """Lower the stress by majorization. Near pairs weigh most, which parts nodes that coincide."""
+    n = len(xy)
+    if not distances.any():
+        return xy
+    weights = 1 / np.maximum(distances, 0.02) ** 2
+    np.fill_diagonal(weights, 0)
+    inverse = np.linalg.inv(np.diag(weights.sum(axis=1)) - weights + 1 / n)
+    xy = xy + np.random.default_rng(0).normal(0, 1e-3, xy.shape)
+    for _ in range(100):
+        apart = np.hypot(*(axis[:, None] - axis for axis in xy.T))
+        pull = weights * distances / np.maximum(apart, 1e-9)
+        xy = inverse @ (pull.sum(axis=1, keepdims=True) * xy - pull @ xy)
+    return xy @ np.linalg.eigh(xy.T @ xy)[1][:, ::-1]
+
+
+def _upright(xy: np.ndarray) -> np.ndarray:
+    """Settle the signs that an eigensolver leaves open."""
+    return xy * np.where(xy[np.abs(xy).argmax(axis=0), [0, 1]] < 0, -1, 1)
+
+
+def _pack(pieces: np.ndarray, place: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """Lay the pieces out in rows, largest first, each with an area in step with its nodes."""
+    sizes = np.bincount(pieces)
+    if len(sizes) == 1:
+        return place(np.arange(len(pieces)))
+    members = np.split(np.argsort(pieces, kind="stable"), np.cumsum(sizes)[:-1])
+    gap = max(1.0, np.sqrt(sizes.max()) / 40)
+    width = 1.2 * np.sqrt(((np.sqrt(sizes) + gap) ** 2).sum())
+    xy, left, top, tallest = np.empty((len(pieces), 2)), 0.0, 0.0, 0.0
+    for piece in np.argsort(-sizes, kind="stable"):
+        nodes = members[piece]
+        part = place(nodes) if len(nodes) > 2 else np.array([[0.0, 0], [1, 0]])[: len(nodes)]
+        part -= part.min(axis=0)
+        part *= np.sqrt(len(nodes) - 1) / (part.max() or 1.0)
+        across, down = part.max(axis=0)
+        if left > 0 and left + across > width:
+            left, top, tallest = 0.0, top - tallest - gap, 0.0
+        xy[nodes] = part + np.array([left, top - down])
+        left, tallest = left + across + gap, max(tallest, down)
+    return xy

@@ -1,0 +1,46 @@
+"""The command, or the Python call, that repeats a run."""
+
+import shlex
+from typing import TYPE_CHECKING, Any
+
+from hoc_dist.settings import flag
+
+if TYPE_CHECKING:
+    from hoc_dist.run import Run
+
+TRIAL_SETTINGS = ("method", "metric", "trials", "seed", "noise", "noise_unit", "noise_shape")
+
+
+def settings(run: "Run") -> dict[str, Any]:
+    """Return the settings that had an effect on the run."""
+    kind = run._store.manifest.kind
+    unused = TRIAL_SETTINGS if kind in ("cut-metric", "dendrograms") else ()
+    unused += ("metric",) * (kind != "points")
+    return {k: value for k, value in run.settings.items() if value is not None and k not in unused}
+
+
+def command(run: "Run") -> str:
+    """Return a shell command if the input was a file and no function was given, or else Python."""
+    manifest, given = run._store.manifest, settings(run)
+    if manifest.kind == "dendrograms":
+        weights = f", weights={list(manifest.weights)}" * bool(manifest.weights)
+        return f"run = hoc_dist.combine(trees{weights})"
+    name = manifest.source["name"]
+    # The store keeps a user's function as "function NAME (digest)".
+    functions = {
+        key: value.split()[1]
+        for key, value in given.items()
+        if key in ("method", "perturbation") and value.startswith("function ")
+    }
+    if name is None or functions:
+        keywords = (f"{key}={functions.get(key, repr(value))}" for key, value in given.items())
+        data = "data" if name is None else repr(name)
+        return f"run = hoc_dist.cluster({', '.join([data, *keywords])})"
+    words = ["hoc-dist", "run", "./" * name.startswith("-") + name, "--out", "run.zarr"]
+    for key, value in given.items():
+        if isinstance(value, bool):
+            words.append(flag(key if value else f"no_{key}"))
+            continue
+        for part in map(str, value if isinstance(value, list) else [value]):
+            words += [f"{flag(key)}={part}"] if part.startswith("-") else [flag(key), part]
+    return shlex.join(words)
