@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hoc_dist.results.agreement import _ultrametric as ultrametric
+from hoc_dist.kernels.splits import add_sampled
 from hoc_dist.store.store import Store
 
 MAX_READ = 4000  # nodes, up to which reading every tile is quick
@@ -33,5 +33,5 @@ def cut_metric_among(store: Store, nodes: np.ndarray) -> np.ndarray:
     total = np.zeros((m, m))
     for trial, weight in zip(store.dendrograms(), weights / weights.sum(), strict=True):
         if weight > 0:
-            total += weight * ultrametric(trial, slot)
-    return total.astype(np.float32)
+            add_sampled(slot[trial.order], np.array(trial.heights, np.float64), weight, total)
+    return (total + total.T).astype(np.float32)
