@@ -14,7 +14,9 @@ from hoc_dist.errors import InputError
 from hoc_dist.results.blocks import Blocks
 from hoc_dist.results.covering import Covering
 from hoc_dist.views.colours import colouring
-from hoc_dist.views.figures import graphs, nodes, ordered, overlap, style
+from hoc_dist.views.figures import influences as influence_figure
+from hoc_dist.views.figures import nesting as nesting_figure
+from hoc_dist.views.figures import nodes, ordered, overlap, style
 from hoc_dist.views.positions import Map, node_map
 from hoc_dist.views.sample import cut_metric_among, spread
 
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
 
 __all__ = ["blocks", "cut_metric", "dendrogram", "influences", "nesting", "overlap_function"]
 
-_HEAT_MAP_NODES = 600
+_HEAT_MAP_NODES = 1000
 
 
 def _check(run: "Run", result: Blocks | None) -> None:
@@ -84,7 +86,7 @@ def blocks(
 
 
 def cut_metric(run: "Run", result: Blocks | None = None, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw the cut metric as a heat map, among at most 600 evenly spaced nodes.
+    """Draw the cut metric as a heat map, among at most 1,000 evenly spaced nodes.
 
     Nodes are in the plain dendrogram's order. With a covering or groups as `result` they are
     sorted by block first, and a strip shows the blocks and who is shared.
@@ -127,12 +129,14 @@ def nesting(
         deltas = [level.delta for level in run.levels() if level.n_blocks is not None]
     coverings = run.coverings(deltas)
     ax = style.axes(ax, (7.5, 4.6))
-    graphs.nesting(ax, coverings, run.order)
+    nesting_figure.draw(ax, coverings, run.order)
     return ax
 
 
 def influences(covering: Covering, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw an arrow from each of a covering's largest 24 blocks to those that it influences.
+    """Draw an arrow from each block of a covering to those that it influences.
+
+    Past 18 blocks or 40 influences it draws a grid instead, of at most the largest 40 blocks.
 
     Raises
     ------
@@ -142,5 +146,5 @@ def influences(covering: Covering, *, ax: "Axes | None" = None) -> "Axes":
     if not isinstance(covering, Covering) or not covering.directed:
         raise InputError("influences need a covering of a directed run: cluster with directed=True")
     ax = style.axes(ax, (7.5, 5))
-    graphs.influences(ax, covering)
+    influence_figure.draw(ax, covering)
     return ax

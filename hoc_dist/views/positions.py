@@ -109,7 +109,7 @@ def _of_graph(edges: Edges, n: int) -> Map:
         return _scale(lambda some: csgraph.dijkstra(piece, False, some), len(nodes))
 
     found = Map(_pack(pieces, place), "MDS of the path lengths" + _apart(pieces))
-    if len(edges.source) > MAX_LINKS:
+    if len(edges.source) > min(MAX_LINKS, 8 * n):  # more would hide the nodes
         return found
     return found._replace(links=np.column_stack([edges.source, edges.target]))
 

@@ -50,7 +50,12 @@ def draw(ax: Axes, result: Blocks, places: Map, names: bool | None) -> None:
     elif names is None and len(shared) <= MAX_NAMED_SHARED and isinstance(result.ids[0], str):
         _name(ax, result, xy, shared, large)
     crowded = pies and int(result.counts.max()) > MAX_SLICES
-    style.heading(ax, headline(result), places.source, crowded * f"a pie shows at most {MAX_SLICES} {noun(result)}s")
+    style.heading(
+        ax,
+        headline(result),
+        places.source,
+        crowded * f"a pie shows at most {MAX_SLICES} {noun(result)}s",
+    )
 
 
 def _pies(ax: Axes, result: Blocks, xy: np.ndarray, paint: Colouring, size: float) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import PowerNorm, to_rgba_array
 from matplotlib.ticker import StrMethodFormatter
@@ -19,6 +20,7 @@ from hoc_dist.views.sample import spread
 
 MAX_MERGES = 500
 MAX_STRIP = 2000  # nodes in the strip of colours
+SHARED_BINS = 250
 
 
 def heat_map(
@@ -34,7 +36,7 @@ def heat_map(
     low = np.min(values, where=finite & (values > 0), initial=np.inf)
     high = np.max(values, where=finite, initial=0) or 1.0
     # Ward's heights crowd near zero, where a plain scale would show one colour.
-    norm = PowerNorm(0.5 if high > 10 * low else 1, low if low < high else 0, high, clip=True)
+    norm = PowerNorm(0.5 if high > 10 * low else 1, low if low < high else 0, high)
     image = ax.imshow(
         np.ma.masked_invalid(values),
         cmap=colormaps["YlGnBu_r"].with_extremes(bad=GREY),
@@ -58,12 +60,12 @@ def heat_map(
     )
 
 
-def _node_axis(axis: object, ids: Sequence[Hashable], order: np.ndarray, **text: object) -> None:
+def _node_axis(axis: Axis, ids: Sequence[Hashable], order: np.ndarray, **text: object) -> None:
     if len(order) <= style.MAX_NAMED:
         style.name_ticks(axis, (ids[node] for node in order), **text)
     else:
-        axis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))  # type: ignore[attr-defined]
-        axis.set_label_text("nodes in order")  # type: ignore[attr-defined]
+        axis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+        axis.set_label_text("nodes in order")
 
 
 def _strip(ax: Axes, result: Blocks | None, order: np.ndarray) -> str:
@@ -73,19 +75,17 @@ def _strip(ax: Axes, result: Blocks | None, order: np.ndarray) -> str:
     paint = colouring(result, np.argsort(order)[:, None])
     nodes = order[spread(len(order), MAX_STRIP)]
     colours = to_rgba_array(COLOURS)[paint.colours[paint.homes[nodes]]]
-    marks = np.where(result.counts[nodes, None] > 1, to_rgba_array(INK), colours)
     strip = ax.inset_axes((0, -0.05, 1, 0.042))
-    left, right = ax.get_xlim()
-    strip.imshow(
-        [colours, marks],
-        aspect="auto",
-        extent=(-0.5, len(order) - 0.5, 0, 1),
-        interpolation="nearest",
-    )
-    strip.set_xlim(left, right)
+    extent = (-0.5, len(order) - 0.5, 0, 1)
+    strip.imshow([colours], aspect="auto", extent=extent, interpolation="nearest")
+    bins = min(len(order), SHARED_BINS)
+    edges = np.arange(bins + 1) * len(order) // bins
+    shared = np.add.reduceat(result.counts[order] > 1, edges[:-1], dtype=int) / np.diff(edges)
+    strip.stairs(0.6 * np.sqrt(shared), edges - 0.5, fill=True, color=INK, lw=0)
+    strip.set(xlim=ax.get_xlim(), ylim=(0, 1))
     strip.set_axis_off()
     ax.xaxis.set_tick_params(length=0, pad=0.055 * style.points_across(ax)[1] + 5)
-    return f"strip: {noun(result)}s, shared in black"
+    return f"strip: {noun(result)}s" + ", shared in black" * bool(result.overlap)
 
 
 def dendrogram(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
 from hoc_dist.results.display import count
 from hoc_dist.results.levels import Level, Levels
@@ -25,14 +25,18 @@ def draw(ax: Axes, function: OverlapFunction, levels: Levels) -> None:
     ax.margins(x=0)
     top = max(counts.max(initial=0), 1)
     ax.set_ylim(-0.05 * top, 1.08 * top)
-    ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
+    ax.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     marks = [_mark(ax, rank, level) for rank, level in enumerate(levels, 1)]
+    if log:
+        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        ax.xaxis.set_minor_formatter(NullFormatter())
     left, right = ax.get_xlim()
     for level in levels:
         ends = np.clip([level.low, level.high], left, right)
         ax.plot(ends, [level.n_overlap] * 2, color=ACCENT, lw=3, solid_capstyle="butt")
     ax.set_xlim(left, right)
+    _number(ax, levels)
     if marks:
         style.legend(ax, marks)
     style.heading(
@@ -44,7 +48,19 @@ def _mark(ax: Axes, rank: int, level: Level) -> Line2D:
     blocks = "too many blocks" if level.n_blocks is None else count(level.n_blocks, "block")
     text = f"{rank}: delta {level.delta:g}\n    {blocks}, {level.n_overlap:,} shared"
     face = ACCENT if level.zero else "white"
-    place = level.delta, level.n_overlap
-    look: dict[str, Any] = {"textcoords": "offset points", "path_effects": style.HALO}
-    ax.annotate(str(rank), place, (0, 7), ha="center", color=ACCENT, weight="bold", **look)
-    return ax.plot(*place, "o", ms=7, mec=ACCENT, mfc=face, mew=1.5, label=text, zorder=4)[0]
+    look: dict[str, Any] = {"ms": 7, "mec": ACCENT, "mfc": face, "mew": 1.5, "label": text}
+    return ax.plot(level.delta, level.n_overlap, "o", zorder=5 - rank / 100, **look)[0]
+
+
+def _number(ax: Axes, levels: Levels) -> None:
+    """Write each level's rank above its mark, and higher where another's is in the way."""
+    taken: list[np.ndarray] = []
+    for rank, level in enumerate(levels, 1):
+        place = level.delta, level.n_overlap
+        start = ax.transData.transform(place) * 72 / ax.figure.dpi
+        offset = np.array([0, 7])
+        while any(np.abs(start + offset - other).max() < 10 for other in taken):
+            offset[1] += 2
+        taken.append(start + offset)
+        look: dict[str, Any] = {"color": ACCENT, "weight": "bold", "path_effects": style.HALO}
+        ax.annotate(str(rank), place, offset, textcoords="offset points", ha="center", **look)

@@ -1,0 +1,69 @@
+"""The nesting of blocks, as rows of bars."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from hoc_dist.results.covering import Covering
+from hoc_dist.results.display import count, listing
+from hoc_dist.results.nesting import nesting
+from hoc_dist.views.colours import COLOURS, INK, colouring
+from hoc_dist.views.figures import style
+
+MAX_ROW = 60  # blocks drawn at one delta
+BAR = 0.26  # of the distance between rows
+
+
+def draw(ax: Axes, coverings: Sequence[Covering], order: np.ndarray) -> None:
+    """Draw a row of bars for each delta. `order` holds input positions, with near nodes adjacent."""
+    layers = [layer for _, layer in sorted({c.delta: c for c in coverings}.items())]
+    shown = [replace(layer, members=layer.members[:MAX_ROW]) for layer in layers]
+    rank, width = np.argsort(order), style.points_across(ax)[0]
+    spots = {}
+    for row, (layer, part) in enumerate(zip(layers, shown, strict=True)):
+        sizes = np.array([len(block) for block in part.members])
+        shared = np.array([np.mean(layer.counts[block] > 1) for block in part.members])
+        along = np.argsort([rank[block].mean() for block in part.members], kind="stable")
+        gap = min(0.012, 0.2 / len(sizes))
+        spans = sizes / sizes.sum() * (1 - gap * (len(sizes) - 1))
+        lefts = np.empty(len(sizes))
+        lefts[along] = np.cumsum(spans[along] + gap) - spans[along] - gap
+        colours = np.array(COLOURS)[colouring(part, rank[:, None]).colours]
+        ax.barh(row, spans, BAR, lefts, color=colours, zorder=2)
+        ax.barh(row - BAR / 2, spans * shared, BAR / 5, lefts, align="edge", color=INK, zorder=3)
+        for i, (middle, span) in enumerate(zip(lefts + spans / 2, spans, strict=True)):
+            spots[layer.delta, i] = middle, row
+            texts = (listing(part.ids, part.members[i]), count(sizes[i], "node"), f"n={sizes[i]:,}")
+            fitting = [t for t in texts[int(sizes[i] > 8) :] if 5 * len(t) + 2 < span * width]
+            for text in fitting[:1]:
+                ax.text(middle, row, text, ha="center", va="center", size=8, **style.LITERAL)
+
+    t = np.linspace(0, 1, 20)
+    links = []
+    for inner, outer in nesting(shown).edges:
+        (start, row), (end, _) = spots[inner], spots[outer]
+        x = start + (end - start) * t * t * (3 - 2 * t)
+        links.append(np.column_stack([x, row + BAR / 2 + (1 - BAR) * t]))
+    alpha = float(np.clip(12 / np.sqrt(len(links) + 1), 0.15, 1))
+    ax.add_collection(LineCollection(links, color=style.MUTED, lw=0.8, alpha=alpha, gid="links"))
+
+    ticks = [
+        f"delta {layer.delta:g}\n"
+        + f"largest {MAX_ROW} of " * (len(layer.members) > MAX_ROW)
+        + count(len(layer.members), "block")
+        for layer in layers
+    ]
+    ax.set_yticks(range(len(layers)), ticks, fontsize="small")
+    ax.tick_params(length=0)
+    ax.set(xlim=(-0.01, 1.01), ylim=(-0.3, max(len(layers), 2) - 0.7), xticks=[])
+    ax.spines[:].set_visible(False)
+    note = (
+        "a line joins a block to each that holds it"
+        if layers
+        else "no level stands out: give deltas"
+    )
+    sharing = any(layer.overlap for layer in layers)
+    style.heading(ax, "Nesting of blocks", note, "black: the part that is shared" * sharing)
