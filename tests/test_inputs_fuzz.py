@@ -115,7 +115,7 @@ OBJECTS = st.one_of(
     st.integers(0, 3),
     st.floats(),
     CELLS,
-    st.sampled_from([None, True, 1j, 10**400, (1,), [1], b"a"]),
+    st.sampled_from([None, pd.NA, True, 1j, 10**400, (1,), [1], b"a"]),
 )
 
 

@@ -115,7 +115,7 @@ def refuse_gaps(table: Table, gaps: np.ndarray, columns: Sequence[int], way_out:
         raise InputError(fault)
     way_out = way_out.format(show(table.name(column)))
     if is_missing(cell) or fold(cell) in MISSING:
-        shown = "empty" if cell == "" else show(cell) if isinstance(cell, str) else "NaN"
+        shown = (show(cell) if cell else "empty") if isinstance(cell, str) else "NaN"
         raise InputError(f"{where} is missing ({shown}): fill it in{way_out}")
     raise InputError(f"{where} is {show(cell)}, which is not a plain number: correct it{way_out}")
 

@@ -11,7 +11,9 @@ from hoc_dist.inputs.checks import show
 
 
 def plain(value: Any) -> Any:
-    """The same value, with NumPy scalars as Python ones."""
+    """The same value, with NumPy scalars as Python ones, and pandas' missing values as None."""
+    if type(value).__name__ in ("NAType", "NaTType"):
+        return None
     if type(value) is tuple:
         return tuple(map(plain, value))
     if isinstance(value, np.generic) and value.dtype.kind in "biufSU":

@@ -171,7 +171,8 @@ def _fill(values: np.ndarray, table: Table, context: Context) -> np.ndarray:
 
 
 def _has_blank(table: Table) -> bool:
-    return any("" in table.cells(column) for column in range(table.width)) or table.n == 1
+    cells = (cell for column in range(table.width) for cell in table.cells(column))
+    return table.n == 1 or any(isinstance(cell, str) and not cell for cell in cells)
 
 
 def _refuse_words(table: Table, gaps: np.ndarray, columns: Sequence[int]) -> None:
