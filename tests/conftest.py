@@ -15,6 +15,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+os.environ.pop("DASK_SCHEDULER_ADDRESS", None)
+
 SHARED = Path(os.environ.get("HOC_DIST_SHARED", Path(__file__).parents[2] / "shared"))
 
 
