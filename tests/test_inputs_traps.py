@@ -219,5 +219,5 @@ def test_repeated_pairs_of_the_connectome_merge_as_in_pandas(shared, weights, me
 def test_label_columns_get_a_note_and_can_be_left_out(shared, name):
     path = shared / "data" / name
     assert "like a label" in read(path).notes[1]
-    features = pd.read_csv(path, float_precision="round_trip").filter(regex="^(?!label)")
+    features = pd.read_csv(path, dtype=str).map(float).filter(regex="^(?!label)")
     assert values(read(path, ignore="label*")) == features.to_numpy().tolist()

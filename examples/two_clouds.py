@@ -1,0 +1,14 @@
+"""Two clouds, far apart: the overlap function has a wide zero, where the blocks are the clouds."""
+
+from common import print_levels, shared_folder
+
+import hoc_dist
+
+
+def cluster(shared, seed=0):
+    path = shared / "paper/two_clouds.csv"
+    return hoc_dist.cluster(path, method="single", noise=0.1, noise_unit="min-distance", seed=seed)
+
+
+if __name__ == "__main__":
+    print_levels(cluster(shared_folder()))
