@@ -1,13 +1,12 @@
 """The search for blocks at one delta: what needs no search, and the tasks for the rest."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from hoc_dist.engine import closeness
-from hoc_dist.engine.tasks import stopping
-from hoc_dist.errors import Cancelled
+from hoc_dist.engine.pool import Pool
 from hoc_dist.kernels.cliques import maximal_cliques
 from hoc_dist.kernels.threshold import Graph, ball_sizes, components, induced, neighbourhood
 from hoc_dist.store.store import Store
@@ -124,8 +123,7 @@ def search(problem: Problem, first: int, last: int) -> Iterator[Cliques]:
         barred = rank[vertices] < start
         own = ~barred & (rank[vertices] < stop)
         for sizes, found in maximal_cliques(induced(graph, vertices), own, barred):
-            if stopping():
-                raise Cancelled("the task is no longer wanted")
+            closeness.check_wanted()
             yield Cliques(sizes, vertices[found])
 
 
@@ -159,6 +157,44 @@ def all_blocks(
     for span in spans:
         entry = closeness.recall(store, delta, "cliques-{}-{}".format(*span))
         yield from [Cliques(entry["sizes"], entry["vertices"])] if entry else search(problem, *span)
+
+
+def plan(store: Store, pool: Pool, deltas: list[float]) -> tuple[dict[float, Search], int]:
+    """Return the plan at each delta, and the bytes that any task of the search needs."""
+    need = closeness.prepare(store, pool, deltas)
+    planned = pool.map("components", plan_task, [(store, delta) for delta in deltas], need=need)
+    plans = {deltas[k]: found for k, found in planned}
+    return plans, need + max(found.need for found in plans.values())
+
+
+def tallies(
+    store: Store, pool: Pool, plans: dict[float, Search], need: int, limit: int
+) -> Generator[tuple[float, Tally], None, None]:
+    """Run the clique tasks, and yield a delta with its running total whenever that grows."""
+    totals = {delta: found.known for delta, found in plans.items()}
+    yield from totals.items()
+    items = [(store, delta, span, limit) for delta in plans for span in plans[delta].spans]
+    for k, tally in pool.map("cliques", clique_task, items, need=need):
+        before = totals[delta := items[k][1]]
+        totals[delta] = Tally(before.blocks + tally.blocks, before.nodes + tally.nodes)
+        yield delta, totals[delta]
+
+
+def count_coverings(
+    store: Store, pool: Pool, deltas: list[float], limit: int
+) -> dict[float, int | None]:
+    """Count the blocks at each delta; None where there are more than `limit`."""
+    if not deltas:
+        return {}
+    plans, need = plan(store, pool, deltas)
+    counts: dict[float, int | None] = {}
+    for delta in deltas:
+        for _, total in tallies(store, pool, {delta: plans[delta]}, need, limit):
+            counts[delta] = total.blocks if total.blocks <= limit else None
+            if counts[delta] is None:
+                break
+    closeness.forget(store, deltas)
+    return counts
 
 
 def count_blocks(graph: Graph, limit: int) -> int | None:

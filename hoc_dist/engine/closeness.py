@@ -4,7 +4,9 @@ Work in progress is kept under `scratch/`, where it only saves time: a task that
 makes it again. So a killed query resumes, and two queries cannot spoil each other.
 """
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,17 +18,27 @@ from hoc_dist.kernels.threshold import Graph, Piece, build, squeeze
 from hoc_dist.results.covering import threshold
 from hoc_dist.store.store import Store
 
-PIECES_BYTES = 128 * 2**20  # what a threshold task gathers before it writes, for several deltas
+LOT_ENTRIES = 2**27
+FEWEST_LOTS = 4
+PIECES_BYTES = 256 * 2**20  # what a threshold task gathers before it writes, for several deltas
 NODE_BYTES = 160  # the arrays with an entry for each node or vertex
-TILE_OVERHEAD = 2000  # the Python objects of one tile
+TILE_OVERHEAD = 2000  # the Python objects of a tile that delta cuts through
+LINK_BYTES = 600  # those of any other tile
 
+T = TypeVar("T")
 Ranges = tuple[np.ndarray, np.ndarray]
+Pieces = dict[tuple[int, int], Piece]
+
+
+def check_wanted() -> None:
+    """End a task that nobody waits for any more."""
+    if stopping():
+        raise Cancelled("the task is no longer wanted")
 
 
 def read_tile(store: Store, i: int, j: int) -> np.ndarray:
     """Read a tile of the metric that blocks come from: c, or max(c, c.T) if it is directed."""
-    if stopping():
-        raise Cancelled("the task is no longer wanted")
+    check_wanted()
     tile = store.read_tile(i, j)
     if store.manifest.directed:
         return np.maximum(tile, (tile if i == j else store.read_tile(j, i)).T)
@@ -80,8 +92,21 @@ def forget(store: Store, deltas: Iterable[float]) -> None:
         store.results().drop(f"scratch/cover-{name(delta)}")
 
 
-def _mixed(low: np.ndarray, high: np.ndarray, delta: float) -> np.ndarray:
-    return (low <= threshold(delta)) & (threshold(delta) < high)
+def deal(store: Store, things: Sequence[T]) -> list[Sequence[T]]:
+    """Deal tiles or bands into lots, one for each task. The number depends on the store alone."""
+    tiles = store.bands * (store.bands + 1) // 2
+    count = max(FEWEST_LOTS, tiles * max(store.chunk, 256) ** 2 // LOT_ENTRIES)
+    return [things[k::count] for k in range(min(count, len(things)))]
+
+
+def _mixed(store: Store, ranges: Ranges, deltas: Sequence[float]) -> list[dict[float, np.ndarray]]:
+    """For each lot and delta, list the upper tiles that have values on both sides of delta."""
+    lots = []
+    for tiles in map(np.asarray, deal(store, np.transpose(np.triu_indices(store.bands)))):
+        low, high = (bounds[tuple(tiles.T)] for bounds in ranges)
+        cut = {d: tiles[(low <= threshold(d)) & (threshold(d) < high)] for d in deltas}
+        lots.append({delta: some for delta, some in cut.items() if len(some)})
+    return lots
 
 
 def prepare(store: Store, pool: Pool, deltas: Sequence[float]) -> int:
@@ -89,37 +114,32 @@ def prepare(store: Store, pool: Pool, deltas: Sequence[float]) -> int:
     store.results()  # settled here, so that every task uses the same shelf
     if store.bands == 1:
         return tile_bytes(store)
-    low, high = tile_ranges(store)
     piece_bytes = 8 * store.chunk * (words(store.chunk) + 1) + TILE_OVERHEAD
-    counts = np.array([np.triu(_mixed(low, high, delta)).sum(axis=1) for delta in deltas])
     items, most = [], 0
-    for band in np.flatnonzero(counts.any(axis=0)).tolist():
-        wanted = [deltas[k] for k in np.flatnonzero(counts[:, band])]
-        each = piece_bytes * int(counts[:, band].max())
-        step = min(len(wanted), max(1, min(PIECES_BYTES, pool.memory // 4) // each))
-        most = max(most, each * (step + 3))
-        row = low[band], high[band]
-        items += [(store, band, row, wanted[k : k + step]) for k in range(0, len(wanted), step)]
-    sizes = dict.fromkeys(deltas, 0)
+    for lot, mixed in enumerate(_mixed(store, tile_ranges(store), deltas)):
+        parts = list(mixed.items())
+        each = piece_bytes * max(map(len, mixed.values()), default=1)
+        step = max(1, min(len(parts), min(PIECES_BYTES, pool.memory // 4) // each))
+        most = max(most, each * (step + 3))  # one delta's pieces are copied as they are written
+        items += [(store, lot, dict(parts[k : k + step])) for k in range(0, len(parts), step)]
+    sizes: Counter[float] = Counter()
     for _, found in pool.map("thresholds", threshold_task, items, need=tile_bytes(store) + most):
-        for delta, size in found.items():
-            sizes[delta] += size
-    return tile_bytes(store) + 100 * store.bands**2 + max(sizes.values())
+        sizes.update(found)
+    return tile_bytes(store) + LINK_BYTES * store.bands**2 + max(sizes.values(), default=0)
 
 
-def threshold_task(
-    store: Store, band: int, row: Ranges, deltas: Sequence[float]
-) -> dict[float, int]:
-    """Keep one band's pieces at each delta. Returns the bytes that they will take in a graph."""
-    found = {delta: _recall_pieces(store, band, delta) for delta in deltas}
-    made = _cut_pieces(store, band, row, [delta for delta in deltas if not found[delta]])
+def threshold_task(store: Store, lot: int, mixed: dict[float, np.ndarray]) -> dict[float, int]:
+    """Keep the pieces of one lot at each delta. Returns the bytes that they take in a graph."""
+    found = {delta: _recall_pieces(store, lot, delta) for delta in mixed}
+    made = _cut_pieces(store, {delta: mixed[delta] for delta in mixed if not found[delta]})
     for delta, pieces in made.items():
         rows, columns, bits = zip(*pieces.values(), strict=True)
+        shapes = [(*tile, *piece.bits.shape) for tile, piece in pieces.items()]
         keep(
             store,
             delta,
-            f"band-{band}",
-            tiles=np.array([(j, *piece.bits.shape) for j, piece in pieces.items()]),
+            f"pieces-{lot}",
+            shapes=np.array(shapes),
             labels=np.concatenate([*rows, *columns]),
             bits=np.concatenate([part.ravel() for part in bits]),
         )
@@ -130,35 +150,34 @@ def threshold_task(
 
 
 def _graph_bytes(piece: Piece, side: int) -> int:
-    """The piece, and its patterns both ways round in three copies, as when they are stored."""
+    """A piece's patterns and labels both ways round, in the three copies that storing takes."""
     patterns = 8 * words(side) * (len(piece.bits) + int(piece.rows.max()) + 1)
     return 3 * (patterns + 4 * side) + TILE_OVERHEAD
 
 
-def _cut_pieces(
-    store: Store, band: int, row: Ranges, deltas: Sequence[float]
-) -> dict[float, dict[int, Piece]]:
-    mixed = {delta: _mixed(*row, delta) for delta in deltas}
-    pieces: dict[float, dict[int, Piece]] = {delta: {} for delta in deltas}
-    for j in range(band, store.bands):
-        if wanted := [delta for delta in deltas if mixed[delta][j]]:
-            tile = read_tile(store, band, j)
-            for delta in wanted:
-                pieces[delta][j] = squeeze(pack(tile <= threshold(delta)), tile.shape[1])
+def _cut_pieces(store: Store, mixed: dict[float, np.ndarray]) -> dict[float, Pieces]:
+    wanted = defaultdict(list)
+    for delta, tiles in mixed.items():
+        for i, j in tiles.tolist():
+            wanted[i, j].append(delta)
+    pieces: dict[float, Pieces] = {delta: {} for delta in mixed}
+    for (i, j), deltas in sorted(wanted.items()):
+        tile = read_tile(store, i, j)
+        for delta in deltas:
+            pieces[delta][i, j] = squeeze(pack(tile <= threshold(delta)), tile.shape[1])
     return pieces
 
 
-def _recall_pieces(store: Store, band: int, delta: float) -> dict[int, Piece]:
-    entry = recall(store, delta, f"band-{band}")
+def _recall_pieces(store: Store, lot: int, delta: float) -> Pieces:
+    entry = recall(store, delta, f"pieces-{lot}")
     if entry is None:
         return {}
-    tiles, sizes = entry["tiles"], _band_sizes(store)
-    lengths = np.concatenate([np.full(len(tiles), sizes[band]), sizes[tiles[:, 0]]])
-    labels = np.split(entry["labels"], lengths.cumsum())
-    bits = np.split(entry["bits"], (tiles[:, 1] * tiles[:, 2]).cumsum())
+    shapes = entry["shapes"]
+    labels = np.split(entry["labels"], _band_sizes(store)[shapes[:, :2].T.ravel()].cumsum())
+    bits = np.split(entry["bits"], shapes[:, 2:].prod(axis=1).cumsum())
     return {
-        j: Piece(labels[k], labels[len(tiles) + k], bits[k].reshape(shape))
-        for k, (j, *shape) in enumerate(tiles.tolist())
+        (i, j): Piece(labels[k], labels[len(shapes) + k], bits[k].reshape(shape))
+        for k, (i, j, *shape) in enumerate(shapes.tolist())
     }
 
 
@@ -168,10 +187,10 @@ def _band_sizes(store: Store) -> np.ndarray:
 
 def read_graph(store: Store, delta: float) -> Graph:
     """Return the graph at `delta`. Its nodes are store positions."""
-    low, high = tile_ranges(store)
-    pieces = {}
-    for i in np.flatnonzero(np.triu(_mixed(low, high, delta)).any(axis=1)).tolist():
-        band = _recall_pieces(store, i, delta)
-        band = band or _cut_pieces(store, i, (low[i], high[i]), [delta])[delta]
-        pieces.update({(i, j): piece for j, piece in band.items()})
-    return build(_band_sizes(store).tolist(), high <= threshold(delta), pieces)
+    ranges = tile_ranges(store)
+    pieces: Pieces = {}
+    for lot, mixed in enumerate(_mixed(store, ranges, [delta])):
+        if mixed:
+            pieces |= _recall_pieces(store, lot, delta) or _cut_pieces(store, mixed)[delta]
+    full = ranges[1] <= threshold(delta)
+    return build(_band_sizes(store).tolist(), full, dict(sorted(pieces.items())))

@@ -1,12 +1,13 @@
 """Exact coverings of a stored cut metric."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
 from itertools import pairwise
 
 import numpy as np
 
 from hoc_dist.engine import cliques, closeness
-from hoc_dist.engine.cliques import Cliques, Search, Tally
+from hoc_dist.engine.cliques import Cliques, Tally
 from hoc_dist.engine.influence import EDGE_BYTES, influence_bytes, influences
 from hoc_dist.engine.pool import Pool
 from hoc_dist.errors import InputError, StoreError, TooManyBlocks
@@ -76,20 +77,12 @@ def cover_by_classes(store: Store, pool: Pool, delta: float, max_blocks: int | N
 
 
 def _find_blocks(store: Store, pool: Pool, deltas: list[float], limit: int) -> None:
-    need = closeness.prepare(store, pool, deltas)
-    items = [(store, delta) for delta in deltas]
-    plans: dict[float, Search] = {
-        deltas[k]: plan for k, plan in pool.map("components", cliques.plan_task, items, need=need)
-    }
-    tallies = {delta: plans[delta].known for delta in deltas}
-    for delta in deltas:
-        _check_count(delta, tallies[delta].blocks, limit)
-    need += max(plan.need for plan in plans.values())
-    tasks = [(store, delta, span, limit) for delta in deltas for span in plans[delta].spans]
-    for k, tally in pool.map("cliques", cliques.clique_task, tasks, need=need):
-        before = tallies[delta := tasks[k][1]]
-        tallies[delta] = Tally(before.blocks + tally.blocks, before.nodes + tally.nodes)
-        _check_count(delta, tallies[delta].blocks, limit)
+    plans, need = cliques.plan(store, pool, deltas)
+    tallies = {}
+    with closing(cliques.tallies(store, pool, plans, need, limit)) as totals:
+        for delta, total in totals:
+            _check_count(delta, total.blocks, limit)
+            tallies[delta] = total
     rooms = {delta: _room(store, pool, delta, tallies[delta], need) for delta in deltas}
     finals = [(store, delta, plans[delta].spans, rooms[delta][1]) for delta in deltas]
     list(pool.map("covering", blocks_task, finals, need=max(need for need, _ in rooms.values())))

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hoc_dist.engine.tasks import stopping
-from hoc_dist.errors import Cancelled, InputError
+from hoc_dist.engine.closeness import check_wanted
+from hoc_dist.errors import InputError
 from hoc_dist.kernels.bits import pack, words
 from hoc_dist.kernels.cliques import influenced
 from hoc_dist.results.covering import threshold
@@ -35,8 +35,7 @@ def influences(store: Store, delta: float, blocks: Sequence[np.ndarray], most: i
         bits[a] = pack(inside)
     targets, out, total = [], np.empty(len(blocks), np.int32), 0
     for a in range(len(blocks)):
-        if stopping():
-            raise Cancelled("the task is no longer wanted")
+        check_wanted()
         targets.append(out[: influenced(sources, bits, starts, members, a, out)].copy())
         total += len(targets[-1])
         if total > most:

@@ -1,92 +1,121 @@
 """Every zero of the overlap function of a large store, from as few tiles as possible."""
 
+import uuid
+from collections.abc import Sequence
+
 import numpy as np
 
 from hoc_dist.engine import closeness
 from hoc_dist.engine.pool import Pool
+from hoc_dist.errors import StoreError
 from hoc_dist.results import zeros
 from hoc_dist.results.zeros import Stretches, Tree, Zeros
 from hoc_dist.store.store import Store
 
-TASK_ENTRIES = 2**23  # of the diagonal tiles in one task
-
-Links = tuple[np.ndarray, np.ndarray]
+Links = tuple[np.ndarray, np.ndarray]  # for some nodes, the nearest earlier node and its distance
 
 
 def find_zeros(store: Store, pool: Pool) -> Zeros:
     """Return the zeros.
 
     A part of a partition is a partition, so each diagonal tile rules out deltas by itself. Any
-    other tile is read only if it has values on both sides of a delta that is left.
+    other tile is read only if it has values on both sides of a delta that is left. At those
+    deltas, the rest behave as if they held their greatest value throughout.
     """
-    need, bands = closeness.tile_bytes(store), range(store.bands)
-    step = max(1, TASK_ENTRIES // store.chunk**2)
-    lots = [(store, bands[k : k + step]) for k in bands[::step]]
-    found = dict(pool.map("zeros", diagonal_task, lots, need=need))
-    diagonal = [result for k in range(len(lots)) for result in found[k]]
-    links = [link for link, _ in diagonal]
-    excluded = zeros.unite(*(stretches for _, stretches in diagonal))
+    links: dict[int, Links] = {}
+    parts = []
+    lots = [(store, bands) for bands in closeness.deal(store, range(store.bands))]
+    for _, (found, part) in pool.map(
+        "zeros", diagonal_task, lots, need=closeness.tile_bytes(store)
+    ):
+        links |= found
+        parts.append(part)
+    excluded = zeros.unite(*parts)
 
     low, high = closeness.tile_ranges(store)
     wanted = np.tril(~excluded.hold(low, high))
-    # At every delta that is left, the other tiles behave as if they held their greatest value.
-    low = np.where(wanted, low, high)
-    items = []
-    for i in bands[1:]:
-        nearest, length = links[i]
-        j = int(np.where(wanted[i, :i], np.inf, high[i, :i]).argmin())
-        if not wanted[i, j]:
-            nearest[high[i, j] <= length] = store.band(j).start
-            np.minimum(length, high[i, j], out=length)
-        if wanted[i, :i].any():
-            items.append((store, i, links[i], np.where(wanted[i, :i], low[i, :i], np.inf)))
-    for k, link in pool.map("zeros", link_task, items, need=need):
-        links[items[k][1]] = link
-    tree = zeros.grow(*map(np.concatenate, zip(*links, strict=True)))
-
-    unread = np.tril(~wanted)
-    excluded = zeros.unite(excluded, zeros.ruled_out_unread(tree, store.chunk, unread, high))
-    wanted &= ~excluded.hold(low, high)
-    excluded = zeros.unite(
-        excluded, zeros.ruled_out_unread(tree, store.chunk, np.tril(~wanted), high)
-    )
-    rows = [(store, i, np.flatnonzero(wanted[i]), tree) for i in bands if wanted[i].any()]
-    more = [stretches for _, stretches in pool.map("zeros", compare_task, rows, need=need)]
-    return zeros.partitions(tree, zeros.unite(excluded, *more))
+    tree = _tree(store, pool, links, np.where(wanted, low, np.inf), np.where(wanted, np.inf, high))
+    while True:  # what the unread tiles rule out can spare yet more of them
+        unread = zeros.ruled_out_unread(tree, store.chunk, np.tril(~wanted), high)
+        excluded = zeros.unite(excluded, unread)
+        spared = wanted & excluded.hold(low, high)
+        if not spared.any():
+            break
+        wanted &= ~spared
+    read = _compare(store, pool, tree, np.argwhere(wanted).tolist())
+    return zeros.partitions(tree, zeros.unite(excluded, *read))
 
 
-def diagonal_task(store: Store, bands: range) -> list[tuple[Links, Stretches]]:
-    """Return, for each band, its nodes' links within it, and what it rules out by itself."""
-    results = []
+def diagonal_task(store: Store, bands: Sequence[int]) -> tuple[dict[int, Links], Stretches]:
+    """Return the links within each band, and what those tiles rule out by themselves."""
+    links, parts = {}, []
     for i in bands:
         tile = closeness.read_tile(store, i, i)
         nearest, length = zeros.nearest_earlier(tile)
-        excluded = zeros.ruled_out(tile, zeros.grow(nearest, length), slice(None), slice(None))
-        nearest = np.where(np.isinf(length), 0, nearest + store.band(i).start)
-        results.append(((nearest, length), excluded))
-    return results
+        parts.append(zeros.ruled_out(tile, zeros.grow(nearest, length), slice(None), slice(None)))
+        links[i] = np.where(np.isinf(length), 0, nearest + store.band(i).start), length
+    return links, zeros.unite(*parts)
 
 
-def link_task(store: Store, i: int, links: Links, low: np.ndarray) -> Links:
-    """Shorten a band's links, reading the earlier tiles whose least value `low` could do so."""
-    nearest, length = (part.copy() for part in links)
-    for j in np.argsort(low).tolist():
-        rows = np.flatnonzero(length > low[j])
-        if not len(rows):
-            break
-        part = closeness.read_tile(store, i, j)[rows]
-        best = part.min(axis=1)
-        better = best < length[rows]
-        nearest[rows[better]] = part[better].argmin(axis=1) + store.band(j).start
-        length[rows[better]] = best[better]
-    return nearest, length
+def _tree(
+    store: Store, pool: Pool, links: dict[int, Links], least: np.ndarray, constant: np.ndarray
+) -> Tree:
+    """Link across bands. A tile has a finite `least` if it may be read, or else a `constant`."""
+    unsettled = []
+    for i in range(1, store.bands):
+        nearest, length = links[i]
+        j = int(constant[i, :i].argmin())
+        nearest = np.where(constant[i, j] < length, store.band(j).start, nearest)
+        links[i] = nearest, np.minimum(length, constant[i, j])
+        if least[i, :i].min() < links[i][1].max():
+            unsettled.append((i, links[i], least[i, :i]))
+    lots = [(store, bands) for bands in closeness.deal(store, unsettled)]
+    for _, found in pool.map("zeros", link_task, lots, need=closeness.tile_bytes(store)):
+        links |= found
+    return zeros.grow(*map(np.concatenate, zip(*map(links.get, range(store.bands)), strict=True)))
 
 
-def compare_task(store: Store, i: int, columns: np.ndarray, tree: Tree) -> Stretches:
-    """Return what some tiles of one band rule out."""
+def link_task(store: Store, bands: Sequence[tuple[int, Links, np.ndarray]]) -> dict[int, Links]:
+    """Shorten each band's links, reading the earlier tiles whose least value could do so."""
+    shortened = {}
+    for i, links, least in bands:
+        nearest, length = shortened[i] = links[0].copy(), links[1].copy()
+        for j in np.argsort(least).tolist():
+            rows = np.flatnonzero(length > least[j])
+            if not len(rows):
+                break
+            part = closeness.read_tile(store, i, j)[rows]
+            best = part.min(axis=1)
+            better = best < length[rows]
+            nearest[rows[better]] = part[better].argmin(axis=1) + store.band(j).start
+            length[rows[better]] = best[better]
+    return shortened
+
+
+def _compare(store: Store, pool: Pool, tree: Tree, tiles: list[list[int]]) -> list[Stretches]:
+    if not tiles:
+        return []
+    key = f"scratch/tree-{uuid.uuid4().hex}"
+    store.results().put(key, **tree._asdict())
+    try:
+        lots = [(store, key, some) for some in closeness.deal(store, tiles)]
+        return [
+            part
+            for _, part in pool.map("zeros", compare_task, lots, need=closeness.tile_bytes(store))
+        ]
+    finally:
+        store.results().drop(key)
+
+
+def compare_task(store: Store, key: str, tiles: Sequence[list[int]]) -> Stretches:
+    """Return what some tiles rule out, against the tree that is kept under `key`."""
+    entry = store.results().get(key)
+    if entry is None:
+        raise StoreError(f"{store.results().files.name}/{key} has gone: ask again")
+    tree, band = Tree(**entry), store.band
     return zeros.unite(
         *(
-            zeros.ruled_out(closeness.read_tile(store, i, j), tree, store.band(i), store.band(j))
-            for j in columns.tolist()
+            zeros.ruled_out(closeness.read_tile(store, i, j), tree, band(i), band(j))
+            for i, j in tiles
         )
     )

@@ -4,34 +4,46 @@ import numpy as np
 
 from hoc_dist.kernels.jit import kernel
 
+RUN = 32  # columns whose greatest value in each row is worked out beforehand
+
 
 @kernel()
 def shared_stretches(
-    c: np.ndarray, node: int, order: np.ndarray, top: int, stack: np.ndarray, out: np.ndarray
+    c: np.ndarray, peaks: np.ndarray, node: int, order: np.ndarray, top: int, out: np.ndarray
 ) -> int:
     """Find the stretches of delta in which a node's ball is wider than delta, so it is shared.
 
-    `c` is the symmetric cut metric seen as int32 (n, n), which keeps its order, and `top` is its
-    greatest value. `order` (int64) holds all nodes by rising distance from `node`, and `stack` is
-    as large. Writes rising rows [low, high) to `out`, int32 (n + 1, 2), and returns their number.
+    `c` is the symmetric cut metric seen as int32 (n, n), which keeps its order. `peaks` holds its
+    greatest value in each `RUN` of a row, and `top` the greatest of all. `order` (int64) holds all
+    nodes by rising distance from `node`, and is overwritten. Writes rising rows [low, high) to
+    `out`, int32 (n + 1, 2), and returns their number.
     """
-    count = inside = waiting = delta = 0
+    n, runs = len(order), peaks.shape[1]
+    filled = np.zeros(runs, np.int32)  # the members of the ball in each run
+    count = inside = waiting = delta = 0  # order[:waiting] are members whose rows are unchecked
     while delta < top:
-        while inside < len(order) and c[node, order[inside]] <= delta:
-            stack[waiting] = order[inside]
+        while inside < n and c[node, order[inside]] <= delta:
+            filled[order[inside] // RUN] += 1
+            order[waiting] = order[inside]
             waiting += 1
             inside += 1
-        if not waiting and inside < len(order):
+        if not waiting and inside < n:
             delta = c[node, order[inside]]
             continue
         width = top
-        if inside < len(order):
+        if inside < n:
             # The newest member is the likeliest to be far from another, and one such pair will do.
             waiting -= 1
-            y, radius, far = stack[waiting], np.int32(delta), np.int32(0)
-            for z in range(len(order)):
-                value = c[y, z]
-                far = max(far, value if c[node, z] <= radius else np.int32(0))
+            y, radius = np.uint64(order[waiting]), np.int32(delta)
+            far = radius
+            for run in range(runs):
+                peak = peaks[y, run]
+                far = max(far, peak if filled[run] == RUN else np.int32(0))
+            for run in range(runs):
+                if filled[run] and peaks[y, run] > far:
+                    for z in range(np.uint64(RUN * run), np.uint64(min(RUN * run + RUN, n))):
+                        value = c[y, z]
+                        far = max(far, value if c[np.uint64(node), z] <= radius else np.int32(0))
             width = far
         if width > delta:
             if count == 0 or out[count - 1, 1] < delta:
@@ -124,7 +136,8 @@ def cluster_sizes(
     """Follow a dendrogram's merges, the gaps `rising`, and describe the clusters after each.
 
     out[k] becomes the size b of the median node's cluster, then the nodes in clusters of least[b]
-    or more, and the number of those clusters. `ends` is 0..n-1 and `nodes` is zeroed (n + 1,). All are int64.
+    or more, and the number of those clusters. `ends` is 0..n-1 and `nodes` is zeroed (n + 1,).
+    All are int64.
     """
     n = len(ends)
     nodes[1] = n  # by the size of their cluster

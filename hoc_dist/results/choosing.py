@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from hoc_dist.results.covering import LARGEST_DELTA, round_delta
+from hoc_dist.results.covering import LARGEST_DELTA, round_delta, threshold
 from hoc_dist.results.levels import Level
+from hoc_dist.results.overlap import OverlapFunction
 from hoc_dist.results.zeros import Zeros, sizeable
 
 MOST_ZEROS = 5
 MOST_MINIMA = 3
 ROUNDING = 1e-5  # a range that is relatively narrower than this may be an artefact of float32
 DWARFED = 20  # a zero this many times narrower than the widest is left out
-DIP = 0.8  # a minimum is at most this share of the peaks on both sides
+DIP = 0.8  # a clear minimum is at most this share of the peaks on both sides
+SATURATED = 0.95  # where this share of the nodes is shared, a closer look is not worth its cost
 
 
 class Probe(NamedTuple):
@@ -27,12 +30,18 @@ class Probe(NamedTuple):
     @classmethod
     def of(cls, delta: float, shared: int, balls: np.ndarray) -> "Probe":
         median = np.sort(balls)[len(balls) // 2]
-        return cls(delta, shared, bool(is_trivial(median, (balls >= sizeable(median)).sum())))
+        trivial = _is_trivial(median, (balls >= sizeable(median)).sum())
+        return cls(delta, shared, bool(trivial or median < _least_ball(len(balls))))
 
 
-def is_trivial(median: np.ndarray, grouped: np.ndarray) -> np.ndarray:
+def _is_trivial(median: np.ndarray, grouped: np.ndarray) -> np.ndarray:
     """Say whether most nodes are alone, or their block has no sizeable one beside it."""
     return (median < 2) | (grouped < median + sizeable(median))
+
+
+def _least_ball(n: int) -> int:
+    """The median ball that a minimum needs. Among the first merges, overlap is low by chance."""
+    return min(n, int(sizeable(np.array(n))))
 
 
 def inside(low: float, high: float) -> float:
@@ -49,7 +58,7 @@ def inside(low: float, high: float) -> float:
     return next((delta for delta in rounded if first <= delta <= last), round_delta(low))
 
 
-def level(delta: float, low: float, high: float, blocks: int | None, shared: int) -> Level:
+def _level(delta: float, low: float, high: float, blocks: int | None, shared: int) -> Level:
     """Make a level whose numbers print short."""
     return Level(round_delta(delta), round_delta(low), round_delta(high), blocks, shared)
 
@@ -62,7 +71,7 @@ def _widths(low: np.ndarray, high: np.ndarray) -> np.ndarray:
 def best_zeros(zeros: Zeros, limit: int) -> list[Level]:
     """Return the widest zeros that are not trivial, by the ratio of their ends."""
     widths = _widths(zeros.low, zeros.high)
-    usable = np.flatnonzero(~is_trivial(zeros.median, zeros.grouped) & (widths > ROUNDING))
+    usable = np.flatnonzero(~_is_trivial(zeros.median, zeros.grouped) & (widths > ROUNDING))
     least = widths[usable][np.isfinite(widths[usable])].max(initial=0) / DWARFED
     # At delta 0 only equal nodes are together, which says little however long it lasts.
     widths[zeros.low == 0] = least
@@ -71,21 +80,22 @@ def best_zeros(zeros: Zeros, limit: int) -> list[Level]:
         if widths[k] < least or len(chosen) == MOST_ZEROS:
             break
         low, high, blocks = float(zeros.low[k]), float(zeros.high[k]), int(zeros.blocks[k])
-        found = level(inside(low, high), low, high, blocks if blocks <= limit else None, 0)
+        found = _level(inside(low, high), low, high, blocks if blocks <= limit else None, 0)
         chosen.setdefault(int(zeros.groups[k]), found)
     return list(chosen.values())
 
 
-def valleys(counts: np.ndarray) -> list[int]:
-    """Return the places of the clear local minima above zero, lowest first.
+def valleys(counts: np.ndarray, dip: float) -> list[int]:
+    """Return the places of the local minima above zero, lowest first.
 
-    >>> valleys(np.array([0, 50, 9, 10, 8, 60, 55, 70, 30, 80, 0]))
+    A minimum is at most `dip` times the peaks that part it from lower ground, on either side.
+
+    >>> valleys(np.array([0, 50, 9, 10, 8, 60, 55, 70, 30, 80, 0]), 0.8)
     [4, 8]
     """
     values = counts.tolist()
-    left, right = _rims(values, 0), _rims(values[::-1], 1)
-    rims = np.minimum(list(left), list(right)[::-1])
-    found = np.flatnonzero((counts > 0) & (counts <= DIP * rims))
+    rims = np.minimum(list(_rims(values, 0)), list(_rims(values[::-1], 1))[::-1])
+    found = np.flatnonzero((counts > 0) & (counts < rims) & (counts <= dip * rims))
     return found[np.argsort(counts[found], kind="stable")].tolist()
 
 
@@ -100,19 +110,55 @@ def _rims(counts: list[int], ties: int) -> Iterator[int]:
         yield peak
 
 
-def exact_minima(deltas: np.ndarray, counts: np.ndarray) -> Iterator[Level]:
-    """Yield the `valleys` of a step function, each with its step as the range."""
-    ends = np.append(deltas[1:], np.inf)
-    steps = np.flatnonzero(_widths(deltas, ends) > ROUNDING)
-    for k in steps[valleys(counts[steps])].tolist():
-        low, high = float(deltas[k]), float(ends[k])
-        yield level(inside(low, high), low, high, None, int(counts[k]))
+def exact_minima(c: np.ndarray, function: OverlapFunction, needed: bool) -> list[Level]:
+    """Return the lowest clear minima of a whole step function, with their blocks not yet counted.
+
+    If there is none but a level is `needed`, return the lowest local minimum, however shallow.
+    """
+    lows, highs = function.deltas, np.append(function.deltas[1:], np.inf)
+    steps = np.flatnonzero(_widths(lows, highs) > ROUNDING)
+    rank = _least_ball(len(c)) - 1
+    start = np.sort(np.partition(c, rank, axis=1)[:, rank])[(len(c) - 1) // 2]
+
+    def minima(dip: float) -> Iterator[Level]:
+        for k in steps[valleys(function.counts[steps], dip)].tolist():
+            if highs[k] > start:
+                delta, shared = inside(lows[k], highs[k]), int(function.counts[k])
+                if not Probe.of(delta, shared, (c <= threshold(delta)).sum(axis=1)).trivial:
+                    yield _level(delta, lows[k], highs[k], None, shared)
+
+    return list(islice(minima(DIP), MOST_MINIMA)) or list(islice(minima(1), int(needed)))
 
 
-def spread(zeros: Zeros, count: int) -> list[float]:
-    """Return up to `count` deltas outside the zeros, evenly spaced on a logarithmic scale."""
-    starts = np.append(0, zeros.high[:-1]).astype(float)
-    starts, ends = np.maximum(starts, zeros.typical), zeros.low.astype(float)
+def sampled_minima(zeros: Zeros, probes: list[Probe], needed: bool) -> list[Level]:
+    """Return the lowest clear minima among some probes, with their blocks not yet counted.
+
+    A range reaches to the next probe or zero on each side. If there is no such minimum but a level
+    is `needed`, return the lowest probe that is not trivial.
+    """
+    ends = np.append(zeros.low, zeros.high).tolist()
+    points = sorted({*probes, *(Probe(delta, 0, True) for delta in [0, *ends, math.inf])})
+    counts = np.array([point.shared for point in points])
+    useful = [k for k, point in enumerate(points) if point.shared and not point.trivial]
+    chosen = [k for k in valleys(counts, DIP) if k in useful][:MOST_MINIMA]
+    chosen = chosen or sorted(useful, key=counts.__getitem__)[: int(needed)]
+    return [
+        _level(points[k].delta, points[k - 1].delta, points[k + 1].delta, None, points[k].shared)
+        for k in chosen
+    ]
+
+
+def promising(probes: list[Probe], n: int) -> tuple[float, float]:
+    """Return the range around the rising probes that are neither trivial nor nearly all shared."""
+    deltas = [0, *(probe.delta for probe in probes), math.inf]
+    good = [k for k, p in enumerate(probes) if not p.trivial and p.shared < SATURATED * n]
+    return (deltas[good[0]], deltas[good[-1] + 2]) if good else (0, math.inf)
+
+
+def spread(zeros: Zeros, count: int, low: float = 0, high: float = math.inf) -> list[float]:
+    """Return up to `count` rising deltas outside the zeros, even on a logarithmic scale."""
+    starts = np.maximum(np.append(0, zeros.high), max(low, zeros.floor))
+    ends = np.minimum(np.append(zeros.low, zeros.ceiling), high).astype(float)
     starts, ends = starts[starts < ends], ends[starts < ends]
     if not len(starts):
         return []

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hoc_dist.kernels.overlap import shared_stretches
+from hoc_dist.kernels.overlap import RUN, shared_stretches
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,10 +38,11 @@ def sharing(c: np.ndarray, nodes: range) -> tuple[np.ndarray, np.ndarray]:
     `c` is the whole symmetric float32 matrix. A node takes O(n^2) time at worst.
     """
     ranks = c.view(np.int32)
-    top, stack = int(ranks.max()), np.empty(len(c), np.int64)
+    peaks = np.maximum.reduceat(ranks, np.arange(0, len(c), RUN), axis=1)
+    top = int(peaks.max())
     out = np.empty((len(c) + 1, 2), np.int32)
     found = [
-        out[: shared_stretches(ranks, node, ranks[node].argsort(), top, stack, out)].copy()
+        out[: shared_stretches(ranks, peaks, node, ranks[node].argsort(), top, out)].copy()
         for node in nodes
     ]
     deltas, places = np.unique(np.concatenate(found).ravel(), return_inverse=True)

@@ -40,7 +40,8 @@ class Zeros(NamedTuple):
     median: np.ndarray  # the size of the median node's block
     grouped: np.ndarray  # the nodes in blocks that are `sizeable` beside it
     groups: np.ndarray  # the number of those blocks
-    typical: float  # the delta at which half of the nodes have an earlier one close by
+    floor: float  # below about this delta, most nodes are alone
+    ceiling: float  # no finite value of c is known to be greater
 
 
 def sizeable(median: np.ndarray) -> np.ndarray:
@@ -65,7 +66,7 @@ def unite(*parts: tuple[np.ndarray, np.ndarray]) -> Stretches:
 
 def nearest_earlier(square: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each row's nearest earlier node and its distance; infinite for the first row."""
-    nearest = np.array([0, *(square[x, :x].argmin() for x in range(1, len(square)))])
+    nearest = np.array([0, *(square[x, :x].argmin() for x in range(1, len(square)))], np.int64)
     length = square[np.arange(len(square)), nearest]
     length[0] = np.inf
     return nearest, length
@@ -116,10 +117,11 @@ def partitions(tree: Tree, excluded: Stretches) -> Zeros:
     left = ~excluded.hold(bounds[:-1], bounds[1:])
     low, high = bounds[:-1][left], bounds[1:][left]
     merges = np.searchsorted(tree.heights[rising], low, "right")
-    usable = tree.heights[(tree.heights > 0) & np.isfinite(tree.heights)]
-    typical = float(np.sort(usable)[len(usable) // 2]) if len(usable) else 0.0
     median, grouped, groups = sizes[merges].T
-    return Zeros(low, high, n - merges, median, grouped, groups, typical)
+    ceiling = float(bounds[-2])
+    heights = np.sort(tree.heights[(tree.heights > 0) & np.isfinite(tree.heights)])
+    floor = float(heights[len(heights) // 2]) if len(heights) else ceiling / 2
+    return Zeros(low, high, n - merges, median, grouped, groups, floor, ceiling)
 
 
 def zeros_of(c: np.ndarray) -> Zeros:
