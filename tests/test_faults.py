@@ -19,6 +19,7 @@ from tests.support import blobs, stamps, until, write_points
 
 pytestmark = pytest.mark.xdist_group("faults")
 
+STAGES = ("trials", "tiles", "cliques")
 DELTAS = (2, 4, 6)
 OPTIONS = {"trials": 16, "chunk": 64}
 FLAGS = ("--trials", 16, "--chunk", 64, "--format", "json", *(f"--delta={d}" for d in DELTAS))
@@ -76,7 +77,7 @@ class Job:
         self.start()
         host = self.hosts.caught()
         time.sleep(0.5)  # for the receipts of tasks that have just finished
-        self.spared = {work for work in self.hosts.work("finished") if work.startswith(REDOABLE)}
+        self.spared = {work for work in self.hosts.work("finished") if work.startswith(STAGES)}
         assert any(work.startswith(stage) for work in self.spared)
         return host
 
@@ -90,9 +91,6 @@ class Job:
     def state(self):
         status = self.hosts.start(*HOC_DIST, "status", self.store, "--format", "json")
         return json.loads(status.finished().out)["state"]
-
-
-REDOABLE = ("trials", "tiles", "cliques")
 
 
 @pytest.fixture
@@ -110,7 +108,7 @@ def test_an_undisturbed_run_keeps_credentials_out_of_store_and_logs(hosts, job):
     assert hosts.address.startswith("tls://") and "\r" not in job.client.err
 
 
-@pytest.mark.parametrize("stage", REDOABLE)
+@pytest.mark.parametrize("stage", STAGES)
 def test_a_worker_is_killed(hosts, job, stage):
     hosts.workers[job.start_until(stage)].end()
     job.check()
@@ -186,7 +184,7 @@ def test_damaged_chunks_are_named_and_repaired(hosts, job):
     hosts.set_trap("none")
     job.start()
     job.check()
-    redone = [work for work in hosts.work("began") if work.startswith(REDOABLE)]
+    redone = [work for work in hosts.work("began") if work.startswith(STAGES)]
     assert sorted(redone) == ["tiles (0, 1)", "tiles (0, 3)", "tiles (1, 2)"]
 
 
@@ -225,6 +223,8 @@ import gc, json, sys, time
 import psutil, hoc_dist
 from distributed import Client
 
+S3 = "s3://bucket"
+
 def usage(dask_worker):
     gc.collect()
     return len(dask_worker.state.tasks), psutil.Process().memory_info().rss
@@ -232,7 +232,7 @@ def usage(dask_worker):
 def batch(names):
     options = dict(client=client, delta=[2, 4, 6], trials=16, chunk=64)
     jobs = [
-        hoc_dist.submit("s3://bucket/points.csv", store=f"s3://bucket/{name}", seed=i % 2, **options)
+        hoc_dist.submit(f"{S3}/points.csv", store=f"{S3}/{name}", seed=i % 2, **options)
         for i, name in enumerate(names)
     ]
     blocks = [[c.blocks for c in job.wait().coverings([2, 4, 6])] for job in jobs]

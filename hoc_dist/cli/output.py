@@ -113,7 +113,7 @@ def summary(form: str, run: Run, answers: Answers) -> None:
                 "groups": None if answers.groups is None else _groups(answers.groups),
             }
         )
-    elif form == "csv" and (answers.coverings or answers.groups is not None):
-        _table(answers.coverings or answers.groups)
+    elif form == "csv":
+        _table(answers.coverings or answers.groups or [])
     else:
         print(text.summary(run, answers))

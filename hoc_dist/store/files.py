@@ -50,11 +50,12 @@ class Files:
         if self.local:
             self._fs, self._root = LocalFileSystem(), self._url
             return
+        # A cached listing would hide chunks that other workers have since written.
+        options = {**self._options, "use_listings_cache": False}
         if self._url.startswith("s3://"):
             require("s3fs", "s3", "a store on S3")
+            options.setdefault("max_concurrency", 1)  # or each read first asks for the size
         try:
-            # A cached listing would hide chunks that other workers have since written.
-            options = {**self._options, "use_listings_cache": False}
             self._fs, self._root = fsspec.core.url_to_fs(self._url, **options)
         except (ImportError, ValueError) as error:
             raise InputError(f"cannot use {self.name}: {self._explain(error)}") from None
