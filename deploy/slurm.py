@@ -9,6 +9,7 @@ be at the same paths on every node. Example:
 import argparse
 import contextlib
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -21,7 +22,7 @@ from dask_jobqueue import SLURMCluster
 from distributed import Security
 
 ROLES = ("scheduler", "worker", "client")
-POLL = 10  # seconds
+POLL = 5  # seconds
 PATIENCE = 45  # seconds with no job at all; Dask takes 15 to give up on a lost worker
 
 
@@ -47,6 +48,8 @@ def parse_arguments() -> argparse.Namespace:
     add("--logs", default="slurm-logs", help="a folder for the workers' logs (default: slurm-logs)")
     add("command", nargs="+", help="after --, the arguments of hoc-dist")
     args = parser.parse_args()
+    if args.minutes < 5:
+        parser.error("--minutes must be at least 5, or workers retire before they do much")
     args.certs = args.certs.resolve()
     for name in ("ca.pem", *(f"{role}.{end}" for role in ROLES for end in ("pem", "key"))):
         if not (args.certs / name).is_file():
@@ -55,6 +58,8 @@ def parse_arguments() -> argparse.Namespace:
     for path in (str(args.certs), args.logs, sys.executable):
         if shlex.quote(path) != path:
             parser.error(f"a job script cannot name {path!r}: use a path of plain characters")
+    if not shutil.which("sbatch"):
+        parser.error("there is no sbatch here: run this on a node that can submit Slurm jobs")
     return args
 
 
@@ -73,7 +78,7 @@ def start_cluster(args: argparse.Namespace) -> SLURMCluster:
     environ["DASK_DISTRIBUTED__SCHEDULER__HTTP__ROUTES"] = "[]"
     environ["DASK_DISTRIBUTED__WORKER__HTTP__ROUTES"] = "[]"
     dask.config.refresh()
-    seconds = 60 * args.minutes
+    seconds = 60 * (args.minutes - 1)  # a worker's clock starts only once it has imported Dask
     return SLURMCluster(
         job_name="hoc-dist",
         cores=args.cores,
@@ -117,12 +122,19 @@ def supply(cluster: SLURMCluster, command: subprocess.Popen, args: argparse.Name
             last_job = time.monotonic()
     command.terminate()
     command.wait()
-    sys.exit(f"slurm.py: no worker job reached the scheduler: see above, and in {args.logs}")
+    sys.exit(f"slurm.py: no worker job reached the scheduler: see the logs in {args.logs}")
 
 
 def main() -> int:
     args = parse_arguments()
     with start_cluster(args) as cluster:
+        rehearsal = subprocess.run(
+            ["sbatch", "--test-only"], input=cluster.job_script(), capture_output=True, text=True
+        )
+        if rehearsal.returncode:
+            cause = " ".join(rehearsal.stderr.split())
+            print(f"slurm.py: Slurm refuses the workers' job: {cause}", file=sys.stderr)
+            return 2
         command = subprocess.Popen(
             [sys.executable, "-m", "hoc_dist", *args.command],
             env={**environ, "DASK_SCHEDULER_ADDRESS": cluster.scheduler_address},

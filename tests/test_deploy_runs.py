@@ -23,6 +23,8 @@ from tests.deploy.recipes import (
 )
 from tests.deploy.specs import Kubernetes, from_batch, from_compose, give
 
+pytestmark = pytest.mark.xdist_group("deploy")
+
 HELPERS = Path(__file__).with_name("deploy")
 RUN = ["run", VARIABLES["INPUT"], "--out", VARIABLES["STORE"], "--format", "json"]
 S3 = {
@@ -215,26 +217,41 @@ def slurm(network, image, tmp_path):
     return command
 
 
-def test_slurm(network, image, slurm, points, embedded, tmp_path):
-    home, slurmd_ports = tmp_path / "home", network.ports("node")
+def submit(network, image, slurm, points, home, flags):
     for source in (points, DEPLOY / "slurm.py", DEPLOY / "make-certs.sh"):
         shutil.copy(source, home)
     give(home, image.user)
     line = (
-        "cd /home && ./make-certs.sh certs && exec python slurm.py --certs certs --jobs 1 "
-        "--cores 2 --memory 4GiB -- run points.csv --out run.zarr --format json"
+        "cd /home; ./make-certs.sh certs; DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT=1s "
+        f"python slurm.py --certs certs {flags} -- run points.csv --out run.zarr --format json"
     )
-    login = network.start("login", slurm(line, image.user))
+    return network.start("login", slurm(line, image.user))
+
+
+def test_slurm(network, image, slurm, points, embedded, tmp_path):
+    home, slurmd_ports = tmp_path / "home", network.ports("node")
+    login = submit(network, image, slurm, points, home, "--jobs 1 --cores 2 --memory 4GiB")
     login.until(lambda: "waiting for workers" in login.log)
+
+    def joined():
+        return sum("Registered to" in log.read_text() for log in home.glob("slurm-logs/*"))
 
     # Hold the command still, or the cluster would be gone before its ports were tried.
     (command,) = (p for p in login.process.children(recursive=True) if "hoc_dist" in p.cmdline())
     command.send_signal(signal.SIGSTOP)
     network.run("controller", slurm("scontrol update PartitionName=main State=UP"))
-    login.until(lambda: any("Registered to" in p.read_text() for p in home.glob("slurm-logs/*")))
+    login.until(joined)
     assert_only_our_client_gets_in(network, home / "certs", "login", "node", but=slurmd_ports)
+    network.run("controller", slurm("scancel --name hoc-dist"))
+    login.until(lambda: joined() == 2)
     command.send_signal(signal.SIGCONT)
 
     assert_same_answer(login.output(), embedded)
     assert_same_store(home / "run.zarr", embedded)
     assert network.run("controller", slurm("squeue --noheader --states=PENDING,RUNNING")) == ""
+
+
+def test_slurm_passes_on_a_refusal(network, image, slurm, points, tmp_path):
+    login = submit(network, image, slurm, points, tmp_path / "home", "--queue none")
+    assert login.output(code=2) == ""
+    assert "invalid partition" in login.log and "Traceback" not in login.log
