@@ -89,3 +89,11 @@ def planted(
     graph = nx.empty_graph(nodes)
     graph.add_edges_from(sorted(edges), weight=1.0)
     return graph, truth
+
+
+def blobs(seed: int, sizes: tuple[int, ...] = (300, 100, 30, 10)) -> tuple[np.ndarray, np.ndarray]:
+    """Gaussian clouds in the plane, with centres on a grid 15 standard deviations wide."""
+    rng = np.random.default_rng(seed)
+    labels = np.repeat(np.arange(len(sizes)), sizes)
+    centres = 15.0 * np.column_stack(np.divmod(labels, int(np.ceil(np.sqrt(len(sizes))))))
+    return centres + rng.standard_normal(centres.shape), one_hot(labels)

@@ -15,7 +15,7 @@ from hoc_dist.errors import Cancelled, InputError
 from hoc_dist.network import Dendrogram
 from hoc_dist.results import consensus
 from hoc_dist.results.groups import Groups
-from hoc_dist.results.membership import strengths
+from hoc_dist.results.membership import FAINTEST, strengths
 from hoc_dist.results.suggestion import suggest
 from hoc_dist.results.votes import TABLE_BYTES, Votes, finest_cut, refine_pieces
 from hoc_dist.settings import check_whole
@@ -63,7 +63,7 @@ def groups(store: Store, pool: Pool, k: int | None = None, share: float | None =
     nodes, columns = rows[found["nodes"]], place[found["groups"]]
     membership = np.zeros((store.n, ks[0]), np.float32)
     membership[nodes, columns] = found["strengths"]
-    threshold = float(found["threshold"]) / scale if scale else math.inf
+    threshold = max(float(found["threshold"]) / scale, FAINTEST) if scale else math.inf
     inside = (found["strengths"] >= min(threshold, 2)) | (columns == labels[nodes])
     nodes, columns = nodes[inside], columns[inside]
     members = np.split(nodes[np.lexsort((nodes, columns))], np.cumsum(np.bincount(columns))[:-1])
@@ -136,7 +136,7 @@ def _need(store: Store, k: int) -> int:
     if not trials:
         sample = consensus.sample_size(n, k, consensus.FULL_SAMPLE)
         reading = 24 * store.chunk * (store.chunk + sample)
-        return reading_need(store) + reading + 20 * sample**2 + 48 * n * k
+        return reading_need(store) + reading + 24 * sample**2 + 48 * n * k
     if k == 1:
         return reading_need(store)
     sample = consensus.sample_size(n, k)
@@ -158,8 +158,8 @@ def _suggest(store: Store) -> Arrays:
     elif store.manifest.trials:
         ks = suggest(*weighted_trials(store), store.n, _method(store) == "ward")
     else:
-        nodes, tree = _sampled_tree(store, 1)
-        ks = suggest([tree], np.ones(1), len(nodes), ward=True)
+        nodes, _, values = _sample(store, 1)
+        ks = suggest([consensus.linkage_of(values, "ward")], np.ones(1), len(nodes), ward=True)
     return {"ks": np.array(ks)}
 
 
@@ -195,19 +195,19 @@ def _symmetric(store: Store, rows: np.ndarray, columns: np.ndarray) -> np.ndarra
     return values
 
 
-def _sampled_tree(store: Store, k: int) -> tuple[np.ndarray, Dendrogram]:
-    """A sample of nodes, and Ward's linkage of their cut metric."""
+def _sample(store: Store, k: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A sample of nodes, how many each stands for, and the cut metric among them."""
     size = consensus.sample_size(store.n, k, consensus.FULL_SAMPLE)
-    nodes, _ = consensus.sample_nodes(store.plain().heights, size, ward=False)
-    return nodes, consensus.ward_of(_symmetric(store, nodes, nodes))
+    nodes, mass = consensus.sample_nodes(store.plain().heights, size, ward=False)
+    return nodes, mass, _symmetric(store, nodes, nodes)
 
 
 def _from_cut_metric(store: Store, k: int) -> consensus.Consensus:
     pieces = refine_pieces(np.zeros(store.n, np.int64), store.plain())
     if pieces.max() + 1 >= k:
         return consensus.of_pieces(pieces, k)
-    nodes, tree = _sampled_tree(store, k)
-    cores = consensus.cores_of(tree, pieces[nodes], k)
+    nodes, mass, values = _sample(store, k)
+    cores = consensus.cores_of(values, mass, pieces[nodes], k)
     sizes, columns = np.bincount(cores), nodes[np.argsort(cores, kind="stable")]
     means = np.empty((store.n, k))
     for band in map(store.band, range(store.bands)):

@@ -8,6 +8,7 @@ from hoc_dist.errors import InputError
 from hoc_dist.network import Dendrogram
 from hoc_dist.results.dendrogram import from_linkage
 from hoc_dist.results.spectral import spectral
+from hoc_dist.results.suggestion import LEAST_CLUSTER
 from hoc_dist.results.votes import Votes, cells_of, finest_cut, top_splits
 
 LEAST_SAMPLE, FULL_SAMPLE = 600, 2000  # nodes
@@ -82,6 +83,9 @@ def of_trials(votes: Votes, plain: np.ndarray, k: int, ward: bool, seek_gaps: bo
         labels, counted = moved, np.ones(n)
         if settled:
             break
+    # Finer cuts leave a bridge in a cluster of its own. Only the cut into k shows it change sides.
+    affinity += votes.affinity(labels, counted, (k, k))
+    affinity /= 2
     return Consensus(labels, affinity, pieces)
 
 
@@ -172,27 +176,38 @@ def _within_pieces(labels: np.ndarray, pieces: np.ndarray, mass: np.ndarray) -> 
     return np.unique(labels, return_inverse=True)[1]
 
 
-def ward_of(cut_metric: np.ndarray) -> Dendrogram:
-    """Ward's linkage of a symmetric cut metric, with infinite heights between pieces."""
+def linkage_of(cut_metric: np.ndarray, method: str) -> Dendrogram:
+    """Cluster a symmetric cut metric. Heights are relative, and infinite between pieces."""
     from scipy.cluster.hierarchy import linkage
     from scipy.spatial.distance import squareform
 
     values = squareform(cut_metric, checks=False).astype(np.float64)
     values /= np.max(values, where=np.isfinite(values), initial=0) or 1.0
     far = 1e12  # past any height that distances of at most 1 can reach
-    tree = linkage(np.minimum(values, far), "ward")
+    tree = linkage(np.minimum(values, far), method)
     tree[tree[:, 2] > np.sqrt(far), 2] = np.inf
     return from_linkage(tree)
 
 
-def cores_of(tree: Dendrogram, pieces: np.ndarray, k: int) -> np.ndarray:
-    """Cut Ward's linkage of a sample into k cores, each within one of the sample's `pieces`."""
+def cores_of(cut_metric: np.ndarray, mass: np.ndarray, pieces: np.ndarray, k: int) -> np.ndarray:
+    """Cut a sample into k cores: k blocks that share nobody if there are such, or else Ward's."""
+    # Complete linkage finds such blocks wherever they exist.
+    cores = _cut(linkage_of(cut_metric, "complete"), k)
+    same = cores[:, None] == cores
+    apart = np.max(cut_metric, where=same, initial=0) < cut_metric[~same].min()
+    if not apart or np.bincount(cores, mass).min() < LEAST_CLUSTER:
+        cores = _cut(linkage_of(cut_metric, "ward"), k)
+    return _within_pieces(cores, pieces, mass)
+
+
+def _cut(tree: Dendrogram, k: int) -> np.ndarray:
+    """Undo the k - 1 highest merges."""
     bounds = top_splits(tree.heights, k - 1, ward=True).bounds
     if len(bounds) < k - 1:
         raise _too_many_groups(k, len(bounds) + 1)
-    cores = np.empty(len(pieces), np.int64)
-    cores[tree.order] = cells_of(bounds, len(cores))[0]
-    return _within_pieces(cores, pieces, np.ones(len(cores)))
+    labels = np.empty(len(tree.order), np.int64)
+    labels[tree.order] = cells_of(bounds, len(labels))[0]
+    return labels
 
 
 def of_means(

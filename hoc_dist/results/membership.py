@@ -5,6 +5,7 @@ import numpy as np
 from hoc_dist.results.consensus import Consensus
 
 LEAST_THRESHOLD, MOST_THRESHOLD = 0.15, 0.3
+FAINTEST = 1e-4  # less than this is rounding, which must not pass for membership
 
 
 def strengths(consensus: Consensus) -> tuple[np.ndarray, float]:
@@ -32,8 +33,8 @@ def strengths(consensus: Consensus) -> tuple[np.ndarray, float]:
         rows[:, h] = 0
         # Only the side below the median: the side above it holds the shared nodes.
         scatter += 2 * float(np.square(np.clip(rows, -1, 0), dtype=float).sum())
-        rows[rows < 1e-4] = 0  # rounding, too, must not pass for membership
-        np.minimum(rows, 1 - 1e-4, out=rows)
+        rows[rows < FAINTEST] = 0
+        np.minimum(rows, 1 - FAINTEST, out=rows)
         rows[:, h] = np.clip(own, rows.max(axis=1) + 1e-5, 1)
         affinity[nodes] = rows
     noise = np.sqrt(scatter / (len(labels) * max(k - 1, 1)))

@@ -10,6 +10,7 @@ from hoc_dist.results.votes import Splits, refine_pieces, top_splits
 MAX_SUGGESTED = 1000
 MANY_PIECES = 100
 RUNNERS_UP = 3
+LEAST_CLUSTER = 5  # fewer nodes than this are strays, however far they lie
 
 
 def suggest(trials: Iterable[Dendrogram], weights: np.ndarray, n: int, ward: bool) -> list[int]:
@@ -48,6 +49,8 @@ def _gaps(splits: Splits) -> np.ndarray:
         importance = np.log(splits.importance[finite])
         distance = importance - np.log(left * right / (left + right)) / 2
         next_two = np.maximum(distance, np.append(distance[1:], -np.inf))[1:]
-        drops = np.maximum(-np.diff(importance), np.minimum.accumulate(distance)[:-1] - next_two)
+        farther = np.minimum.accumulate(distance)[:-1] - next_two
+        farther[np.minimum(left, right)[:-1] < LEAST_CLUSTER] = 0
+        drops = np.maximum(-np.diff(importance), farther)
         found[-len(importance) :] = np.append(drops, np.log(2))
     return found
