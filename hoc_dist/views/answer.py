@@ -24,10 +24,9 @@ def about_groups(groups: Groups) -> str:
         sentences.append(f"The groups hold {span}{count(most, 'node')}{' each' * (not span)}.")
     if sets := between(groups):
         blocks, nodes = sets[0]
-        share = "share the most" if len(sets) > 1 else "share"
-        names = listing(groups.ids, nodes, 5)
-        who = f": {count(len(nodes), 'node')} ({names})" if len(sets) > 1 else f" {names}"
-        sentences.append(f"Groups {block_names(blocks)} {share}{who}.")
+        share = "share the most:" if len(sets) > 1 else "share"
+        who = f"{count(len(nodes), 'node')} ({listing(groups.ids, nodes, 5)})"
+        sentences.append(f"Groups {block_names(blocks)} {share} {who}.")
     if groups.suggested:
         others = (
             groups.runners_up and f"; {block_names(groups.runners_up)} would also be worth a look"
@@ -50,6 +49,6 @@ def about_levels(levels: Levels) -> str:
             f"into {blocks} with no overlap at all."
         )
     return (
-        "The data do not split cleanly at any useful resolution. The best level is delta = "
+        "At every useful resolution, some nodes stay shared. The best level is delta = "
         f"{best.delta}, with {blocks} that share {count(best.n_overlap, 'node')}."
     )

@@ -17,6 +17,7 @@ INK = "#1a1d21"
 ACCENT = "#c8401f"
 COLOURS = (*PALETTE, GREY)
 ALONE = len(PALETTE)  # the colour of a node that is a block of a covering by itself
+MAX_NUMBERED = 150
 MAX_COLOURED = 1000  # blocks that get a colour unlike their neighbours'
 
 
@@ -45,3 +46,9 @@ def colouring(result: Blocks, places: np.ndarray) -> Colouring:
         colours[block] = nearest.argmax()
     colours[alone] = ALONE
     return Colouring(homes, colours, centres)
+
+
+def prominent(result: Blocks) -> list[int]:
+    """Return the blocks that are large enough to carry their number on a map."""
+    least = max(len(result.ids) / 500, 2)
+    return [i for i, block in enumerate(result.members[:MAX_NUMBERED]) if len(block) >= least]

@@ -22,16 +22,18 @@ def curve(function: OverlapFunction, marked: Sequence[float]) -> Curve:
     finite = np.isfinite(function.deltas)
     deltas, counts = function.deltas[finite], function.counts[finite]
     end = max([*deltas[-1:], *filter(np.isfinite, marked)], default=0.0) or 1.0
-    busy = deltas[(counts > 0) & (deltas > 0)]
-    log = len(busy) > 0 and end > 30 * min([np.quantile(busy, 0.1), *marked]) > 0
-    if log:
-        # Before the first few shared nodes there can be many decades of nothing.
-        start = min([deltas[(counts >= counts.max() / 50) & (deltas > 0)][0], *marked]) / 2
+    busy = deltas[(counts > counts.max(initial=0) / 50) & (deltas > 0)]
+    log = len(busy) > 0 and end > 12 * min([np.quantile(busy, 0.1), *marked]) > 0
+    start = 0.0
+    if len(busy):
+        # Before the first few shared nodes there can be a long stretch of nothing.
+        rise = min([busy[0], *marked])
+        start = rise / 2 if log else max(rise - (end - rise) / 5, 0)
         first = max(int(np.searchsorted(deltas, start, "right")) - 1, 0)
         deltas, counts = np.maximum(deltas[first:], start), counts[first:]
     note = "" if function.exact else f"sampled: exact at {finite.sum():,} deltas, with every zero"
     if function.exact and len(deltas):
-        deltas = np.append(deltas, end * (1.3 if log else 1.06))
+        deltas = np.append(deltas, 1.3 * end if log else end + (end - start) / 16)
         counts = np.append(counts, counts[-1])
     if len(deltas) > MAX_STEPS:
         kept = _extremes(np.log(deltas) if log else deltas, counts)

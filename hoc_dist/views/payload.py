@@ -11,7 +11,7 @@ from hoc_dist.results.covering import Covering
 from hoc_dist.results.display import between, headline, label, listing
 from hoc_dist.results.groups import Groups
 from hoc_dist.results.table import noun
-from hoc_dist.views.colours import ALONE, colouring
+from hoc_dist.views.colours import colouring, prominent
 from hoc_dist.views.positions import Map
 from hoc_dist.views.sample import spread
 
@@ -96,7 +96,6 @@ def _view(view: View, places: Map, nodes: np.ndarray, rows: int) -> dict[str, An
             blocks = held[:MAX_LISTED].tolist()
         where.append(known.setdefault((counts[node], *blocks), len(known)))
 
-    named = np.flatnonzero(paint.colours[:MAX_ROWS] != ALONE)
     return {
         **head,
         "headline": headline(result),
@@ -105,7 +104,7 @@ def _view(view: View, places: Map, nodes: np.ndarray, rows: int) -> dict[str, An
         "places": list(known),
         "strengths": strengths,
         "colours": paint.colours,
-        "centres": paint.centres[named],
+        "centres": [[block, *paint.centres[block]] for block in prominent(result)],
         **_tables(result, rows),
     }
 
@@ -114,13 +113,14 @@ def _tables(result: Blocks, rows: int) -> dict[str, Any]:
     """Each table as its first rows, and the number of all its rows."""
     ids, sets = result.ids, between(result)
     edges = result.edges if isinstance(result, Covering) else []
+    names = 100 if len(ids) <= 300 else 16  # a small run can name everyone
     return {
         "blocks": [
-            [len(block), int((result.counts[block] > 1).sum()), listing(ids, block)]
+            [len(block), int((result.counts[block] > 1).sum()), listing(ids, block, names)]
             for block in result.members[:rows]
         ],
         "between": [
-            [len(blocks), blocks[:MAX_LISTED], len(nodes), listing(ids, nodes, 12)]
+            [len(blocks), blocks[:MAX_LISTED], len(nodes), listing(ids, nodes, names)]
             for blocks, nodes in sets[:rows]
         ],
         "edges": [

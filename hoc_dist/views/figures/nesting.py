@@ -1,5 +1,6 @@
 """The nesting of blocks, as rows of bars."""
 
+import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from hoc_dist.results.covering import Covering
-from hoc_dist.results.display import count, listing
+from hoc_dist.results.display import NAMES, count, listing
 from hoc_dist.results.nesting import nesting
 from hoc_dist.views.colours import COLOURS, INK, colouring
 from hoc_dist.views.figures import style
@@ -21,7 +22,8 @@ def draw(ax: Axes, coverings: Sequence[Covering], order: np.ndarray) -> None:
     """Draw a row of bars for each delta. `order` holds input positions, with near nodes adjacent."""
     layers = [layer for _, layer in sorted({c.delta: c for c in coverings}.items())]
     shown = [replace(layer, members=layer.members[:MAX_ROW]) for layer in layers]
-    rank, width = np.argsort(order), style.points_across(ax)[0]
+    rank, (width, height) = np.argsort(order), style.points_across(ax)
+    height /= max(len(layers), 2) - 0.4  # of a row
     spots = {}
     for row, (layer, part) in enumerate(zip(layers, shown, strict=True)):
         sizes = np.array([len(block) for block in part.members])
@@ -36,10 +38,8 @@ def draw(ax: Axes, coverings: Sequence[Covering], order: np.ndarray) -> None:
         ax.barh(row - BAR / 2, spans * shared, BAR / 5, lefts, align="edge", color=INK, zorder=3)
         for i, (middle, span) in enumerate(zip(lefts + spans / 2, spans, strict=True)):
             spots[layer.delta, i] = middle, row
-            texts = (listing(part.ids, part.members[i]), count(sizes[i], "node"), f"n={sizes[i]:,}")
-            fitting = [t for t in texts[int(sizes[i] > 8) :] if 5 * len(t) + 2 < span * width]
-            for text in fitting[:1]:
-                ax.text(middle, row, text, ha="center", va="center", size=8, **style.LITERAL)
+            text = _caption(part, i, int(span * width / 5), max(int(BAR * height / 11), 1))
+            ax.text(middle, row, text, ha="center", va="center", size=8, **style.LITERAL)
 
     t = np.linspace(0, 1, 20)
     links = []
@@ -67,3 +67,15 @@ def draw(ax: Axes, coverings: Sequence[Covering], order: np.ndarray) -> None:
     )
     sharing = any(layer.overlap for layer in layers)
     style.heading(ax, "Nesting of blocks", note, "black: the part that is shared" * sharing)
+
+
+def _caption(covering: Covering, block: int, letters: int, lines: int) -> str:
+    """The members' ids if they fit in the bar, or else their number, or nothing."""
+    nodes = covering.members[block]
+    texts = [listing(covering.ids, nodes)] * (len(nodes) <= NAMES)
+    for text in [*texts, count(len(nodes), "node")]:
+        wrapped = textwrap.wrap(text, max(letters, 1), break_long_words=False)
+        if len(wrapped) <= lines and max(map(len, wrapped), default=0) <= letters:
+            return "\n".join(wrapped)
+    short = f"n={len(nodes):,}"
+    return short * (len(short) <= letters)

@@ -11,14 +11,22 @@ from matplotlib.path import Path
 from hoc_dist.results.blocks import Blocks
 from hoc_dist.results.display import headline, label
 from hoc_dist.results.table import noun
-from hoc_dist.views.colours import ALONE, COLOURS, GREY, INK, PALETTE, Colouring, colouring
+from hoc_dist.views.colours import (
+    ALONE,
+    COLOURS,
+    GREY,
+    INK,
+    PALETTE,
+    Colouring,
+    colouring,
+    prominent,
+)
 from hoc_dist.views.figures import style
 from hoc_dist.views.positions import Map
 
 MAX_PIES = 1500  # more shared nodes than this are black dots
 MAX_SLICES = 4
 MAX_NAMED_SHARED = 12
-MAX_NUMBERED = 150
 MAX_VECTOR = 5000  # more marks than this are a bitmap in a PDF or SVG
 
 
@@ -44,7 +52,7 @@ def draw(ax: Axes, result: Blocks, places: Map, names: bool | None) -> None:
     listed = np.count_nonzero(paint.colours != ALONE) <= len(PALETTE)
     style.legend(ax, _key(result, paint, listed, pies))
     if not listed:
-        _number(ax, paint)
+        _number(ax, result, paint)
     if names or (names is None and n <= style.MAX_NAMED):
         _name(ax, result, xy, np.concatenate([shared, single]), large)
     elif names is None and len(shared) <= MAX_NAMED_SHARED and isinstance(result.ids[0], str):
@@ -116,9 +124,9 @@ def _key(result: Blocks, paint: Colouring, listed: bool, pies: bool) -> list[Lin
     return marks
 
 
-def _number(ax: Axes, paint: Colouring) -> None:
+def _number(ax: Axes, result: Blocks, paint: Colouring) -> None:
     """Write each block's number at its centre, unless a larger block's is already there."""
-    blocks = np.flatnonzero(paint.colours[:MAX_NUMBERED] != ALONE)
+    blocks = prominent(result)
     taken = np.empty((0, 2))
     for block, place in zip(blocks, _in_points(ax, paint.centres[blocks]), strict=True):
         if (np.abs(taken - place).max(axis=1) > 13).all():

@@ -55,7 +55,7 @@ function showMap() {
   byId("map-note").textContent = [source, data.ids.length < data.n ? kept : "", sample].join(" ");
 
   const key = [];
-  const coloured = view.centres?.length ?? 0;
+  const coloured = view.colours?.filter((colour) => data.colours[colour] !== GREY).length ?? 0;
   if (coloured < data.colours.length) {
     for (let block = 0; block < coloured; block++) key.push(blockChip(block, `${view.noun} ${block}`));
   } else {

@@ -104,11 +104,11 @@ function nodeTraces(view, drawn, size) {
 function mapLabels(view, drawn, size) {
   const label = (x, y, text, more) => ({ x, y, text, showarrow: false, ...more });
   if (drawn.length <= MAX_NAMED) {
-    return drawn.map((n) => label(X[n], Y[n], plain(data.ids[n].slice(0, 24)), { yshift: size + 3 }));
+    return drawn.map((n) => label(X[n], Y[n], plain(data.ids[n].slice(0, 24)), { yshift: size + 4 }));
   }
   const taken = [];
   const near = (a, b) => Math.abs(a[0] - b[0]) < WIDTH / 25 && Math.abs(a[1] - b[1]) <= HEIGHT / 25;
-  return (view.centres ?? []).flatMap((centre, block) => {
+  return (view.centres ?? []).flatMap(([block, ...centre]) => {
     if (taken.some((other) => near(centre, other))) return [];
     taken.push(centre);
     return [label(...centre, `<b>${block}</b>`, { bgcolor: "rgba(255,255,255,0.75)" })];
