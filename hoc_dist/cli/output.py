@@ -111,6 +111,7 @@ def summary(form: str, run: Run, answers: Answers) -> None:
                 "levels": None if answers.levels is None else list(map(_level, answers.levels)),
                 "coverings": list(map(_covering, answers.coverings)),
                 "groups": None if answers.groups is None else _groups(answers.groups),
+                "seconds": answers.seconds,
             }
         )
     elif form == "csv":

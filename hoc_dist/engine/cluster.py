@@ -1,5 +1,6 @@
 """Where tasks run: embedded Dask, a scheduler's address, or the user's own client."""
 
+import asyncio
 import contextlib
 import logging
 import os
@@ -19,6 +20,7 @@ from hoc_dist.store.manifest import noise_probe
 from hoc_dist.store.store import Store
 
 CONNECT_SECONDS = 5
+LAST_TIMER_SECONDS = 0.01
 UNKNOWN_MEMORY = 2**50  # before any worker has joined; each then checks for itself
 
 
@@ -152,11 +154,18 @@ class Embedded(Cluster):
     @cached_property
     def _client(self) -> Any:
         from distributed import Client, LocalCluster, Security
+        from distributed.utils import LoopRunner
         from threadpoolctl import threadpool_limits
 
         self.stated_memory = self.memory
         self._opened.enter_context(threadpool_limits(1, "blas"))
+        runner = LoopRunner()
+        runner.start()
+        self._opened.callback(runner.stop)
+        # Dask's batched streams log an error if the loop stops as their last timers fire.
+        self._opened.callback(runner.run_sync, asyncio.sleep, LAST_TIMER_SECONDS)
         cluster = LocalCluster(
+            loop=runner.loop,
             n_workers=1,
             processes=False,
             host="127.0.0.1",

@@ -14,6 +14,7 @@ class Progress:
         self._show = show
         self._always = always  # stages reported however short they are
         self._redraw = show and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+        self.seconds: dict[str, float] = {}  # spent in each stage
         self.start("starting", 0)
 
     def start(self, stage: str, total: int, done: int = 0) -> None:
@@ -33,6 +34,8 @@ class Progress:
             self._write(now, last=False)
 
     def finish(self) -> None:
+        spent = self.seconds.get(self.stage, 0) + time.monotonic() - self._began
+        self.seconds[self.stage] = round(spent, 3)
         if self._shown is not None or (self.stage in self._always and self.done == self.total):
             self._write(time.monotonic(), last=True)
 

@@ -33,10 +33,11 @@ class Answers:
     groups: Groups | None = None
     levels: Levels | None = None
     agreement: Agreement | None = None
+    seconds: dict[str, float] = field(default_factory=dict)  # by stage, of the whole job
 
 
 def answer(store: Store, pool: Pool, questions: Questions) -> Answers:
-    answers = Answers()
+    answers = Answers(seconds=pool.progress.seconds)
     if questions.deltas:
         answers.coverings = cover(store, pool, questions.deltas, questions.max_blocks)
     if questions.k is not None:

@@ -1,0 +1,64 @@
+"""Timing whole commands, and printing what was measured."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+# A child's peak starts from its parent's, so a small process stands between us and the command.
+LAUNCHER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+code = subprocess.call(sys.argv[2:])
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+open(sys.argv[1], "w").write(f"{time.perf_counter() - began} {peak}")
+sys.exit(code)
+"""
+
+
+class Measured(NamedTuple):
+    seconds: float
+    peak: int  # resident bytes; embedded Dask is one process, so this is all of them
+    out: str
+
+    def json(self) -> Any:
+        return json.loads(self.out)
+
+
+def python(*args: object) -> Measured:
+    """Run Python from start to exit."""
+    with tempfile.NamedTemporaryFile("r") as figures:
+        command = [sys.executable, "-c", LAUNCHER, figures.name, sys.executable, *map(str, args)]
+        result = subprocess.run(command, capture_output=True, text=True)
+        if result.returncode:
+            raise RuntimeError(f"{args} failed:\n{result.stderr}")
+        seconds, peak = figures.read().split()
+    return Measured(
+        float(seconds), int(peak) * (1 if sys.platform == "darwin" else 1024), result.stdout
+    )
+
+
+def hoc_dist(*args: object) -> Measured:
+    os.sync()  # so that an earlier run's writes are not charged to this one
+    time.sleep(0.2)
+    return python("-m", "hoc_dist", *args, "--format", "json")
+
+
+def size_of(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+
+
+def mib(size: float) -> str:
+    return f"{size / 2**20:,.0f} MiB"
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print Markdown, a row as soon as it is measured."""
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)

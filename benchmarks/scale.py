@@ -1,0 +1,48 @@
+"""How time and memory change with the number of nodes and of workers."""
+
+from distributed import LocalCluster
+
+from benchmarks.measure import hoc_dist, mib, size_of, table
+from benchmarks.speed import Rows, planned, run
+from benchmarks.workloads import Workloads
+
+
+def growth(work: Workloads) -> None:
+    def rows() -> Rows:
+        for n in (1000, 10_000, 100_000):
+            ours = run(work, work.birch1(n))
+            spent = ours.json()["seconds"]
+            plan = hoc_dist("run", work.birch1(n), "--out", work.store, "--dry-run").json()
+            trials, tiles = spent.pop("trials"), spent.pop("tiles")
+            del spent["preparing"]
+            yield (
+                f"{n:,}",
+                f"{trials:.2f} s in {plan['trial_tasks']} tasks",
+                f"{tiles:.2f} s in {plan['tile_tasks']} tasks",
+                f"{sum(spent.values()):.2f} s",
+                f"{ours.seconds:.1f} s",
+                f"{mib(ours.peak)} ({mib(planned(work, work.birch1(n)))})",
+                f"{size_of(work.store) / 1e6:,.0f} MB",
+            )
+
+    header = "nodes", "trials", "tiles", "summary", "whole", "peak (plan)", "store"
+    table("Samples of birch1, Ward", header, rows())
+
+
+def workers(work: Workloads) -> None:
+    def on_processes(count: int) -> float:
+        loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+        with LocalCluster(n_workers=count, threads_per_worker=1, **loopback) as cluster:
+            where = "--scheduler", cluster.scheduler_address
+            run(work, work.mnist(3100), "--trials", 8, *where)  # a service has loaded its kernels
+            return run(work, work.mnist(), *where).seconds
+
+    def embedded(count: int) -> float:
+        return run(work, work.mnist(), "--workers", count).seconds
+
+    def rows() -> Rows:
+        for name, seconds in (("`dask worker` processes", on_processes), ("embedded", embedded)):
+            one, two = seconds(1), seconds(2)
+            yield name, f"{one:.1f} s", f"{two:.1f} s", f"**{one / two:.2f}x**"
+
+    table("Single-threaded workers, MNIST, Ward", ("workers", "one", "two", "ratio"), rows())
