@@ -35,7 +35,7 @@ def join_components(
         if i == UNKNOWN:
             continue
         other = label[nearest[i]]
-        if rank[other] == rank[own] and own < other:
+        if own < other and chosen[other] != UNKNOWN and rank[other] == rank[own]:
             continue  # both chose this link
         parent[own] = other
         links[0, done], links[1, done], costs[done] = name[i], name[nearest[i]], cost[i]
@@ -52,6 +52,15 @@ def join_components(
             nearest[i] = UNKNOWN
         elif cost[i] < bound[label[i]]:
             bound[label[i]] = cost[i]
+    # The largest component need not search: every other finds a link, so they still halve.
+    members, largest = chosen, 0
+    for i in range(n):
+        members[i] = 0
+    for i in range(n):
+        members[label[i]] += 1
+        if members[label[i]] > members[largest]:
+            largest = label[i]
+    bound[largest] = -1.0
     nodes = tree.nodes
     for node in range(len(nodes) - 1, 0, -1):
         first, stop = nodes[node, FIRST] * LANES, nodes[node, STOP] * LANES

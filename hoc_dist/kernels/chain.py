@@ -8,9 +8,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from hoc_dist.kernels.jit import kernel
 from hoc_dist.kernels.simd import prefetch
+
+# A piece of a kernel. Python cannot call it compiled, which saves compile time.
+_part = register_jitable(_nrt=False, error_model="numpy")
 
 WARD, AVERAGE, COMPLETE, WEIGHTED = range(4)
 RULES = {"ward": WARD, "average": AVERAGE, "complete": COMPLETE, "weighted": WEIGHTED}
@@ -52,7 +56,7 @@ def _ziggurat() -> np.ndarray:
 _WIDTHS = _ziggurat()
 
 
-@kernel(_nrt=False)
+@_part
 def _mix(counter: int, key: int) -> int:
     """64 random bits from two int64: SplitMix64's output function, keyed half way."""
     z = np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
@@ -61,13 +65,13 @@ def _mix(counter: int, key: int) -> int:
     return np.int64(z ^ z >> np.uint64(31))  # type: ignore[return-value]
 
 
-@kernel(_nrt=False)
+@_part
 def _fraction(bits: int) -> float:
     """The top 53 bits as a number in (0, 1]."""
     return ((bits >> 11) + 2**52 + 1) * 2.0**-53
 
 
-@kernel(_nrt=False)
+@_part
 def _rare_normal(bits: int, key: int) -> float:
     """Finish a normal draw whose first try fell outside the core of its layer."""
     while True:
@@ -106,7 +110,7 @@ def add_noise(values: np.ndarray, pairs: np.ndarray, noise: PairNoise) -> None:
         values[k] = abs(values[k] + scale * x)
 
 
-@kernel(_nrt=False)
+@_part
 def _measure(row: np.ndarray, columns: np.ndarray, at: int) -> None:
     """Fill `row` with the Euclidean distances from column `at` of `columns` (d, n) to the rest."""
     d = len(columns)
@@ -127,7 +131,7 @@ def _measure(row: np.ndarray, columns: np.ndarray, at: int) -> None:
         row[j] = math.sqrt(row[j])
 
 
-@kernel(_nrt=False)
+@_part
 def _look_up(
     row: np.ndarray, condensed: np.ndarray, n: int, i: int, leaf: np.ndarray, pairs: np.ndarray
 ) -> None:
@@ -145,7 +149,7 @@ def _look_up(
         row[k] = condensed[np.uint64(pairs[k])]
 
 
-@kernel(_nrt=False)
+@_part
 def _least(bits: np.ndarray, gone: np.ndarray) -> int:
     """The first place of the least distance, leaving out those marked in `gone`.
 
@@ -165,7 +169,7 @@ def _least(bits: np.ndarray, gone: np.ndarray) -> int:
     return place
 
 
-@kernel(_nrt=False)
+@_part
 def _combine(
     rule: int, row: np.ndarray, other: np.ndarray, size: np.ndarray, a: int, b: int
 ) -> None:
@@ -192,7 +196,7 @@ def _combine(
             row[j] = value if value > low and x != y else low
 
 
-@kernel(_nrt=False)
+@_part
 def _spread(
     cells: np.ndarray,
     start: np.ndarray,
@@ -214,7 +218,7 @@ def _spread(
             cells[np.uint64(row + u)] = cells[np.uint64(sources[u] + p)]
 
 
-@kernel(_nrt=False)
+@_part
 def _select(values: np.ndarray, places: np.ndarray, count: int) -> None:
     """Move the values at the first `count` of the rising `places` to the front."""
     for k in range(count):

@@ -1,7 +1,11 @@
-"""Vectors of 32 float32 values for kernels, which LLVM fits to the processor's registers.
+"""Vectors of 16 floats for kernels, which LLVM fits to the processor's registers.
 
 Loop vectorisation cannot keep a block of sums in registers, and that is where a search spends its
-time. Results may differ between processors in the last bit, so they only ever screen.
+time. `within`, and sums in float32, may differ between processors in the last bit, so they only
+ever screen. Sums in float64 are the same everywhere.
+
+An operation takes its precision from its first argument, a vector. Any later one may be a plain
+number, which stands for itself in every lane. Sets of lanes are the bits of an integer.
 
 Numba's cache does not see edits here: clear it after one.
 """
@@ -14,35 +18,40 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-LANES = 32
+LANES = 16
 
-_FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
-_FLAGS = ir.VectorType(ir.IntType(1), LANES)
 
 
 class _Vector(types.Type):
-    def __init__(self) -> None:
-        super().__init__("float32x32")
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"{dtype}x{LANES}")
 
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Any) -> None:
-        super().__init__(manager, vector, _FLOATS)
+        lane = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(lane, LANES))
 
 
-_VECTOR = _Vector()
+def _lanewise(result: Any, kinds: tuple[Any, ...], emit: Callable[..., Any]) -> Any:
+    """The signature and the code of an operation whose `emit` sees only vectors."""
 
+    def widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+        if isinstance(kind, _Vector):
+            return value
+        empty = context.get_value_type(kinds[0])(None)
+        number = context.cast(builder, value, kind, kinds[0].dtype)
+        first = builder.insert_element(empty, number, ir.IntType(32)(0))
+        return builder.shuffle_vector(first, empty, _INTEGERS(None))
 
-def _operation(signature: Any, emit: Callable[..., Any]) -> Any:
-    return signature, lambda context, builder, _, arguments: emit(builder, *arguments)
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        pairs = zip(values, kinds, strict=True)
+        return emit(builder, *(widen(context, builder, *pair) for pair in pairs))
 
-
-def _repeat(builder: Any, value: Any) -> Any:
-    empty = ir.VectorType(value.type, LANES)(None)
-    first = builder.insert_element(empty, value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, empty, _INTEGERS(None))
+    return result(*kinds), generate
 
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
@@ -50,99 +59,125 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
-def _bits(builder: Any, flags: Any) -> Any:
+def _multiply_add(builder: Any, x: Any, y: Any, z: Any) -> Any:
+    return _call(builder, f"llvm.fmuladd.v{LANES}{x.type.element.intrinsic_name}", x.type, x, y, z)
+
+
+def _compare(builder: Any, x: Any, relation: str, y: Any) -> Any:
+    flags = builder.fcmp_ordered(relation, x, y)
     return builder.zext(builder.bitcast(flags, ir.IntType(LANES)), ir.IntType(64))
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
     data = context.make_array(kind)(context, builder, array).data
     start = builder.gep(data, [builder.mul(row, row.type(LANES))])
-    return builder.bitcast(start, _FLOATS.as_pointer())
+    return builder.bitcast(start, context.get_value_type(_Vector(kind.dtype)).as_pointer())
 
 
 @intrinsic
 def load(typing: Any, array: Any, row: Any) -> Any:
-    """A row of a C-contiguous float32 array (rows, LANES)."""
+    """A row of a C-contiguous array (rows, LANES)."""
 
-    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, array, *arguments), align=4)
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, array, *values), align=4)
 
-    return _VECTOR(array, types.int64), emit
+    return _Vector(array.dtype)(array, types.int64), generate
 
 
 @intrinsic
 def store(typing: Any, array: Any, row: Any, vector: Any) -> Any:
     """The reverse of `load`."""
 
-    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=4)
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, array, *values[:2]), align=4)
 
-    return types.void(array, types.int64, _VECTOR), emit
-
-
-@intrinsic
-def repeat(typing: Any, value: Any) -> Any:
-    """One number in every lane."""
-    return _operation(_VECTOR(types.float32), _repeat)
+    return types.void(array, types.int64, vector), generate
 
 
 @intrinsic
-def add_square(typing: Any, total: Any, x: Any, value: Any) -> Any:
-    """total + (x - value) ** 2."""
+def zeros(typing: Any, array: Any) -> Any:
+    """Zeros of the array's precision."""
+    vector = _Vector(array.dtype)
+    return vector(array), lambda context, *_: context.get_value_type(vector)(None)
 
-    def emit(builder: Any, total: Any, x: Any, value: Any) -> Any:
-        gap = builder.fsub(x, _repeat(builder, value))
-        return _call(builder, f"llvm.fmuladd.v{LANES}f32", _FLOATS, gap, gap, total)
 
-    return _operation(_VECTOR(_VECTOR, _VECTOR, types.float32), emit)
+@intrinsic
+def add_square(typing: Any, total: Any, x: Any, y: Any) -> Any:
+    """total + (x - y) ** 2."""
+
+    def emit(builder: Any, total: Any, x: Any, y: Any) -> Any:
+        gap = builder.fsub(x, y)
+        if isinstance(gap.type.element, ir.DoubleType):
+            return builder.fadd(total, builder.fmul(gap, gap))
+        return _multiply_add(builder, gap, gap, total)
+
+    return _lanewise(total, (total, x, y), emit)
+
+
+@intrinsic
+def clip(typing: Any, x: Any, low: Any, high: Any) -> Any:
+    """The nearest value to x from low to high."""
+
+    def emit(builder: Any, x: Any, low: Any, high: Any) -> Any:
+        x = builder.select(builder.fcmp_ordered(">", x, low), x, low)
+        return builder.select(builder.fcmp_ordered("<", x, high), x, high)
+
+    return _lanewise(x, (x, low, high), emit)
 
 
 @intrinsic
 def within(typing: Any, x: Any, slope: Any, y: Any, base: Any) -> Any:
-    """The lanes, as bits, in which x <= slope * y + base. NaN gives False."""
+    """The lanes in which x <= slope * y + base. NaN gives False."""
 
     def emit(builder: Any, x: Any, slope: Any, y: Any, base: Any) -> Any:
-        limit = builder.fadd(builder.fmul(_repeat(builder, slope), y), _repeat(builder, base))
-        return _bits(builder, builder.fcmp_ordered("<=", x, limit))
+        return _compare(builder, x, "<=", _multiply_add(builder, slope, y, base))
 
-    return _operation(types.int64(_VECTOR, types.float32, _VECTOR, types.float32), emit)
-
-
-@intrinsic
-def differing(typing: Any, x: Any, value: Any) -> Any:
-    """The lanes, as bits, in which x != value."""
-
-    def emit(builder: Any, x: Any, value: Any) -> Any:
-        return _bits(builder, builder.fcmp_ordered("!=", x, _repeat(builder, value)))
-
-    return _operation(types.int64(_VECTOR, types.float32), emit)
+    return _lanewise(types.int64, (x, slope, y, base), emit)
 
 
 @intrinsic
-def least_ratio(typing: Any, lanes: Any, x: Any, y: Any, value: Any) -> Any:
-    """Of the `lanes` set, one in which x / (y + value), never negative, is about least."""
+def differing(typing: Any, x: Any, y: Any) -> Any:
+    """The lanes in which x != y. NaN gives False."""
+    return _lanewise(types.int64, (x, y), lambda builder, x, y: _compare(builder, x, "!=", y))
 
-    def emit(builder: Any, lanes: Any, x: Any, y: Any, value: Any) -> Any:
-        ratio = builder.fdiv(x, builder.fadd(y, _repeat(builder, value)))
+
+@intrinsic
+def least_ratio(typing: Any, x: Any, y: Any, z: Any, lanes: Any) -> Any:
+    """Of some `lanes`, one in which x / (y + z), float32 and never negative, is about least."""
+    _, ratio = _lanewise(x, (x, y, z), lambda builder, x, y, z: builder.fdiv(x, builder.fadd(y, z)))
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         # Such floats sort as their bits do. The lowest bits make way for the lane's number.
-        keys = builder.and_(builder.bitcast(ratio, _INTEGERS), _INTEGERS([-LANES] * LANES))
+        keys = builder.bitcast(ratio(context, builder, signature, values[:3]), _INTEGERS)
+        keys = builder.and_(keys, _INTEGERS([-LANES] * LANES))
         keys = builder.or_(keys, _INTEGERS(list(range(LANES))))
-        chosen = builder.bitcast(builder.trunc(lanes, ir.IntType(LANES)), _FLAGS)
+        flags = ir.VectorType(ir.IntType(1), LANES)
+        chosen = builder.bitcast(builder.trunc(values[3], ir.IntType(LANES)), flags)
         keys = builder.select(chosen, keys, _INTEGERS([-1] * LANES))
         least = _call(builder, f"llvm.vector.reduce.umin.v{LANES}i32", ir.IntType(32), keys)
         return builder.zext(builder.and_(least, least.type(LANES - 1)), ir.IntType(64))
 
-    return _operation(types.int64(types.int64, _VECTOR, _VECTOR, types.float32), emit)
+    return types.int64(x, y, z, types.int64), generate
 
 
 @intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start loading an entry of a contiguous 1-d array. An index out of range is harmless."""
 
-    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        data = context.make_array(array)(context, builder, values[0]).data
+        address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
         read, keep, is_data = (ir.IntType(32)(flag) for flag in (0, 3, 1))
         _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, keep, is_data)
 
-    return types.void(array, types.int64), emit
+    return types.void(array, types.int64), generate
+
+
+@intrinsic
+def keep_rolled(typing: Any) -> Any:
+    """Stop LLVM from unrolling the enclosing loop, which would push its sums out of registers."""
+
+    def generate(context: Any, builder: Any, *_: Any) -> None:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+
+    return types.void(), generate

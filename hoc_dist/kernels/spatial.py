@@ -5,25 +5,33 @@ lightness is 0.5 / size. That is Ward's height squared, and for two points their
 Boxes and float32 sums only rule candidates out, with room for rounding (docs/algorithms.md).
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import register_jitable
 
 from hoc_dist.kernels.jit import kernel
 from hoc_dist.kernels.simd import (
     LANES,
     add_square,
+    clip,
     differing,
+    keep_rolled,
     least_ratio,
     load,
-    repeat,
     store,
     within,
+    zeros,
 )
 from hoc_dist.kernels.split import AXIS, FIRST, LABEL, LEAF, STOP
 
-GROUP = 4  # searches that share each pass over a panel
+# A piece of a kernel. Python cannot call it compiled, which saves compile time.
+_part = register_jitable(_nrt=False, forceinline=True, error_model="numpy")
+
 UNKNOWN = -1
+STRIDE = 16  # coordinates between checks of whether a sum is already too large
 
 
 class Tree(NamedTuple):
@@ -47,161 +55,182 @@ class Tree(NamedTuple):
     boxes: np.ndarray  # (count, 2, d)
     lightest: np.ndarray  # (count,), at least the lightness of every cluster in the node
     leaf: np.ndarray  # (panels,), the node of each
+    residents: np.ndarray  # (count,), the lanes of a packet that start in each node; else zeros
 
 
-class Scratch(NamedTuple):
-    """Room for the searches of one group."""
+class Packet(NamedTuple):
+    """Room for `LANES` searches that walk the tree together, one in each lane."""
 
-    exact: np.ndarray  # float64 (d + 4, GROUP)
-    rough: np.ndarray  # float32 (d + 3, GROUP)
-    sums: np.ndarray  # float32 (GROUP, LANES)
-    slots: np.ndarray  # int64 (3, GROUP)
-    stack: np.ndarray  # int64 (64,)
+    exact: np.ndarray  # float64 (d, LANES), the centroids
+    rough: np.ndarray  # float32 (LANES, d), the same as the screen holds them
+    state: np.ndarray  # float64 (STATE_ROWS, LANES)
+    screen: np.ndarray  # float32 (SCREEN_ROWS, LANES)
+    slots: np.ndarray  # int64 (LANES,)
+    stack: np.ndarray  # int64 (LANES + 32,), room for the homes and one way down
+
+
+STATE_ROWS = SCREEN_ROWS = 6
+# A box or a point is worth a look if its squared distance is at most slope * lightness + base.
+_SLOPE, _BASE, _OWN_LABEL, _LIGHT, _ERROR, _ROUGH_ERROR = range(STATE_ROWS)
+_SUMS = 2  # the screen has its own slope and base, then four rows of sums
+
+
+@_part
+def _narrow(tree: Tree, packet: Packet, t: int, best: float) -> None:
+    """Let search t look no further than the cost `best`, with room for every rounding error."""
+    state, screen, d, i = packet.state, packet.screen, len(tree.centre), packet.slots[t]
+    tree.cost[i] = best
+    # A distance r that is off by `error` has a square that is off by error * (2 r + error).
+    light, error, root = state[_LIGHT, t], state[_ERROR, t], 2.1 * math.sqrt(best)
+    slope = best * (1 + (d + 64 * tree.size[i]) * 2.0**-51)
+    state[_SLOPE, t], state[_BASE, t] = slope, slope * light + error * (root + error)
+    slope, error = best * tree.scale**2 * (1 + (d + 16) * 2.0**-22), state[_ROUGH_ERROR, t]
+    screen[_SLOPE, t], screen[_BASE, t] = slope, slope * light + error * (root * tree.scale + error)
+
+
+@_part
+def _confirm(tree: Tree, packet: Packet, t: int, panel: int, row: int) -> None:
+    """Measure what passes the screen for search t, best first. The sums are in `row` of it."""
+    anchor, offset, size, name, _, nearest, cost, _, panels = tree[:9]
+    state, screen, d, i = packet.state, packet.screen, len(tree.centre), packet.slots[t]
+    lights = panel * (d + 2) + d
+    lanes = differing(load(panels, lights + 1), state[_OWN_LABEL, t])
+    while True:
+        lanes &= within(
+            load(screen, row), screen[_SLOPE, t], load(panels, lights), screen[_BASE, t]
+        )
+        if not lanes:
+            return
+        lane = least_ratio(load(screen, row), load(panels, lights), state[_LIGHT, t], lanes)
+        lanes ^= 1 << lane
+        j = panel * LANES + lane
+        value = 0.0
+        for k in range(d):
+            x = (anchor[i, k] - anchor[j, k]) + (offset[i, k] - offset[j, k])
+            value += x * x
+        value /= state[_LIGHT, t] + 0.5 / size[j]
+        if value < cost[i] or (
+            value == cost[i] and (nearest[i] == UNKNOWN or name[j] < name[nearest[i]])
+        ):
+            nearest[i] = j
+            _narrow(tree, packet, t, value)
+
+
+@_part
+def _scan(tree: Tree, packet: Packet, node: int, wanted: int) -> None:
+    """Offer the clusters of a leaf to the `wanted` searches, four at a time."""
+    panels, rough, screen, d = tree.panels, packet.rough, packet.screen, len(tree.centre)
+    while wanted:
+        first = wanted  # each of these has lost one more low bit
+        second = first & first - 1
+        third = second & second - 1
+        fourth = third & third - 1
+        wanted = fourth & fourth - 1
+        t0 = np.uint64(trailing_zeros(first))
+        t1 = np.uint64(trailing_zeros(second or first))
+        t2 = np.uint64(trailing_zeros(third or first))
+        t3 = np.uint64(trailing_zeros(fourth or first))
+        for panel in range(tree.nodes[node, FIRST], tree.nodes[node, STOP]):
+            row = panel * (d + 2)
+            s0 = s1 = s2 = s3 = zeros(panels)
+            start, passed = 0, 1
+            while passed and start < d:
+                stop = start + STRIDE if start + 2 * STRIDE <= d else d
+                for k in range(np.uint64(start), np.uint64(stop)):
+                    keep_rolled()
+                    xs = load(panels, row + np.int64(k))
+                    s0 = add_square(s0, xs, rough[t0, k])
+                    s1 = add_square(s1, xs, rough[t1, k])
+                    s2 = add_square(s2, xs, rough[t2, k])
+                    s3 = add_square(s3, xs, rough[t3, k])
+                lights = load(panels, row + d)
+                passed = (
+                    (within(s0, screen[_SLOPE, t0], lights, screen[_BASE, t0]) > 0)
+                    | (within(s1, screen[_SLOPE, t1], lights, screen[_BASE, t1]) > 0) << 1
+                    | (within(s2, screen[_SLOPE, t2], lights, screen[_BASE, t2]) > 0) << 2
+                    | (within(s3, screen[_SLOPE, t3], lights, screen[_BASE, t3]) > 0) << 3
+                )
+                start = stop
+            if not passed:
+                continue
+            store(screen, _SUMS, s0)
+            store(screen, _SUMS + 1, s1)
+            store(screen, _SUMS + 2, s2)
+            store(screen, _SUMS + 3, s3)
+            searches = first ^ wanted
+            for member in range(4):
+                if searches and passed >> member & 1:
+                    _confirm(tree, packet, trailing_zeros(searches), panel, _SUMS + member)
+                searches &= searches - 1
 
 
 @kernel(_nrt=False)
-def search(tree: Tree, queries: np.ndarray, scratch: Scratch) -> None:
-    """Set `nearest` and `cost` of the slots in `queries` int64, and lower `bound`.
+def search(tree: Tree, queries: np.ndarray, packet: Packet) -> None:
+    """Set `nearest` and `cost` of the slots in `queries` int64, which rise, and lower `bound`.
 
     The nearest has the least (cost, name) among other labels. If that is beyond the bound,
-    `nearest` is UNKNOWN and `cost` stays a lower bound. Neighbouring slots should come together.
+    `nearest` is UNKNOWN and `cost` stays a lower bound.
     """
-    anchor, offset, size, name, label, nearest, cost, bound = tree[:8]
-    panels, centre, scale, nodes, boxes, lightest, leaf = tree[8:]
-    exact, rough, sums, slots, stack = scratch
+    anchor, offset, size, _, label, nearest, cost, bound = tree[:8]
+    _, centre, scale, nodes, boxes, lightest, leaf, residents = tree[8:]
+    exact, rough, state, _, slots, stack = packet
     d = len(centre)
-    # Rows of `exact` and `rough` past the coordinates, and rows of `slots`.
-    light, best, slack, rough_slack = d, d + 1, d + 2, d + 3
-    slope, base, own_label = d, d + 1, d + 2
-    slot, home, passed = 0, 1, 2
-    margin = 1 + 2.0**-7 + (d + 8) * 2.0**-22
     position = 0
-    while True:
-        members = 0
-        while members < GROUP and position < len(queries):
-            i = queries[position]
+    while position < len(queries):
+        stack[0], top, members = 1, 1, 0
+        while members < LANES and position < len(queries):
+            i, t = queries[position], members
             position += 1
-            if cost[i] <= bound[label[i]]:
-                slots[slot, members] = i
-                members += 1
-        if members == 0:
-            return
-        stack[0] = 1
-        top = 1
-        for t in range(GROUP):
-            i = slots[slot, t if t < members else 0]
+            if cost[i] > bound[label[i]]:
+                continue
+            members += 1
             norm, rough_norm = 0.0, 0.0
             for k in range(d):
                 x = anchor[i, k] + offset[i, k]
                 y = (anchor[i, k] - centre[k] + offset[i, k]) * scale
-                exact[k, t], rough[k, t] = x, y
+                exact[k, t], rough[t, k] = x, y
                 norm += x * x
                 rough_norm += y * y
-            nearest[i] = UNKNOWN
-            exact[light, t], exact[best, t] = 0.5 / size[i], bound[label[i]]
-            exact[slack, t] = norm * 2.0**-94 + 1e-300
-            exact[rough_slack, t] = rough_norm * 2.0**-37 + (d + 8) * 2.0**-120
-            limit = exact[best, t] * margin * scale * scale
-            rough[slope, t] = limit if t < members else np.nan
-            rough[base, t] = limit * exact[light, t] + exact[rough_slack, t]
-            rough[own_label, t] = label[i]
+            state[_ERROR, t] = math.sqrt(norm * 2.0**-100 + 1e-300)
+            state[_ROUGH_ERROR, t] = math.sqrt(rough_norm * 2.0**-44 + (d + 8) * 2.0**-120)
+            state[_LIGHT, t], state[_OWN_LABEL, t] = 0.5 / size[i], label[i]
+            slots[t], nearest[i] = i, UNKNOWN
+            _narrow(tree, packet, t, bound[label[i]])
             # Each search starts in its own leaf, marked on the stack by a minus sign.
-            slots[home, t] = leaf[i // LANES]
-            if t == 0 or (t < members and slots[home, t] != slots[home, t - 1]):
-                stack[top] = -slots[home, t]
+            home = leaf[i // LANES]
+            if not residents[home]:
+                stack[top] = -home
                 top += 1
+            residents[home] |= 1 << t
         while top:
             top -= 1
             node = abs(stack[top])
-            if stack[top] > 0:
-                needed = -1
-                for t in range(members):
-                    if nodes[node, LABEL] == rough[own_label, t]:
-                        continue
-                    gap = 0.0
-                    for k in range(d):
-                        below, above = (
-                            boxes[node, 0, k] - exact[k, t],
-                            exact[k, t] - boxes[node, 1, k],
-                        )
-                        x = below if below > above else above
-                        x = x if x > 0 else 0.0
-                        gap += x * x
-                    limit = exact[best, t] * margin * (exact[light, t] + lightest[node])
-                    if gap <= limit + exact[slack, t]:
-                        needed = t
-                        break
-                if needed < 0:
-                    continue
-                axis = nodes[node, AXIS]
-                if axis != LEAF:
-                    right = exact[axis, needed] >= boxes[2 * node + 1, 0, axis]
-                    stack[top], stack[top + 1] = 2 * node + 1 - right, 2 * node + right
-                    top += 2
-                    continue
-                seen = False
-                for t in range(GROUP):
-                    seen |= slots[home, t] == node
-                if seen:
-                    continue
-            for panel in range(nodes[node, FIRST], nodes[node, STOP]):
-                row = panel * (d + 2)
-                s0 = s1 = s2 = s3 = repeat(np.float32(0))
-                for k in range(d):
-                    xs = load(panels, row + k)
-                    s0 = add_square(s0, xs, rough[k, 0])
-                    s1 = add_square(s1, xs, rough[k, 1])
-                    s2 = add_square(s2, xs, rough[k, 2])
-                    s3 = add_square(s3, xs, rough[k, 3])
-                lights = load(panels, row + d)
-                m0 = within(s0, rough[slope, 0], lights, rough[base, 0])
-                m1 = within(s1, rough[slope, 1], lights, rough[base, 1])
-                m2 = within(s2, rough[slope, 2], lights, rough[base, 2])
-                m3 = within(s3, rough[slope, 3], lights, rough[base, 3])
-                if not m0 | m1 | m2 | m3:
-                    continue
-                slots[passed, 0], slots[passed, 1], slots[passed, 2], slots[passed, 3] = (
-                    m0,
-                    m1,
-                    m2,
-                    m3,
-                )
-                store(sums, 0, s0)
-                store(sums, 1, s1)
-                store(sums, 2, s2)
-                store(sums, 3, s3)
-                labels = load(panels, row + d + 1)
-                for t in range(members):
-                    lanes = slots[passed, t] & differing(labels, rough[own_label, t])
-                    while lanes:
-                        i, own = slots[slot, t], load(sums, t)
-                        lane = least_ratio(lanes, own, lights, np.float32(exact[light, t]))
-                        lanes ^= 1 << lane
-                        j = panel * LANES + lane
-                        value = 0.0
-                        for k in range(d):
-                            x = (anchor[i, k] - anchor[j, k]) + (offset[i, k] - offset[j, k])
-                            value += x * x
-                        value /= exact[light, t] + 0.5 / size[j]
-                        if value > exact[best, t] or (
-                            value == exact[best, t]
-                            and nearest[i] != UNKNOWN
-                            and name[nearest[i]] < name[j]
-                        ):
-                            continue
-                        nearest[i], exact[best, t] = j, value
-                        limit = value * margin * scale * scale
-                        rough[slope, t] = limit
-                        rough[base, t] = limit * exact[light, t] + exact[rough_slack, t]
-                        lanes &= within(own, rough[slope, t], lights, rough[base, t])
+            gaps = zeros(exact)
+            for k in range(d):
+                keep_rolled()
+                xs = load(exact, k)
+                gaps = add_square(gaps, xs, clip(xs, boxes[node, 0, k], boxes[node, 1, k]))
+            wanted = residents[node] if stack[top] < 0 else ((1 << members) - 1) ^ residents[node]
+            wanted &= within(gaps, load(state, _SLOPE), lightest[node], load(state, _BASE))
+            if nodes[node, LABEL] >= 0:
+                wanted &= differing(load(state, _OWN_LABEL), nodes[node, LABEL])
+            if not wanted:
+                continue
+            axis = nodes[node, AXIS]
+            if axis == LEAF:
+                _scan(tree, packet, node, wanted)
+            else:
+                right = exact[axis, trailing_zeros(wanted)] >= boxes[2 * node + 1, 0, axis]
+                stack[top], stack[top + 1] = 2 * node + 1 - right, 2 * node + right
+                top += 2
         for t in range(members):
-            i = slots[slot, t]
-            cost[i] = exact[best, t]
+            i = slots[t]
+            residents[leaf[i // LANES]] = 0
             if cost[i] < bound[label[i]]:
                 bound[label[i]] = cost[i]
 
 
-@kernel(_nrt=False)
+@_part
 def _merge(tree: Tree, a: int, b: int, links: np.ndarray, costs: np.ndarray, done: int) -> None:
     """Record merge number `done`, of slot a and its nearest b. The larger takes in the other."""
     anchor, offset, size, name = tree[:4]
@@ -230,8 +259,9 @@ def _merge(tree: Tree, a: int, b: int, links: np.ndarray, costs: np.ndarray, don
 def ward_until(
     tree: Tree,
     goal: int,
+    patience: int,
     work: np.ndarray,
-    scratch: Scratch,
+    packet: Packet,
     links: np.ndarray,
     costs: np.ndarray,
     done: int,
@@ -239,46 +269,54 @@ def ward_until(
     """Merge until at most `goal` clusters are left, and return the new count of merges.
 
     They go into `links` int64 (2, n - 1) and `costs` float64 (n - 1,) from position `done`.
-    Each slot must be its own label. `work` int64 (3, m) is scratch, given as zeros.
+    Each slot must be its own label. `work` int64 (4, m) is scratch, given as zeros.
+
+    A cluster that is no other's nearest searches only once in `patience` rounds, a power of two.
+    In high dimension many point at one hub, and would search again each time it grew.
     """
     size, nearest, cost, bound = tree.size, tree.nearest, tree.cost, tree.bound
-    live, queries, marks = work[0], work[1], work[2]
+    live, queries, merged, awaited = work[0], work[1], work[2], work[3]
     left = len(size)
     for i in range(left):
         live[i] = i
     # A union is never nearer than both its parts, so all reciprocal pairs can merge at once, and
     # only a cluster whose nearest merged must search again. Go on while that pays its way.
-    credit = 3 * left
-    while left > goal and credit > 0:
-        count = 0
-        for k in range(left):
-            i = live[k]
-            if nearest[i] == UNKNOWN:
-                queries[count], bound[i], marks[i] = i, np.inf, 0
-                count += 1
-        search(tree, queries[:count], scratch)
-        before = done
-        for k in range(left):
-            i = live[k]
-            j = nearest[i]
-            if j > i and nearest[j] == i:
-                _merge(tree, i, j, links, costs, done)
-                marks[i] = marks[j] = 1
-                done += 1
-        credit += 12 * (done - before) - count - left // 32 - 1
+    credit, turn = 3 * left, 1
+    while True:
         kept = 0
         for k in range(left):
             i = live[k]
             if size[i]:
                 live[kept] = i
                 kept += 1
-                if nearest[i] != UNKNOWN and marks[nearest[i]]:
+                if nearest[i] == UNKNOWN or merged[nearest[i]] == turn:
                     nearest[i] = UNKNOWN
+                else:
+                    awaited[nearest[i]] = turn
         left = kept
+        if left <= goal or credit <= 0:
+            break
+        count = 0
+        for k in range(left):
+            i = live[k]
+            if nearest[i] == UNKNOWN and (awaited[i] == turn or not (i + turn) & (patience - 1)):
+                queries[count], bound[i] = i, np.inf
+                count += 1
+        search(tree, queries[:count], packet)
+        credit -= count + left // 32 + 1
+        turn += 1
+        for k in range(left):
+            i = live[k]
+            j = nearest[i]
+            if j > i and nearest[j] == i:
+                _merge(tree, i, j, links, costs, done)
+                merged[i] = merged[j] = turn
+                done += 1
+                credit += 12
     if left <= goal:
         return done
     # Otherwise follow one chain of nearest neighbours, which needs three searches a merge.
-    path, depth, start = live, 0, 0
+    path, marks, depth, start = live, merged, 0, 0
     for i in range(len(size)):
         marks[i] = 0
     while left > goal:
@@ -288,7 +326,7 @@ def ward_until(
             path[0], marks[start], depth = start, 1, 1
         a = path[depth - 1]
         queries[0], bound[a] = a, np.inf
-        search(tree, queries[:1], scratch)
+        search(tree, queries[:1], packet)
         if depth > 1 and cost[path[depth - 2]] <= cost[a]:
             depth -= 2
             marks[a] = marks[path[depth]] = 0

@@ -38,7 +38,7 @@ def split(
             continue
         low, high = first * LANES, min(stop * LANES, n)
         axis, widest = 0, -1.0
-        step = (high - low) // 24
+        step = max(1, (high - low) // 24)
         for k in range(d):
             count, total, squares = 0, 0.0, 0.0
             for i in range(low, high, step):

@@ -8,7 +8,7 @@ from hoc_dist.errors import InputError
 from hoc_dist.network import Network
 from hoc_dist.settings import Settings
 from hoc_dist.trials.condensed import BAND, pair_at
-from hoc_dist.trials.metrics import Metric, distinct_rows, metric_name, node_id
+from hoc_dist.trials.metrics import EUCLIDEAN_LIKE, Metric, distinct_rows, metric_name, node_id
 
 LARGEST = float(np.finfo(np.float32).max)
 _SMALLEST = float(np.finfo(np.float32).tiny)
@@ -60,7 +60,7 @@ def check(network: Network, settings: Settings) -> None:
         )
 
 
-def _check_metric(network: Network, points: np.ndarray, metric: str) -> None:
+def _check_name(metric: str) -> None:
     from scipy.spatial.distance import cdist
 
     try:
@@ -70,6 +70,11 @@ def _check_metric(network: Network, points: np.ndarray, metric: str) -> None:
             f"--metric {metric!r} is not a SciPy metric: use euclidean, cosine, correlation, "
             "cityblock or another that scipy.spatial.distance.pdist lists"
         ) from None
+
+
+def _check_metric(network: Network, points: np.ndarray, metric: str) -> None:
+    if metric not in EUCLIDEAN_LIKE:
+        _check_name(metric)
 
     def refuse(bad: np.ndarray, fault: str) -> None:
         if bad.any():
@@ -86,10 +91,8 @@ def _check_metric(network: Network, points: np.ndarray, metric: str) -> None:
         refuse(points.min(axis=1) < 0, "has a negative value")
     if metric in _TRUE_OR_FALSE:
         refuse(((points != 0) & (points != 1)).any(axis=1), "has a value other than 0 and 1")
-    sizes = np.abs(points).max(axis=1)
-    refuse(sizes > 1e150, "has a value too large to square")
-    if metric in ("cosine", "correlation"):
-        refuse(sizes < 1e-150, "has only values too small to square")
+    if metric not in ("cosine", "correlation"):
+        refuse(np.abs(points).max(axis=1) > 1e150, "has a value too large to square")
     first = distinct_rows(points)
     constant = points.min(axis=0) == points.max(axis=0)
     if metric == "seuclidean" and len(first) > 1 and constant.any():

@@ -11,7 +11,7 @@ from hoc_dist.trials.condensed import BAND, row_start
 from hoc_dist.trials.graphs import has_gaps
 from hoc_dist.trials.metrics import metric_name
 from hoc_dist.trials.pairwise import chain_bytes
-from hoc_dist.trials.trial import KEPT_PAIRS
+from hoc_dist.trials.trial import keeps_distances
 
 _NS = 1e-9
 
@@ -62,7 +62,7 @@ def _of_points(n: int, d: int, settings: Settings) -> list[Cost]:
     parts = [Cost(10 * _NS * n * d, 5 * _NS * n * d, (64 if settings.perturbation else 32) * n * d)]
     if metric_name(settings.metric) != "euclidean" or callable(settings.method):
         measuring = (4 + 0.6 * d) * _NS * pairs
-        kept = settings.method != "single" or pairs <= KEPT_PAIRS
+        kept = settings.method != "single" or keeps_distances(n, d)
         once = kept and not settings.perturbation
         parts.append(Cost(0.0 if once else measuring, measuring if once else 0.0, 8 * pairs * kept))
         parts.append(

@@ -1,23 +1,46 @@
 """Ward and single linkage of Euclidean points, in memory proportional to the points."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from hoc_dist.kernels.boruvka import join_components
 from hoc_dist.kernels.simd import LANES
-from hoc_dist.kernels.spatial import GROUP, UNKNOWN, Scratch, Tree, search, ward_until
+from hoc_dist.kernels.spatial import (
+    SCREEN_ROWS,
+    STATE_ROWS,
+    STRIDE,
+    UNKNOWN,
+    Packet,
+    Tree,
+    search,
+    ward_until,
+)
 from hoc_dist.kernels.split import split
+from hoc_dist.kernels.squares import aligned, to_panels
 from hoc_dist.trials.pairwise import Merges
 
-_FEW = 8 * LANES  # so few clusters that a new tree would not repay its making
+_FEW = 256  # so few clusters that a new tree would not repay its making
+
+
+class _Pace(NamedTuple):
+    """Choices that only affect speed. The higher the dimension, the less a box rules out."""
+
+    leaf_panels: int
+    patience: int  # see `ward_until`
+    shrink: float  # the share of clusters left when a tree is rebuilt, as empty slots cost time
+
+
+def _pace(d: int) -> _Pace:
+    return _Pace(3, 1, 0.4) if d < 3 else _Pace(6, 4, 0.5) if d < 7 else _Pace(24, 16, 0.7)
 
 
 def nearest_distances(points: np.ndarray) -> np.ndarray:
     """The distance from each of some distinct points to its nearest; infinite if it has none."""
     n, d = points.shape
-    tree, order = _plant(points, np.zeros((n, d)), np.ones(n), np.arange(n))
-    search(tree, np.arange(n), _scratch(d))
+    tree, order = _plant(_widest_first(points), np.zeros((n, d)), np.ones(n), np.arange(n))
+    search(tree, np.arange(n), _packet(d))
     distances = np.empty(n)
     distances[order] = np.sqrt(tree.cost)
     return distances
@@ -25,6 +48,7 @@ def nearest_distances(points: np.ndarray) -> np.ndarray:
 
 def linkage(points: np.ndarray, sizes: np.ndarray, ward: bool) -> Merges:
     """Ward or single linkage of points that have `sizes` copies each."""
+    points = _widest_first(points)
     if _may_repeat(points):
         # Points that noise made equal would all tie, and a search must look at every tie.
         _, first, inverse = np.unique(points + 0.0, return_index=True, return_inverse=True, axis=0)
@@ -44,6 +68,14 @@ def with_copies(merges: Merges, kept: np.ndarray, original: np.ndarray) -> Merge
     )
 
 
+def _widest_first(points: np.ndarray) -> np.ndarray:
+    """Order the coordinates so that the screen can give up on far points early."""
+    if points.shape[1] < 2 * STRIDE:
+        return points
+    spread = points[:: len(points) // 256 + 1].var(axis=0)
+    return points.take(np.argsort(-spread, kind="stable"), axis=1)
+
+
 def _may_repeat(points: np.ndarray) -> bool:
     bits = (points + 0.0).view(np.uint64)
     factors = np.cumprod(np.full(points.shape[1], 0x9E3779B97F4A7C15, np.uint64))
@@ -55,9 +87,9 @@ def _single(points: np.ndarray) -> Merges:
     n, d = points.shape
     links, costs, done = np.empty((2, n - 1), np.int64), np.empty(n - 1), 0
     tree, _ = _plant(points, np.zeros((n, d)), np.ones(n), np.arange(n))
-    work, scratch = np.empty((3, n), np.int64), _scratch(d)
+    work, packet = np.empty((3, n), np.int64), _packet(d)
     while done < n - 1:
-        search(tree, np.flatnonzero(tree.nearest == UNKNOWN), scratch)
+        search(tree, np.flatnonzero(tree.nearest == UNKNOWN), packet)
         done = join_components(tree, work, links, costs, done)
     return Merges(links[0], links[1], np.sqrt(costs))
 
@@ -66,12 +98,12 @@ def _ward(points: np.ndarray, sizes: np.ndarray) -> Merges:
     n, d = points.shape
     links, costs, done = np.empty((2, n - 1), np.int64), np.empty(n - 1), 0
     tree, _ = _plant(points, np.zeros((n, d)), sizes.astype(np.float64), np.arange(n))
-    scratch = _scratch(d)
+    packet, pace = _packet(d), _pace(d)
     while True:
-        # Empty slots cost a search as much as full ones, which tells most in high dimension.
         left = n - done
-        goal = 1 if left <= _FEW else int(left * (0.4 if d < 8 else 0.7))
-        done = ward_until(tree, goal, np.zeros((3, left), np.int64), scratch, links, costs, done)
+        goal = 1 if left <= _FEW else int(left * pace.shrink)
+        work = np.zeros((4, left), np.int64)
+        done = ward_until(tree, goal, pace.patience, work, packet, links, costs, done)
         if done == n - 1:
             return Merges(links[0], links[1], np.sqrt(costs))
         tree = _replant(tree)
@@ -94,8 +126,7 @@ def _plant(
     """Build a tree, and say which cluster went to each slot."""
     n, d = anchor.shape
     count = -(-n // LANES)
-    # The higher the dimension, the less a box rules out and the more its test costs.
-    leaf_panels = 1 if d < 6 else 4 if d < 12 else 8
+    leaf_panels = _pace(d).leaf_panels
     nodes = np.zeros((2 << (-(-count // leaf_panels) - 1).bit_length(), 4), np.int32)
     boxes, lightest = np.empty((len(nodes), 2, d)), np.empty(len(nodes))
     order, leaf = np.arange(n), np.empty(count, np.int64)
@@ -107,29 +138,22 @@ def _plant(
     centre = sample[len(sample) // 2]
     extent = np.abs(boxes[1] - centre).max() + np.abs(offset).max()
     scale = math.ldexp(1.0, min(40 - math.frexp(extent)[1], 300))
-    rough = np.full((count * LANES, d + 2), np.nan, np.float32)
-    rough[:n, :d] = (anchor - centre + offset) * scale
-    rough[:n, d], rough[:n, d + 1] = 0.5 / size, np.arange(n)
-    panels = _aligned(count * (d + 2))
-    panels.reshape(count, d + 2, LANES)[:] = rough.reshape(count, LANES, d + 2).transpose(0, 2, 1)
+    rough = np.empty((n, d + 2), np.float32)
+    rough[:, :d] = (anchor - centre + offset) * scale
+    rough[:, d], rough[:, d + 1] = 0.5 / size, np.arange(n)
+    panels = to_panels(rough, fill=np.nan)
 
     state = np.arange(n), np.full(n, UNKNOWN), np.zeros(n), np.full(n, np.inf)
-    screen = panels, centre, scale, nodes, boxes, lightest, leaf
+    screen = panels, centre, scale, nodes, boxes, lightest, leaf, np.zeros(len(nodes), np.int64)
     return Tree(anchor, offset, size, name[order], *state, *screen), order
 
 
-def _aligned(rows: int) -> np.ndarray:
-    """Empty float32 (rows, LANES) that starts on a cache line."""
-    room = np.empty(rows * LANES + 16, np.float32)
-    start = -room.ctypes.data % 64 // 4
-    return room[start : start + rows * LANES].reshape(rows, LANES)
-
-
-def _scratch(d: int) -> Scratch:
-    return Scratch(
-        np.empty((d + 4, GROUP)),
-        np.empty((d + 3, GROUP), np.float32),
-        _aligned(GROUP),
-        np.empty((3, GROUP), np.int64),
-        np.empty(64, np.int64),
+def _packet(d: int) -> Packet:
+    return Packet(
+        aligned(d, np.float64),
+        np.empty((LANES, d), np.float32),
+        aligned(STATE_ROWS, np.float64),
+        aligned(SCREEN_ROWS, np.float32),
+        np.empty(LANES, np.int64),
+        np.empty(LANES + 32, np.int64),
     )

@@ -1,11 +1,12 @@
 """Distances between points under SciPy's metrics, a few rows at a time."""
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
 from hoc_dist.errors import InputError
+from hoc_dist.kernels.simd import LANES
+from hoc_dist.kernels.squares import square_distances, to_panels
 from hoc_dist.network import Network
 from hoc_dist.trials.condensed import pair_at, row_start, upper
 
@@ -24,6 +25,17 @@ _SHORT_NAMES = {
     "sqeuclidean": ("sqe", "sqeuclid"),
 }
 _FULL_NAMES = {short: name for name, shorts in _SHORT_NAMES.items() for short in shorts}
+
+# Metrics that follow from the squared distance between points as `_embed` places them.
+EUCLIDEAN_LIKE: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "euclidean": np.sqrt,
+    "minkowski": np.sqrt,  # SciPy's default power is 2
+    "seuclidean": np.sqrt,
+    "mahalanobis": np.sqrt,
+    "sqeuclidean": lambda squares: squares,
+    "cosine": lambda squares: squares / 2,
+    "correlation": lambda squares: squares / 2,
+}
 
 
 def metric_name(metric: str) -> str:
@@ -46,23 +58,33 @@ class Metric:
     def __init__(self, network: Network, metric: str, points: np.ndarray, first: np.ndarray):
         self._network, self._first = network, first
         self._name = metric_name(metric)
-        self._points = points[first]
-        self._options: dict[str, Any] = {}
-        if len(first) > 1 and self._name == "seuclidean":
-            self._options["V"] = points.var(axis=0, ddof=1)
-        if len(first) > 1 and self._name == "mahalanobis":
-            # Equal to Euclidean distance after whitening, which costs d a pair and not d squared.
-            self._points, self._name = whiten(points)[first], "euclidean"
+        self._panels = None
+        if self._name in EUCLIDEAN_LIKE and len(first) > 1:
+            self._points = np.ascontiguousarray(_embed(points, self._name)[first])
+            self._panels = to_panels(self._points)
+        else:
+            self._points = points[first]
+
+    def _block(self, first: int, stop: int) -> np.ndarray:
+        """The distances from points first..stop-1 to all from `first` on."""
+        points = self._points
+        n, d = points.shape
+        if n == 1:
+            return np.zeros((1, 1))
+        if self._panels is None:
+            from scipy.spatial.distance import cdist
+
+            return cdist(points[first:stop], points[first:], self._name)
+        skipped, lane = divmod(first, LANES)
+        panels = self._panels[skipped * d :]
+        squares = np.empty((stop - first, len(panels) // d * LANES))
+        square_distances(points[first:stop], panels, squares)
+        return EUCLIDEAN_LIKE[self._name](squares[:, lane : lane + n - first])
 
     def rows(self, first: int, stop: int) -> np.ndarray:
         """Rows first..stop-1 of the condensed distances."""
-        from scipy.spatial.distance import cdist
-
         with np.errstate(all="ignore"):
-            block = cdist(
-                self._points[first:stop], self._points[first:], self._name, **self._options
-            )
-        values = upper(block)
+            values = upper(self._block(first, stop))
         if self._name == "jensenshannon":
             # Rounding can put the divergence of proportional rows below 0, and its root is NaN.
             values[np.isnan(values)] = 0.0
@@ -80,7 +102,22 @@ class Metric:
         return values
 
 
-def whiten(points: np.ndarray) -> np.ndarray:
+def _embed(points: np.ndarray, metric: str) -> np.ndarray:
+    if metric == "mahalanobis":
+        return _whiten(points)
+    with np.errstate(all="ignore"):  # `Metric.rows` names any distance that is undefined
+        if metric == "seuclidean":
+            centred = points - points.mean(axis=0)
+            return centred / centred.std(axis=0, ddof=1)
+        if metric == "correlation":
+            points = points - points.mean(axis=1, keepdims=True)
+        if metric in ("cosine", "correlation"):
+            points = points / np.abs(points).max(axis=1, keepdims=True)
+            return points / np.sqrt((points * points).sum(axis=1, keepdims=True))
+    return points
+
+
+def _whiten(points: np.ndarray) -> np.ndarray:
     """Coordinates with unit covariance, by Gram-Schmidt: LAPACK's last bits vary by build."""
     columns = np.ascontiguousarray((points - points.mean(axis=0)).T)
     before = (columns * columns).sum(axis=1)

@@ -16,7 +16,17 @@ from hoc_dist.trials.noise import dither, generator, move_points, pair_noise
 from hoc_dist.trials.pairwise import Chain, Merges, single_linkage
 from hoc_dist.trials.ultrametric import mutual_dendrogram
 
-KEPT_PAIRS = 2**24  # past this, single linkage measures its distances afresh in each trial
+
+def from_points(method: object, network: Network) -> bool:
+    """Whether Euclidean points are clustered as they are, and not through all their distances."""
+    assert network.points is not None
+    # The chain measures one row at a time, which waits on memory once points are wide.
+    return method in ("ward", "single") or (not callable(method) and network.points.shape[1] < 96)
+
+
+def keeps_distances(n: int, d: int) -> bool:
+    """Whether single linkage keeps a metric's distances, or measures them in each trial."""
+    return row_start(n, n) <= (2**24 if d < 32 else 2**26)
 
 
 class Trials:
@@ -70,7 +80,7 @@ class Trials:
             return custom.cluster(method, square(n, self._all_distances(index, scale)))
         if self._network.edges is not None and method == "single":
             return join(n, *self._edges(index, scale))
-        if self._euclidean:
+        if self._euclidean and from_points(method, self._network):
             merges = self._merge_points(index, scale)
         else:
             merges = self._merge_distances(index, scale)
@@ -107,9 +117,9 @@ class Trials:
     def _merge_distances(self, index: int | None, scale: float) -> Merges:
         if self._settings.method != "single":
             return self._chain.of_distances(*self._distances(index, scale))
-        n = len(self._first)
+        n, points = len(self._first), self._network.points
         rows: Rows
-        if self._network.points is not None and row_start(n, n) > KEPT_PAIRS:
+        if points is not None and not keeps_distances(*points.shape):
             rows, noise = self._metric(index, scale).rows, self._noise(index, scale)
         else:
             condensed, noise = self._distances(index, scale)
