@@ -36,17 +36,19 @@ def print_levels(run):
     return levels
 
 
+def coverings_that_share(run, nodes):
+    """The coverings at the suggested levels, best first, in which all of `nodes` are shared."""
+    coverings = run.coverings(level.delta for level in run.levels())
+    return [covering for covering in coverings if set(nodes) <= set(covering.overlap)]
+
+
+def print_blocks(result, authors):
+    for block in result.blocks:
+        print("  block:", tally(authors[block]))
+    print("  shared:", ", ".join(result.overlap) or "none")
+
+
 def mistakes(labels, truth):
     """The number of nodes that the best one-to-one matching of labels to the truth gets wrong."""
     table = pd.crosstab(np.asarray(labels), np.asarray(truth)).to_numpy()
     return len(truth) - table[linear_sum_assignment(table, maximize=True)].sum()
-
-
-def partition(run, k):
-    """Each node's block at a zero of the overlap function with k blocks; None if there is none."""
-    function = run.overlap_function()
-    # Each zero has fewer blocks than the one before, and the last has one.
-    for covering in run.coverings(function.deltas[function.counts == 0][-k:]):
-        if len(covering.blocks) == k:
-            return covering.to_sparse().argmax(axis=1)
-    return None

@@ -1,4 +1,4 @@
-"""Two clouds and a bridge. Single linkage chains them all at once; dither tells the clouds apart."""
+"""Two clouds and a bridge. Single linkage chains them at once; dither tells the clouds apart."""
 
 import pandas as pd
 from common import print_levels, shared_folder
@@ -9,7 +9,9 @@ import hoc_dist
 def cluster(shared, seed=0):
     """The run, with each point's coordinates as its id."""
     points = pd.read_csv(shared / "paper/dumbbell.csv").set_index(["x", "y"], drop=False)
-    return hoc_dist.cluster(points, method="single", noise=1, noise_unit="min-distance", seed=seed)
+    return hoc_dist.cluster(
+        points, method="single", noise=1, noise_unit="min-distance", seed=seed, progress=False
+    )
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """Who wrote it? Each play is a point on a line from Fletcher's style to Shakespeare's."""
 
-from common import partition, shared_folder, tally
+from functools import partial
+
+from common import coverings_that_share, print_blocks, shared_folder
 from word_networks import distances_to_authors
 
 import hoc_dist
@@ -23,26 +25,24 @@ def misplaced(plays, labels):
     return list(solo.index[solo.author != usual])
 
 
-def report(plays, labels):
-    wrong, solo = misplaced(plays, labels), (plays.author != JOINT).sum()
-    print(f"  {solo - len(wrong)} of {solo} solo plays are with their author; not: {wrong}")
-    for _, cluster in plays.groupby(labels):
-        print("  cluster:", tally(cluster.author))
-
-
 if __name__ == "__main__":
     plays = read_plays(shared_folder())
+    joint = plays.index[plays.author == JOINT]
     for author in AUTHORS:
         low, median, high = plays.lean[plays.author == author].quantile([0, 0.5, 1])
-        print(f"{author}: median {median:.3f}, {low:.3f} to {high:.3f}")
-    for title, lean in plays.lean[plays.author == JOINT].items():
-        print(f"{title}: {lean:.3f}")
+        print(f"{author}: median {median:.3f}, from {low:.3f} to {high:.3f}")
+    for title in joint:
+        print(f"{title}: {plays.lean[title]:.3f}")
 
-    print("The paper's noise, at a zero:")
-    run = hoc_dist.cluster(plays.lean, noise=4, noise_unit="min-distance")
-    report(plays, partition(run, 2))
-
-    print("Default noise, two groups:")
-    groups = hoc_dist.cluster(plays.lean).groups(2)
-    report(plays, groups.labels)
-    print("  shared:", groups.overlap)
+    # The paper's unit is min-distance. Two plays that nearly tie leave it with almost no noise.
+    for unit in ("min-distance", "spacing"):
+        cluster = partial(hoc_dist.cluster, plays.lean, noise=4, noise_unit=unit, progress=False)
+        run = cluster()
+        wrong, solo = misplaced(plays, run.groups(2).labels), len(plays) - len(joint)
+        print(f"\nNoise 4 x {unit}: {solo - len(wrong)} of {solo} solo plays are with their author")
+        print("  misplaced:", ", ".join(wrong) or "none")
+        for covering in [run.covering(run.levels()[0].delta), *coverings_that_share(run, joint)]:
+            print(f"At delta {covering.delta}:")
+            print_blocks(covering, plays.author)
+        seeds = sum(bool(coverings_that_share(cluster(seed=seed), joint)) for seed in range(10))
+        print(f"A suggested level shares both joint plays for {seeds} of 10 seeds.")

@@ -1,6 +1,6 @@
 """Seven plays as a directed network: Edward III is shared between Shakespeare and Marlowe."""
 
-import numpy as np
+import pandas as pd
 from common import shared_folder
 
 import hoc_dist
@@ -21,13 +21,16 @@ def cluster(shared, seed=0, shape="uniform"):
         noise_unit="min-distance",
         noise_shape=shape,
         seed=seed,
+        progress=False,
     )
 
 
 def papers_covering(run):
     """The covering with the paper's blocks, if some delta gives it."""
-    coverings = run.coverings(np.unique(run.cut_metric.compute()))
-    return next((covering for covering in coverings if covering.blocks == PAPER), None)
+    c = pd.DataFrame(run.cut_metric.compute(), run.ids, run.ids)
+    # If any delta does, so does the least one at which each of those blocks holds together.
+    covering = run.covering(max(c.loc[block, block].max(axis=None) for block in PAPER))
+    return covering if covering.blocks == PAPER else None
 
 
 if __name__ == "__main__":

@@ -21,9 +21,11 @@ FUNCTION_WORDS = """
 """.split()  # noqa: SIM905
 # What differs between printings, once u and v, and i, j and y, are one letter each.
 VARIANTS = {
-    "againe": "again", "bee": "be", "doe": "do", "doo": "do", "downe": "down", "euerie": "every",
-    "anie": "any", "hee": "he", "heere": "here", "mee": "me", "shal": "shall", "shee": "she",
-    "than": "then", "vppon": "upon", "wee": "we", "wil": "will", "wold": "would", "yee": "ye",
+    "againe": "again", "al": "all", "anie": "any", "bee": "be", "doe": "do", "doo": "do",
+    "downe": "down", "euerie": "every", "hee": "he", "heer": "here", "heere": "here", "mee": "me",
+    "nowe": "now", "shal": "shall", "shee": "she", "than": "then", "ther": "there", "til": "till",
+    "vppon": "upon", "wee": "we", "wer": "were", "wher": "where", "whome": "whom", "wil": "will",
+    "wold": "would", "yee": "ye",
 }  # fmt: skip
 WINDOW, DECAY = 10, 0.75  # a word counts for this many words after it, less at each step
 
