@@ -7,7 +7,7 @@ import numpy as np
 
 from hoc_dist.engine import closeness
 from hoc_dist.engine.pool import Pool
-from hoc_dist.kernels.cliques import maximal_cliques
+from hoc_dist.kernels.cliques import Cliques, maximal_cliques
 from hoc_dist.kernels.threshold import Graph, ball_sizes, components, induced, neighbourhood
 from hoc_dist.store.store import Store
 
@@ -17,6 +17,8 @@ TASK_LOTS = 32
 HELD_BYTES = 32 * 2**20  # past this a task only counts, for the limit is likely to be passed
 SEARCH_BYTES = 16 * 2**20
 
+Span = tuple[int, int]  # a task's share of the roots
+
 
 class Problem(NamedTuple):
     """A graph, and where its blocks are to be found."""
@@ -24,13 +26,6 @@ class Problem(NamedTuple):
     graph: Graph
     whole: np.ndarray  # for each vertex, its component if that is a block, or else -1
     roots: np.ndarray  # vertices, by component; every other block holds at least one
-
-
-class Cliques(NamedTuple):
-    """Sets of vertices, end to end."""
-
-    sizes: np.ndarray
-    vertices: np.ndarray
 
 
 class Tally(NamedTuple):
@@ -44,7 +39,7 @@ class Search(NamedTuple):
     """The plan at one delta."""
 
     known: Tally  # the components that are blocks
-    spans: list[tuple[int, int]]  # each task's share of the roots
+    spans: list[Span]
     need: int  # bytes for one task, beside the graph
 
 
@@ -79,7 +74,7 @@ def known_blocks(problem: Problem) -> Cliques:
     vertices = np.flatnonzero(problem.whole >= 0)
     vertices = vertices[np.argsort(problem.whole[vertices], kind="stable")]
     sizes = np.bincount(problem.whole[vertices])
-    return Cliques(sizes[sizes > 0], vertices)
+    return Cliques(sizes[sizes > 0], vertices, int(problem.graph.weight[vertices].sum()))
 
 
 def plan_task(store: Store, delta: float) -> Search:
@@ -100,7 +95,7 @@ def plan_task(store: Store, delta: float) -> Search:
             first, bits = stop, 0
     known = known_blocks(problem)
     need = search_bytes(widest) + 3 * HELD_BYTES
-    return Search(_tally(graph, known), spans, need)
+    return Search(Tally(len(known.sizes), known.nodes), spans, need)
 
 
 def search_bytes(vertices: int) -> int:
@@ -108,55 +103,59 @@ def search_bytes(vertices: int) -> int:
     return vertices**2 // 4 + 512 * vertices + SEARCH_BYTES
 
 
-def _tally(graph: Graph, cliques: Cliques) -> Tally:
-    return Tally(len(cliques.sizes), int(graph.weight[cliques.vertices].sum()))
-
-
 def search(problem: Problem, first: int, last: int) -> Iterator[Cliques]:
-    """Yield, in batches, the blocks whose earliest root is one of roots[first:last]."""
+    """Yield, in batches that do not last, the blocks whose first root is in roots[first:last]."""
     graph, _, roots = problem
     rank = np.full(len(graph.weight), len(roots))
     rank[roots] = np.arange(len(roots))
     for start in range(first, last, LOT):
         stop = min(start + LOT, last)
-        vertices = neighbourhood(graph, roots[start:stop]).astype(np.int32)
+        vertices = neighbourhood(graph, roots[start:stop])
         barred = rank[vertices] < start
         own = ~barred & (rank[vertices] < stop)
-        for sizes, found in maximal_cliques(induced(graph, vertices), own, barred):
+        close = induced(graph, vertices)
+        for batch in maximal_cliques(close, own, barred, vertices, graph.weight[vertices]):
             closeness.check_wanted()
-            yield Cliques(sizes, vertices[found])
+            yield batch
 
 
-def clique_task(store: Store, delta: float, span: tuple[int, int], limit: int) -> Tally:
+def _recall(store: Store, delta: float, span: Span) -> Cliques | None:
+    entry = closeness.recall(store, delta, _entry(span))
+    return Cliques(entry["sizes"], entry["vertices"], int(entry["nodes"])) if entry else None
+
+
+def _entry(span: Span) -> str:
+    return "cliques-{}-{}".format(*span)
+
+
+def clique_task(store: Store, delta: float, span: Span, limit: int) -> Tally:
     """Find and keep the blocks of some roots, giving up once there are more than `limit`."""
-    name = "cliques-{}-{}".format(*span)
-    if entry := closeness.recall(store, delta, name):
-        return Tally(len(entry["sizes"]), int(entry["nodes"]))
-    problem = read_problem(store, delta)
-    batches: list[Cliques] = []
+    if found := _recall(store, delta, span):
+        return Tally(len(found.sizes), found.nodes)
+    batches = []
     blocks = nodes = held = 0
-    for batch in search(problem, *span):
-        tally = _tally(problem.graph, batch)
-        blocks, nodes = blocks + tally.blocks, nodes + tally.nodes
+    for batch in search(read_problem(store, delta), *span):
+        blocks, nodes = blocks + len(batch.sizes), nodes + batch.nodes
         if blocks > limit:
             return Tally(blocks, nodes)
-        held += batch.vertices.nbytes
+        held += batch.sizes.nbytes + batch.vertices.nbytes
         if held <= HELD_BYTES:
-            batches.append(batch)
+            batches.append((batch.sizes.copy(), batch.vertices.copy()))
     if held <= HELD_BYTES:
         sizes, vertices = map(np.concatenate, zip(*batches, strict=True))
-        closeness.keep(store, delta, name, sizes=sizes, vertices=vertices, nodes=np.array(nodes))
+        arrays = {"sizes": sizes, "vertices": vertices, "nodes": np.array(nodes)}
+        closeness.keep(store, delta, _entry(span), **arrays)
     return Tally(blocks, nodes)
 
 
 def all_blocks(
-    store: Store, delta: float, problem: Problem, spans: list[tuple[int, int]]
+    store: Store, delta: float, problem: Problem, spans: list[Span]
 ) -> Iterator[Cliques]:
     """Yield every block, searching again only where no task has kept its result."""
     yield known_blocks(problem)
     for span in spans:
-        entry = closeness.recall(store, delta, "cliques-{}-{}".format(*span))
-        yield from [Cliques(entry["sizes"], entry["vertices"])] if entry else search(problem, *span)
+        found = _recall(store, delta, span)
+        yield from [found] if found else search(problem, *span)
 
 
 def plan(store: Store, pool: Pool, deltas: list[float]) -> tuple[dict[float, Search], int]:
@@ -193,7 +192,6 @@ def count_coverings(
             counts[delta] = total.blocks if total.blocks <= limit else None
             if counts[delta] is None:
                 break
-    closeness.forget(store, deltas)
     return counts
 
 

@@ -7,11 +7,12 @@ from itertools import pairwise
 import numpy as np
 
 from hoc_dist.engine import cliques, closeness
-from hoc_dist.engine.cliques import Cliques, Tally
+from hoc_dist.engine.cliques import Span, Tally
 from hoc_dist.engine.influence import EDGE_BYTES, influence_bytes, influences
 from hoc_dist.engine.pool import Pool
 from hoc_dist.errors import InputError, StoreError, TooManyBlocks
 from hoc_dist.kernels.bits import unpack
+from hoc_dist.kernels.cliques import Cliques
 from hoc_dist.kernels.threshold import Graph, ball_sizes, maximal_balls, neighbours
 from hoc_dist.limits import DEFAULT_MAX_BLOCKS, MAX_BLOCKS
 from hoc_dist.results.covering import Covering, round_delta
@@ -105,7 +106,7 @@ def _room(store: Store, pool: Pool, delta: float, tally: Tally, need: int) -> tu
     return need + EDGE_BYTES * edges // 4, edges
 
 
-def blocks_task(store: Store, delta: float, spans: list[tuple[int, int]], edges: int) -> None:
+def blocks_task(store: Store, delta: float, spans: list[Span], edges: int) -> None:
     """Gather the results of the clique tasks into a stored covering."""
     problem = cliques.read_problem(store, delta)
     found = cliques.all_blocks(store, delta, problem, spans)
@@ -123,7 +124,7 @@ def classes_task(store: Store, delta: float, edges: int) -> None:
     """Store the covering by classes."""
     graph = closeness.read_graph(store, delta)
     balls = (unpack(neighbours(graph, centre)[0]) for centre in maximal_balls(graph)[:, None])
-    found = (Cliques(np.array([len(ball)]), ball) for ball in balls)
+    found = (Cliques(np.array([len(ball)]), ball, graph.weight[ball].sum()) for ball in balls)
     _write(store, delta, "classes", _members(store, graph, found), edges)
 
 
@@ -131,7 +132,7 @@ def _members(store: Store, graph: Graph, found: Iterable[Cliques]) -> Iterator[n
     """Turn sets of vertices into rising input positions."""
     nodes = store.input_rows()[np.argsort(graph.vertex, kind="stable")].astype(np.int32)
     starts = graph.weight.cumsum() - graph.weight
-    for sizes, vertices in found:
+    for sizes, vertices, _ in found:
         weights = graph.weight[vertices]
         ends = weights.cumsum()
         # Each vertex is a run of `nodes`, so an entry's place there is its own place plus a shift.

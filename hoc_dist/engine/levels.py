@@ -7,7 +7,7 @@ import numpy as np
 from hoc_dist.engine import closeness
 from hoc_dist.engine.cliques import count_blocks, count_coverings, search_bytes
 from hoc_dist.engine.cover import block_limit
-from hoc_dist.engine.overlap import probe_and_forget, whole_bytes
+from hoc_dist.engine.overlap import probe, whole_bytes
 from hoc_dist.engine.pool import Pool
 from hoc_dist.engine.zeros import find_zeros
 from hoc_dist.results import choosing
@@ -17,7 +17,7 @@ from hoc_dist.results.zeros import zeros_of
 from hoc_dist.store.store import Store
 
 EXACT_NODES = 2000
-COARSE, FINE = 8, 12  # probes over all deltas, and then where they are promising
+COARSE, FINE = 14, 8  # probes over all deltas, and then around the lowest dip
 
 
 def levels(store: Store, pool: Pool, max_blocks: int | None) -> Levels:
@@ -54,10 +54,13 @@ def levels_task(store: Store, limit: int) -> list[Level]:
 def _sampled_levels(store: Store, pool: Pool, limit: int) -> list[Level]:
     zeros = find_zeros(store, pool)
     best = choosing.best_zeros(zeros, limit)
-    probes = probe_and_forget(store, pool, choosing.spread(zeros, COARSE))
-    finer = choosing.spread(zeros, FINE, *choosing.promising(probes, store.n))
-    probes += probe_and_forget(store, pool, sorted(set(finer) - {p.delta for p in probes}))
-    minima = choosing.sampled_minima(zeros, probes, needed=not best)
-    deltas = [level.delta for level in minima]
-    counts = count_coverings(store, pool, deltas, limit)
+    deltas = choosing.spread(zeros, COARSE)
+    try:
+        probes = probe(store, pool, deltas)
+        finer = sorted(set(choosing.closer(zeros, probes, FINE)) - set(deltas))
+        deltas += finer
+        minima = choosing.sampled_minima(zeros, probes + probe(store, pool, finer), not best)
+        counts = count_coverings(store, pool, [level.delta for level in minima], limit)
+    finally:
+        closeness.forget(store, deltas)
     return best + [replace(level, n_blocks=counts[level.delta]) for level in minima]

@@ -7,7 +7,6 @@ import numpy as np
 from hoc_dist.engine import closeness
 from hoc_dist.engine.pool import Pool
 from hoc_dist.engine.zeros import find_zeros
-from hoc_dist.errors import InputError
 from hoc_dist.kernels.threshold import ball_sizes, shared_vertices
 from hoc_dist.results.choosing import Probe, spread
 from hoc_dist.results.covering import round_delta, threshold
@@ -18,7 +17,7 @@ from hoc_dist.store.store import Store
 EXACT_NODES = 3000
 TASK_WORK = 2**32  # entries that the nodes of one task may look at
 SAMPLES = 64
-PROBES_AT_ONCE = 16  # bounds the work in progress on disk
+PROBES_AT_ONCE = 32  # bounds the work in progress on disk
 KEY = "results/overlap"
 
 
@@ -32,10 +31,8 @@ def overlap_function(
     """
     if deltas is not None:
         rising = sorted({round_delta(delta) for delta in deltas})
-        if not rising:
-            raise InputError("the overlap function needs at least one delta, or none named")
-        counts = [found.shared for found in probe_and_forget(store, pool, rising)]
-        return OverlapFunction(np.float32(rising).astype(float), np.array(counts), exact=False)
+        counts = np.array(_counts(store, pool, rising), np.int64)
+        return OverlapFunction(np.array(rising, np.float32).astype(float), counts, exact=False)
     if entry := store.results().get(KEY):
         return OverlapFunction(entry["deltas"], entry["counts"], bool(entry["exact"]))
     found = _exact(store, pool) if store.n <= EXACT_NODES else _sampled(store, pool)
@@ -66,22 +63,28 @@ def _sampled(store: Store, pool: Pool) -> OverlapFunction:
     zeros = find_zeros(store, pool)
     last = np.nextafter(zeros.high[np.isfinite(zeros.high)], np.float32(0))
     counts = dict.fromkeys([*zeros.low.tolist(), *last.tolist()], 0)
-    for found in probe_and_forget(store, pool, spread(zeros, SAMPLES)):
-        counts[float(threshold(found.delta))] = found.shared
+    between = spread(zeros, SAMPLES)
+    counts |= zip(map(float, map(threshold, between)), _counts(store, pool, between), strict=True)
     deltas, values = zip(*sorted(counts.items()), strict=True)
     return OverlapFunction(np.array(deltas), np.array(values), exact=False)
 
 
-def probe_and_forget(store: Store, pool: Pool, deltas: Sequence[float]) -> list[Probe]:
-    """Return a `Probe` for each delta, in the order given."""
-    probes = []
+def _counts(store: Store, pool: Pool, deltas: Sequence[float]) -> list[int]:
+    counts = []
     for k in range(0, len(deltas), PROBES_AT_ONCE):
         some = deltas[k : k + PROBES_AT_ONCE]
-        need = closeness.prepare(store, pool, some)
-        found = dict(pool.map("overlap", probe_task, [(store, d) for d in some], need=need))
+        counts += [found.shared for found in probe(store, pool, some)]
         closeness.forget(store, some)
-        probes += [found[place] for place in range(len(some))]
-    return probes
+    return counts
+
+
+def probe(store: Store, pool: Pool, deltas: Sequence[float]) -> list[Probe]:
+    """Return a `Probe` for each delta, in the order given. The caller forgets the deltas."""
+    if not deltas:
+        return []
+    need = closeness.prepare(store, pool, deltas)
+    found = dict(pool.map("overlap", probe_task, [(store, d) for d in deltas], need=need))
+    return [found[k] for k in range(len(deltas))]
 
 
 def probe_task(store: Store, delta: float) -> Probe:

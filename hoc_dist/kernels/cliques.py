@@ -1,6 +1,7 @@
 """Maximal cliques of a matrix of bits, and the influences between blocks."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +15,17 @@ BATCH = 4096
 OPEN, DONE, BRANCHES = range(3)
 
 
+class Cliques(NamedTuple):
+    """Sets of vertices, end to end."""
+
+    sizes: np.ndarray
+    vertices: np.ndarray
+    nodes: int  # the sum of the sets' weights
+
+
 def maximal_cliques(
-    close: np.ndarray, roots: np.ndarray, barred: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    close: np.ndarray, roots: np.ndarray, barred: np.ndarray, names: np.ndarray, weight: np.ndarray
+) -> Iterator[Cliques]:
     """Yield, in batches, the maximal cliques that hold some root and no barred vertex.
 
     This is Bron and Kerbosch's search with Tomita's pivot. Vertices close to every candidate join
@@ -28,45 +37,52 @@ def maximal_cliques(
         Symmetric, with the diagonal set.
     roots, barred : ndarray of bool, shape (k,)
         No vertex is both.
+    names, weight : ndarray of int, shape (k,)
+        What to call each vertex in the result, and the nodes that it stands for.
 
     Yields
     ------
-    sizes, vertices : ndarray of int32
-        The cliques' sizes, and their vertices end to end in no order. Batches come often, empty
-        if need be, so the caller can stop at any time.
+    Cliques
+        In no order, and valid only until the next batch. Batches come often, empty if need be, so
+        the caller can stop at any time.
     """
     k = len(close)
     stack = np.empty((16, 3, close.shape[1]), np.uint64)
     stack[0] = pack(np.array([~barred, barred, roots]))
-    clique, held = np.empty(k + 1, np.int32), np.zeros(k + 2, np.int64)
+    clique, held = np.empty(k + 1, np.uint32), np.zeros(k + 2, np.int64)
     sizes, vertices = np.empty(BATCH, np.int32), np.empty(k + 256 * BATCH, np.int32)
+    tags = np.column_stack([names, weight]).astype(np.int32)
     depth = 0
     while depth >= 0:
         if depth + 1 == len(stack):
             stack = np.concatenate([stack, np.empty_like(stack)])
-        depth, found, used = _search(close, stack, clique, held, depth, EFFORT, sizes, vertices)
-        yield sizes[:found].copy(), vertices[:used].copy()
+        depth, found, used, nodes = _search(
+            close, tags, stack, clique, held, depth, sizes, vertices
+        )
+        yield Cliques(sizes[:found], vertices[:used], nodes)
 
 
 @kernel()
 def _search(
     close: np.ndarray,
+    tags: np.ndarray,
     stack: np.ndarray,
     clique: np.ndarray,
     held: np.ndarray,
     depth: int,
-    effort: int,
     sizes: np.ndarray,
     vertices: np.ndarray,
-) -> tuple[int, int, int]:
+) -> tuple[int, int, int, int]:
     """Go on from `depth` until the effort, the stack or the output runs out.
 
     At depth d the clique so far is clique[:held[d]]. stack[d] holds three rows of bits: the OPEN
     vertices that may join it, the DONE ones whose cliques were found before, and the BRANCHES
-    still to try. Returns the new depth (-1 at the end) and the lengths written to the outputs.
+    still to try. Returns the new depth (-1 at the end), the lengths written to the outputs, and
+    the weight of those cliques. `tags` holds each vertex's name and weight.
     """
     width = close.shape[1]
-    found = used = 0
+    found = used = nodes = 0
+    effort = EFFORT
     while depth >= 0 and effort > 0 and depth + 1 < len(stack):
         if found == len(sizes) or used + len(close) > len(vertices):
             break
@@ -131,14 +147,15 @@ def _search(
                     pivot, best = u, common - 1
         effort -= count * (end - begin + 8)
         if size - chosen == count:
-            for k in range(size):
-                vertices[used + k] = clique[k]
+            for x in range(np.uint64(size)):
+                vertices[np.uint64(used) + x] = tags[clique[x], 0]
+                nodes += tags[clique[x], 1]
             used += size
             sizes[found] = size
             found += 1
             continue
         for k in range(chosen, size):
-            u = clique[k]
+            u = np.int64(clique[k])
             stack[child, OPEN, u >> 6] ^= ONE << np.uint64(u & 63)
             for w in range(width):
                 stack[child, DONE, w] &= close[u, w]
@@ -162,7 +179,7 @@ def _search(
         stack[child, BRANCHES, pivot >> 6] |= stack[child, OPEN, pivot >> 6] & bit
         held[child] = size
         depth = child
-    return depth, found, used
+    return depth, found, used, nodes
 
 
 @kernel()

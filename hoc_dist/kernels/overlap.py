@@ -79,33 +79,30 @@ def leaf_order(
 
 
 @kernel()
-def merge_ranges(
-    tile: np.ndarray, index: np.ndarray, gaps: np.ndarray, low: np.ndarray, high: np.ndarray
-) -> None:
-    """Widen low[g] and high[g] to hold each value of a tile whose pair first joins at gap g.
+def merge_ranges(tile: np.ndarray, index: np.ndarray, gaps: np.ndarray, out: np.ndarray) -> None:
+    """Widen the range out[g] to hold each value whose row meets a later column at gap g.
 
     `index` (int64) lists the tile's rows r, and its columns k as -1 - k, in a dendrogram's leaf
-    order, with the heights `gaps` between them. All but `index` are float32.
+    order, with the heights `gaps` between them. The rest are float32 seen as int32.
     """
-    for at in range(len(index)):
-        if index[at] < 0:
-            continue
-        row = tile[index[at]]
-        for step in (-1, 1):
-            g = -1
-            least = most = height = np.float32(-1)
-            for k in range(at + step, len(index) if step > 0 else -1, step):
-                crossed = k - 1 if step > 0 else k
-                if gaps[crossed] > height:
-                    if g >= 0:
-                        low[g], high[g] = least, most
-                    g = crossed
-                    height, least, most = gaps[g], low[g], high[g]
-                if index[k] < 0:
-                    value = row[-1 - index[k]]
-                    least, most = min(least, value), max(most, value)
-            if g >= 0:
-                low[g], high[g] = least, most
+    columns, before = np.empty(len(index), np.uint32), np.zeros(len(index) + 1, np.int64)
+    for k in range(len(index)):
+        columns[before[k]] = -1 - index[k]
+        before[k + 1] = before[k] + (index[k] < 0)
+    higher = np.zeros(len(gaps), np.int64)  # the next gap above each
+    for g in range(len(gaps) - 1, -1, -1):
+        higher[g] = g + 1
+        while higher[g] < len(gaps) and gaps[higher[g]] <= gaps[g]:
+            higher[g] = higher[higher[g]]
+    for at in range(len(gaps)):
+        g = at
+        while index[at] >= 0 and g < len(gaps) and before[g + 1] < before[-1]:
+            least, most, row = out[g, 0], out[g, 1], np.uint64(index[at])
+            for k in range(np.uint64(before[g + 1]), np.uint64(before[higher[g] + 1])):
+                value = tile[row, columns[k]]
+                least, most = min(least, value), max(most, value)
+            out[g, 0], out[g, 1] = least, most
+            g = higher[g]
 
 
 @kernel()

@@ -17,7 +17,6 @@ MOST_MINIMA = 3
 ROUNDING = 1e-5  # a range that is relatively narrower than this may be an artefact of float32
 DWARFED = 20  # a zero this many times narrower than the widest is left out
 DIP = 0.8  # a clear minimum is at most this share of the peaks on both sides
-SATURATED = 0.95  # where this share of the nodes is shared, a closer look is not worth its cost
 
 
 class Probe(NamedTuple):
@@ -134,25 +133,37 @@ def sampled_minima(zeros: Zeros, probes: list[Probe], needed: bool) -> list[Leve
     """Return the lowest clear minima among some probes, with their blocks not yet counted.
 
     A range reaches to the next probe or zero on each side. If there is no such minimum but a level
-    is `needed`, return the lowest probe that is not trivial.
+    is `needed`, return the lowest dip, or else the lowest probe that is not trivial.
     """
-    ends = np.append(zeros.low, zeros.high).tolist()
-    points = sorted({*probes, *(Probe(delta, 0, True) for delta in [0, *ends, math.inf])})
-    counts = np.array([point.shared for point in points])
-    useful = [k for k, point in enumerate(points) if point.shared and not point.trivial]
-    chosen = [k for k in valleys(counts, DIP) if k in useful][:MOST_MINIMA]
-    chosen = chosen or sorted(useful, key=counts.__getitem__)[: int(needed)]
+    points = _with_zeros(zeros, probes)
+    chosen = _dips(points, DIP)[:MOST_MINIMA]
+    if needed and not chosen:
+        useful = [k for k, point in enumerate(points) if point.shared and not point.trivial]
+        chosen = (_dips(points, 1) or sorted(useful, key=lambda k: points[k].shared))[:1]
     return [
         _level(points[k].delta, points[k - 1].delta, points[k + 1].delta, None, points[k].shared)
         for k in chosen
     ]
 
 
-def promising(probes: list[Probe], n: int) -> tuple[float, float]:
-    """Return the range around the rising probes that are neither trivial nor nearly all shared."""
-    deltas = [0, *(probe.delta for probe in probes), math.inf]
-    good = [k for k, p in enumerate(probes) if not p.trivial and p.shared < SATURATED * n]
-    return (deltas[good[0]], deltas[good[-1] + 2]) if good else (0, math.inf)
+def closer(zeros: Zeros, probes: list[Probe], count: int) -> list[float]:
+    """Return up to `count` more deltas around the lowest dip of some probes, if they have one."""
+    points = _with_zeros(zeros, probes)
+    for k in _dips(points, 1):
+        return spread(zeros, count, points[k - 1].delta, points[k + 1].delta)
+    return []
+
+
+def _with_zeros(zeros: Zeros, probes: list[Probe]) -> list[Probe]:
+    """Sort probes among the ends of the zeros."""
+    last = np.nextafter(zeros.high, np.float32(0))
+    ends = [0, *zeros.low.tolist(), *last.tolist(), math.inf]
+    return sorted([*probes, *(Probe(delta, 0, True) for delta in ends)])
+
+
+def _dips(points: list[Probe], dip: float) -> list[int]:
+    counts = np.array([point.shared for point in points])
+    return [k for k in valleys(counts, dip) if not points[k].trivial]
 
 
 def spread(zeros: Zeros, count: int, low: float = 0, high: float = math.inf) -> list[float]:

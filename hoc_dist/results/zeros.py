@@ -78,7 +78,7 @@ def grow(nearest: np.ndarray, length: np.ndarray) -> Tree:
     order, joins = np.empty(n, np.int64), np.empty(n - 1, np.int64)
     rising = 1 + np.argsort(length[1:], kind="stable")
     leaf_order(nearest, rising, np.tile(np.arange(n), (3, 1)), order, joins)
-    return Tree(np.argsort(order), length[joins])
+    return Tree(np.argsort(order), np.abs(length[joins]))
 
 
 def ruled_out(tile: np.ndarray, tree: Tree, rows: slice, columns: slice) -> Stretches:
@@ -89,9 +89,13 @@ def ruled_out(tile: np.ndarray, tree: Tree, rows: slice, columns: slice) -> Stre
     gaps = np.maximum.reduceat(np.append(tree.heights[: places[-1]], np.float32(0)), places)[:-1]
     gaps[places[1:] == places[:-1]] = 0
     index = np.where(order < len(tile), order, len(tile) - 1 - order)
-    low, high = gaps.copy(), gaps.copy()
-    merge_ranges(tile, index, gaps, low, high)
-    return unite((low, high))
+    ranges = []
+    for step in (1,) if rows == columns else (1, -1):  # a diagonal tile is symmetric
+        heights = gaps[::step].copy().view(np.int32)
+        out = np.column_stack([heights, heights])
+        merge_ranges(tile.view(np.int32), index[::step].copy(), heights, out)
+        ranges.append(tuple(np.abs(out.view(np.float32)).T))
+    return unite(*ranges)
 
 
 def ruled_out_unread(tree: Tree, side: int, unread: np.ndarray, values: np.ndarray) -> Stretches:
