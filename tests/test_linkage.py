@@ -4,107 +4,33 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.cluster.hierarchy import cophenet, linkage
 from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 from scipy.spatial.distance import pdist, squareform
 
-from hoc_dist.network import Edges, Network
+from hoc_dist.kernels.chain import PairNoise
+from hoc_dist.network import Edges
 from hoc_dist.settings import METHODS, Settings
-from hoc_dist.trials import Trials, check, noise_scale, to_linkage
-
-
-def points_network(points):
-    points = np.asarray(points, float).reshape(len(points), -1)
-    rows = np.lexsort(points.T[::-1])
-    return Network("points", list(range(len(rows))), rows, points=points[rows])
-
-
-def matrix_network(matrix, directed=False):
-    n = len(matrix)
-    values = np.array(matrix, float) if directed else squareform(matrix, checks=False) * 1.0
-    return Network("matrix", list(range(n)), np.arange(n), directed, matrix=values)
-
-
-def graph_network(matrix, directed=False):
-    n = len(matrix)
-    linked = np.isfinite(matrix) & ~np.eye(n, dtype=bool)
-    source, target = np.nonzero(linked if directed else np.triu(linked))
-    edges = Edges(source.astype(np.int32), target.astype(np.int32), matrix[source, target])
-    return Network("edges", list(range(n)), np.arange(n), directed, edges=edges)
-
-
-def random_links(rng, n, density, directed=False):
-    matrix = np.where(rng.random((n, n)) < density, rng.random((n, n)) + 0.1, np.inf)
-    np.fill_diagonal(matrix, 0)
-    return matrix if directed else squareform(squareform(matrix, checks=False))
-
-
-def dense(n, edges, directed=False):
-    matrix = np.full((n, n), np.inf)
-    np.fill_diagonal(matrix, 0)
-    matrix[edges.source, edges.target] = edges.distance
-    return matrix if directed else np.minimum(matrix, matrix.T)
-
-
-def ultrametric(dendrogram):
-    order, heights = dendrogram
-    assert order.dtype == np.int32 and heights.dtype == np.float64
-    assert sorted(order) == list(range(len(heights) + 1))
-    u = np.zeros((len(order), len(order)))
-    for place, node in enumerate(order):
-        u[node, order[place + 1 :]] = np.maximum.accumulate(heights[place:])
-    return u + u.T
-
-
-def scipy_ultrametric(data, method):
-    return squareform(cophenet(linkage(data if data.ndim == 1 else pdist(data), method)))
-
-
-def minimax(matrix):
-    u = matrix.copy()
-    for k in range(len(u)):
-        np.minimum(u, np.maximum(u[:, k, None], u[k]), out=u)
-    return u
-
-
-def assert_matches_scipy(network, settings, rtol=1e-10):
-    check(network, settings)
-    trials, scale = Trials(network, settings), noise_scale(network, settings)
-    for index in range(2):
-        expected = scipy_ultrametric(trials.dithered(index, scale), settings.method)
-        np.testing.assert_allclose(ultrametric(trials.dendrogram(index, scale)), expected, rtol)
-
-
-def assert_valid_tree(distances, dendrogram, method):
-    """Replay the merges: each must be at the method's distance, with no nearer cluster around."""
-    d, u, n = squareform(distances), ultrametric(dendrogram), len(dendrogram.order)
-    np.fill_diagonal(d, np.inf)
-    size = np.ones(n)
-    for a, b, height, _ in replayable(dendrogram, n):
-        assert d[a, b] == pytest.approx(height, rel=1e-9) == u[a, b]
-        assert d.min() >= height * (1 - 1e-9)
-        x, y, wa, wb = d[a], d[b], size[a], size[b]
-        d[a] = d[:, a] = {
-            "complete": np.maximum(x, y),
-            "average": (wa * x + wb * y) / (wa + wb),
-            "weighted": (x + y) / 2,
-            "ward": np.sqrt(
-                ((wa + size) * x**2 + (wb + size) * y**2 - size * height**2) / (wa + wb + size)
-            ),
-        }[method]
-        d[b] = d[:, b] = d[a, a] = np.inf
-        size[a] += wb
-
-
-def replayable(dendrogram, n):
-    leaf = list(range(n))
-    for a, b, height, size in to_linkage(dendrogram):
-        leaf.append(leaf[int(a)])
-        yield leaf[int(a)], leaf[int(b)], height, size
+from hoc_dist.trials import Trials, check, noise_scale
+from hoc_dist.trials.pairwise import Chain
+from tests.linkage_oracles import (
+    assert_matches_scipy,
+    assert_valid_merges,
+    assert_valid_tree,
+    dense,
+    graph_network,
+    matrix_network,
+    minimax,
+    points_network,
+    random_links,
+    scipy_ultrametric,
+    ultrametric,
+)
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize(("n", "d"), [(2, 1), (3, 2), (33, 1), (700, 2), (600, 7), (500, 41)])
+@pytest.mark.parametrize(
+    ("n", "d"), [(2, 1), (3, 2), (33, 1), (700, 2), (700, 4), (900, 7), (500, 41), (90, 130)]
+)
 def test_points_match_scipy(method, n, d):
     rng = np.random.default_rng(n)
     points = rng.normal(size=(n, d)) + 6 * rng.integers(3, size=(n, 1))
@@ -129,6 +55,9 @@ def awkward_points():
         "far clusters": cloud + 1e9 * rng.integers(3, size=(300, 1)),
         "far clusters, wide": wide + 1e7 * rng.integers(3, size=(300, 1)),
         "outlier": np.vstack([wide * 1e-9, np.full(24, 1e25)]),
+        "far clusters, many": np.repeat(cloud, 4, 0) * 1e11 + rng.normal(size=(1200, 3)),
+        "uneven coordinates": rng.normal(size=(500, 70)) * 0.8 ** rng.permutation(70),
+        "heavy tails": rng.standard_cauchy(size=(900, 8)),
         "three": [0, 0.1, 1e12],
         "tiny": cloud * 1e-25,
         "rising gaps": 1.13 ** np.arange(400),
@@ -189,3 +118,93 @@ def test_directed_matches_floyd_warshall(make, noise, n, density):
     assert (ultrametric(dendrogram) == np.maximum(u, u.T)).all()
     plain = minimax(links)
     assert (ultrametric(trials.plain()) == np.maximum(plain, plain.T)).all()
+
+
+def tied_points():
+    rng = np.random.default_rng(0)
+    return {
+        "line": np.arange(300),
+        "grid": np.indices((18, 18)).reshape(2, -1).T,
+        "grid of tenths": np.indices((7, 7, 7)).reshape(3, -1).T / 10,
+        "bits": rng.integers(2, size=(320, 9)),
+        "simplex": np.eye(40),
+    }
+
+
+@pytest.mark.parametrize("method", ["ward", "single", "average", "complete"])
+@pytest.mark.parametrize("name", tied_points())
+@pytest.mark.parametrize("as_matrix", [False, True])
+def test_ties_give_a_valid_tree(method, name, as_matrix):
+    network = points_network(tied_points()[name])
+    distances = pdist(network.points)
+    if as_matrix:
+        network = matrix_network(squareform(distances))
+    assert_valid_tree(distances, Trials(network, Settings(method)).plain(), method)
+
+
+@pytest.mark.parametrize("method", ["ward", "average", "complete", "weighted"])
+@given(seed=st.integers(0, 999), n=st.integers(2, 30), top=st.integers(1, 4))
+def test_matrices_of_few_values_give_valid_merges(method, seed, n, top):
+    # Weighted linkage depends on the order of tied merges, which a dendrogram does not keep.
+    distances = np.random.default_rng(seed).integers(top, size=n * (n - 1) // 2) / 10
+    merges = Chain(method, np.ones(n)).of_distances(distances, PairNoise())
+    assert_valid_merges(distances, zip(*merges, strict=True), method)
+
+
+REAL_METRICS = (
+    "braycurtis canberra chebyshev cityblock correlation cosine euclidean jensenshannon "
+    "mahalanobis minkowski seuclidean sqeuclidean COS cb"
+)
+BINARY_METRICS = "dice hamming jaccard rogerstanimoto russellrao sokalsneath yule"
+
+
+@pytest.mark.parametrize("metric", [*REAL_METRICS.split(), *BINARY_METRICS.split()])
+@pytest.mark.parametrize("method", ["single", "average"])
+def test_metrics_match_scipy(metric, method):
+    points = np.random.default_rng(0).random((70, 40))
+    network = points_network(points.round() if metric in BINARY_METRICS.split() else points)
+    settings = Settings(method, metric)
+    if metric != "euclidean":
+        plain = Trials(network, settings).dithered(0, 0.0)
+        np.testing.assert_allclose(plain, pdist(network.points, metric.lower()), 1e-9)
+    assert_matches_scipy(network, settings)
+
+
+@pytest.mark.parametrize("metric", ["cosine", "cityblock"])
+def test_distances_in_several_bands_match_scipy(metric):
+    network = points_network(np.random.default_rng(0).normal(size=(777, 5)))
+    tree = Trials(network, Settings("complete", metric)).plain()
+    expected = scipy_ultrametric(pdist(network.points, metric), "complete")
+    np.testing.assert_allclose(ultrametric(tree), expected, atol=1e-12)
+
+
+def test_single_linkage_is_the_same_whether_or_not_it_keeps_its_distances(monkeypatch):
+    network = points_network(np.random.default_rng(0).normal(size=(777, 5)).round(1))
+    settings = Settings("single", "cosine")
+    kept = Trials(network, settings).dendrogram(1, 0.01)
+    monkeypatch.setattr("hoc_dist.trials.trial.keeps_distances", lambda n, d: False)
+    np.testing.assert_equal(Trials(network, settings).dendrogram(1, 0.01), kept)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
+@pytest.mark.parametrize("n", [1, 2, 9])
+def test_equal_points_join_at_zero(method, metric, n):
+    network, settings = points_network(np.full((n, 3), 0.3)), Settings(method, metric)
+    check(network, settings)
+    tree = Trials(network, settings).dendrogram(0, noise_scale(network, settings))
+    assert (ultrametric(tree) == np.zeros((n, n))).all()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_distance_too_small_to_square_is_zero_beside_the_rest(method):
+    network = points_network([0, 1e-200, 3e-200, 1, 3, 7, 15])
+    assert_matches_scipy(network, Settings(method, noise=0))
+    assert_matches_scipy(network, Settings(method))
+
+
+@pytest.mark.parametrize("method", ["ward", "single"])
+def test_digits_match_scipy(shared, method):
+    with np.load(shared / "data" / "mnist_test.npz") as digits:
+        images = max(digits.values(), key=np.size)[:700]
+    assert_matches_scipy(points_network(images), Settings(method))

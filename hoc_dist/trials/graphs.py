@@ -7,7 +7,7 @@ import numpy as np
 from hoc_dist.kernels.directed import close
 from hoc_dist.kernels.paths import dijkstra
 from hoc_dist.network import Edges
-from hoc_dist.trials.condensed import row_start, rows_of
+from hoc_dist.trials.condensed import BAND, row_start, rows_of
 
 _SAMPLE = 2**14
 
@@ -72,12 +72,16 @@ def directed_linkage(n: int, links: Edges | np.ndarray) -> np.ndarray:
     stride = max(1, n * n // _SAMPLE)
     while math.gcd(stride, n) > 1:
         stride += 1
-    batch, last = 8 * n, False
-    while not last:
+    count = max(1, 8 * n // stride)
+    while True:
         sample = np.sort(lengths[::stride][known[::stride] > lengths[::stride]])
-        last = batch // stride >= len(sample)
-        ceiling = np.finfo(np.float64).max if last else sample[batch // stride]
-        pairs = np.flatnonzero((lengths <= ceiling) & (known == np.inf))
+        ceiling = sample[count] if count < len(sample) else np.inf
+        pairs = np.flatnonzero((lengths < ceiling) & (known == np.inf))
         add(pairs, lengths[pairs])
-        batch += batch // 2
-    return u
+        if ceiling == np.inf:
+            return u
+        if sample[count - 1] == ceiling:  # any number of links may tie, so take a few at a time
+            for at in range(0, n * n, BAND):
+                pairs = at + np.flatnonzero(lengths[at : at + BAND] == ceiling)
+                add(pairs, lengths[pairs])
+        count = max(count, min(count + count // 2 + 1, _SAMPLE // 16))
