@@ -1,11 +1,13 @@
 """The report, in a real browser with no network."""
 
+import base64
 import html
 import importlib.util
 import json
 import re
 import shlex
 import shutil
+import zlib
 
 import networkx as nx
 import numpy as np
@@ -38,6 +40,12 @@ QUIET = [
     "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND",
 ]
+NO_WEBGL = """
+const original = HTMLCanvasElement.prototype.getContext;
+HTMLCanvasElement.prototype.getContext = function (kind, ...rest) {
+    return kind === "webgl" ? null : original.call(this, kind, ...rest);
+};
+"""
 
 
 @pytest.fixture(scope="module")
@@ -59,10 +67,12 @@ def show(browser, tmp_path):
     page.on("console", lambda line: line.type == "error" and faults.append(line.text))
     page.on("request", lambda r: r.url.startswith(("file:", "data:", "blob:")) or faults.append(r))
 
-    def show(run, **options):
+    def show(run, before="", **options):
+        page.add_init_script(before)
         run.report(path, **options)
         assert path.stat().st_size < 10**7
         page.goto(path.as_uri(), timeout=120_000)
+        page.wait_for_selector("#heat .main-svg", timeout=120_000)
         return page
 
     yield show
@@ -78,7 +88,7 @@ def run():
 
 
 def trace(page, name):
-    return page.evaluate("name => byId('map').data.find(t => t.name === name).customdata", name)
+    return page.evaluate("name => window.map.data.find(t => t.name === name).customdata", name)
 
 
 def point_at(page, node):
@@ -86,9 +96,11 @@ def point_at(page, node):
     page.locator("#map").scroll_into_view_if_needed()
     x, y = page.evaluate(
         """node => {
-            const {xaxis, yaxis} = byId('map')._fullLayout, box = byId('map').getBoundingClientRect();
-            return [box.x + xaxis._offset + xaxis.l2p(X[node]),
-                    box.y + yaxis._offset + yaxis.l2p(Y[node])];
+            const {xaxis, yaxis} = map._fullLayout, box = map.getBoundingClientRect();
+            const trace = map.data.find(t => t.customdata?.includes(node));
+            const i = trace.customdata.indexOf(node);
+            return [box.x + xaxis._offset + xaxis.l2p(trace.x[i]),
+                    box.y + yaxis._offset + yaxis.l2p(trace.y[i])];
         }""",
         node,
     )
@@ -99,7 +111,7 @@ def point_at(page, node):
 def search(page, text):
     page.fill("#search", text)
     page.wait_for_function(
-        "text => byId('found').firstChild?.firstChild.textContent === text", arg=text
+        "text => window.found.firstChild?.firstChild.textContent === text", arg=text
     )
     return page.locator("#found li").first.inner_text()
 
@@ -136,24 +148,20 @@ def test_hover_and_search_give_ids_as_text(show, run):
             "id => document.querySelector('#map .hovertext')?.textContent.startsWith(id)", arg=node
         )
     page.mouse.click(*point_at(page, 20))
-    page.wait_for_function("id => byId('search').value === id", arg=run.ids[20])
+    page.wait_for_function("id => document.querySelector('#search').value === id", arg=run.ids[20])
     assert page.evaluate("window.hit") is None
 
 
 def test_a_large_run_says_that_it_samples_and_zooming_shows_the_rest(show):
     points = np.random.default_rng(0).random((4500, 2))
     large = hoc_dist.cluster(points, noise=0)
-    page = show(large, k=20)
     # Without WebGL the map draws fewer nodes, so this run is large enough.
-    page.add_init_script(
-        "HTMLCanvasElement.prototype.getContext = (get => function (kind, ...rest) { return kind === 'webgl' ? null : get.call(this, kind, ...rest); })(HTMLCanvasElement.prototype.getContext)"
-    )
-    page.reload()
+    page = show(large, before=NO_WEBGL, k=20)
     assert "sample of 200 of 4,500" in page.inner_text("#heat-note")
     assert "of the 4,500 nodes in view" in page.inner_text("#map-note")
     assert f"group {large.groups(20).labels[4499]}" in search(page, "4499")
     page.evaluate("Plotly.relayout('map', {'xaxis.range': [0, 0.3], 'yaxis.range': [0, 0.3]})")
-    page.wait_for_function("!byId('map-note').textContent.includes('sample')")
+    page.wait_for_function("!window['map-note'].textContent.includes('sample')")
     assert set(np.flatnonzero((points < 0.29).all(axis=1))) <= set(trace(page, "nodes"))
 
 
@@ -178,16 +186,16 @@ def test_a_directed_graph_in_pieces_lists_its_influences(show):
     assert "never join" in page.inner_text("#heat-note")
 
 
-@pytest.mark.parametrize(("width", "whole"), [(6, True), (150, False)])
+@pytest.mark.parametrize(("width", "whole"), [(16, True), (48, False)])
 def test_the_data_of_100_000_nodes_fits(width, whole):
     n, rng = 100_000, np.random.default_rng(0)
     labels = rng.integers(0, 100, n)
     members = [np.flatnonzero((labels == g) | (np.arange(n) % 1000 == g)) for g in range(100)]
-    ids = [str(i).zfill(width) for i in range(n)]
+    ids = [row.tobytes().hex() for row in rng.integers(0, 256, (n, width), np.uint8)]
     groups = Groups(ids, members, labels, np.broadcast_to(np.float32(0.5), (n, 100)), 0.2)
     text = payload([View("", "", groups)], Map(rng.random((n, 2)), ""), np.arange(n), {})
     assert len(text) <= MAX_BYTES
-    assert (json.loads(text)["ids"] == ids) == whole
+    assert (json.loads(zlib.decompress(base64.b64decode(text)))["ids"] == ids) == whole
 
 
 def test_the_commands_in_the_report_repeat_the_run(tmp_path, monkeypatch):
@@ -200,7 +208,7 @@ def test_the_commands_in_the_report_repeat_the_run(tmp_path, monkeypatch):
     commands = re.search("<pre>(.*?)</pre>", (tmp_path / "first.html").read_text(), re.DOTALL)[1]
     for line in html.unescape(commands).splitlines():
         assert main(shlex.split(line)[1:]) == 0
-    assert np.array_equal(hoc_dist.open("run.zarr").cut_metric, first.cut_metric)
+    assert (hoc_dist.open("run.zarr").cut_metric == first.cut_metric).all().compute()
     assert commands in (tmp_path / "report.html").read_text()
 
 

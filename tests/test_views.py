@@ -89,7 +89,9 @@ def test_the_map_rings_exactly_the_shared_nodes(named):
     groups = named.groups(4)
     ax = draw(plot.blocks, named, groups)
     assert groups.overlap
-    assert np.array_equal(part(ax, "shared").get_offsets(), random(30, 2)[groups.counts > 1])
+    pies = part(ax, "shared")
+    rings = pies.get_offsets()[pies.get_edgecolor()[:, 3] > 0]
+    assert np.array_equal(rings, random(30, 2)[groups.counts > 1])
     assert np.array_equal(part(ax, "nodes").get_offsets(), random(30, 2)[groups.counts == 1])
 
 

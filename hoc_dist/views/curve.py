@@ -29,9 +29,11 @@ def curve(function: OverlapFunction, marked: Sequence[float]) -> Curve:
         # Before the first few shared nodes there can be a long stretch of nothing.
         rise = min([busy[0], *marked])
         start = rise / 2 if log else max(rise - (end - rise) / 5, 0)
-        first = max(int(np.searchsorted(deltas, start, "right")) - 1, 0)
+        first = int(np.searchsorted(deltas, start))
+        if function.exact and first > 0:
+            first -= 1  # the step that holds at the start
         deltas, counts = np.maximum(deltas[first:], start), counts[first:]
-    note = "" if function.exact else f"sampled: exact at {finite.sum():,} deltas, with every zero"
+    note = "" if function.exact else "sampled, and exact at the dots"
     if function.exact and len(deltas):
         deltas = np.append(deltas, 1.3 * end if log else end + (end - start) / 16)
         counts = np.append(counts, counts[-1])

@@ -1,6 +1,8 @@
 """The data that the report's script draws, as JSON of a bounded size."""
 
+import base64
 import json
+import zlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -16,6 +18,7 @@ from hoc_dist.views.positions import Map
 from hoc_dist.views.sample import spread
 
 MAX_BYTES = 4_500_000  # plotly.js takes about as much again
+MAX_PLAIN = 500_000
 MAX_NODES = 250_000
 MAX_ID = 200  # characters
 MAX_ROWS = 200  # in a table
@@ -32,9 +35,11 @@ class View(NamedTuple):
     delta: float | None = None
 
 
-def to_json(value: Any) -> str:
-    """Write JSON that cannot end the script element that holds it."""
+def _encode(value: Any) -> str:
+    """Write JSON that cannot end the script element that holds it, compressed if it is large."""
     text = json.dumps(value, separators=(",", ":"), allow_nan=False, default=lambda x: x.tolist())
+    if len(text) > MAX_PLAIN:
+        return base64.b64encode(zlib.compress(text.encode())).decode()
     return text.replace("<", "\\u003c")
 
 
@@ -44,7 +49,7 @@ def payload(views: Sequence[View], places: Map, order: np.ndarray, rest: dict[st
     size, rows = min(len(ids), MAX_NODES), MAX_ROWS
     while True:
         nodes = np.sort(order[spread(len(ids), size)])
-        text = to_json(
+        text = _encode(
             {
                 **rest,
                 "n": len(ids),

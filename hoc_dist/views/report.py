@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from hoc_dist.run import Run
 
 MAX_DELTAS = 30
-MAX_ENTRIES = 20_000_000  # of nodes in blocks, in a covering that is shown
+MAX_BLOCKS = 5000  # of two nodes or more, in a covering that is shown
 HEAT_MAP_NODES = 200
 
 
@@ -100,7 +100,7 @@ def _covering_views(run: "Run", levels: Levels, asked: list[float]) -> list[View
         if level is None or level.n_blocks is not None:
             with contextlib.suppress(TooManyBlocks):
                 covering = run.covering(delta)
-        if covering is not None and sum(map(len, covering.members)) > MAX_ENTRIES:
+        if covering is not None and sum(len(b) > 1 for b in covering.members) > MAX_BLOCKS:
             covering = None
         about = "A delta that you asked for." if level is None else _about(level, levels)
         if covering is None:
@@ -114,7 +114,7 @@ def _covering_views(run: "Run", levels: Levels, asked: list[float]) -> list[View
 
 def _about(level: Level, levels: Levels) -> str:
     end = f"to {level.high:.4g}" if np.isfinite(level.high) else "up"
-    kind = "nobody is shared" if level.zero else f"few nodes are shared ({level.n_overlap:,})"
+    kind = "nobody is shared" if level.zero else f"the overlap is low ({level.n_overlap:,})"
     return f"Level {levels.index(level) + 1} of {len(levels)}: {kind}, from delta {level.low:.4g} {end}."
 
 

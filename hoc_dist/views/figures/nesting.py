@@ -51,14 +51,15 @@ def draw(ax: Axes, coverings: Sequence[Covering], order: np.ndarray) -> None:
     ax.add_collection(LineCollection(links, color=style.MUTED, lw=0.8, alpha=alpha, gid="links"))
 
     ticks = [
-        f"delta {layer.delta:g}\n"
+        f"delta {layer.delta}\n"
         + f"largest {MAX_ROW} of " * (len(layer.members) > MAX_ROW)
         + count(len(layer.members), "block")
         for layer in layers
     ]
     ax.set_yticks(range(len(layers)), ticks, fontsize="small")
     ax.tick_params(length=0)
-    ax.set(xlim=(-0.01, 1.01), ylim=(-0.3, max(len(layers), 2) - 0.7), xticks=[])
+    margin = 0.3 if len(layers) > 1 else 0.8
+    ax.set(xlim=(-0.01, 1.01), ylim=(-margin, len(layers) - 1 + margin), xticks=[])
     ax.spines[:].set_visible(False)
     note = (
         "a line joins a block to each that holds it"

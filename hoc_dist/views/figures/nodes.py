@@ -42,9 +42,9 @@ def draw(ax: Axes, result: Blocks, places: Map, names: bool | None) -> None:
     ax.scatter(*xy[single].T, s=size**2, c=colours, lw=0, rasterized=n > MAX_VECTOR, gid="nodes")
     pies = len(shared) <= MAX_PIES
     large = max(1.5 * size, float(np.clip(0.3 * across / np.sqrt(len(shared) + 1), 3.5, 8)))
-    if pies:
+    if pies and len(shared):
         _pies(ax, result, xy, paint, large)
-    else:
+    elif len(shared):
         many = len(shared) > MAX_VECTOR
         ax.scatter(*xy[shared].T, s=size**2, c=INK, lw=0, rasterized=many, gid="shared")
 
@@ -67,19 +67,21 @@ def draw(ax: Axes, result: Blocks, places: Map, names: bool | None) -> None:
 
 
 def _pies(ax: Axes, result: Blocks, xy: np.ndarray, paint: Colouring, size: float) -> None:
-    shared = np.flatnonzero(result.counts > 1)
-    matrix = result.to_sparse()
-    slices = np.minimum(result.counts[shared], MAX_SLICES)
-    for parts in np.unique(slices).tolist():
-        nodes = shared[slices == parts]
-        for i in range(parts):
-            wedge = Path.wedge(90 + 360 * i / parts, 90 + 360 * (i + 1) / parts)
-            colours = np.array(COLOURS)[paint.colours[matrix.indices[matrix.indptr[nodes] + i]]]
-            # A marker is scaled by its own farthest vertex, which differs from wedge to wedge.
-            reach = np.abs(wedge.vertices).max()
-            ax.scatter(*xy[nodes].T, s=(size * reach) ** 2, c=colours, marker=wedge, lw=0, zorder=2)
-    ring: dict[str, Any] = {"facecolors": "none", "edgecolors": INK, "lw": min(size / 7, 1.6)}
-    ax.scatter(*xy[shared].T, s=size**2, zorder=3, gid="shared", **ring)
+    """One collection holds each node's slices and then its ring, so that whole pies overlap."""
+    matrix, ring = result.to_sparse(), Path.unit_circle()
+    wedges = {
+        parts: [Path.wedge(90 + 360 * i / parts, 90 + 360 * (i + 1) / parts) for i in range(parts)]
+        for parts in range(2, MAX_SLICES + 1)
+    }
+    nodes, paths, faces, edges = [], [], [], []
+    for node in np.flatnonzero(result.counts > 1):
+        blocks = matrix.indices[matrix.indptr[node] : matrix.indptr[node + 1]][:MAX_SLICES]
+        nodes += [node] * (len(blocks) + 1)
+        paths += [*wedges[len(blocks)], ring]
+        faces += [*(COLOURS[colour] for colour in paint.colours[blocks]), "none"]
+        edges += [*["none"] * len(blocks), INK]
+    look: dict[str, Any] = {"facecolors": faces, "edgecolors": edges, "lw": min(size / 8, 1.5)}
+    ax.scatter(*xy[nodes].T, s=(size / 2) ** 2, zorder=3, gid="shared", **look).set_paths(paths)
 
 
 def _frame(ax: Axes, places: Map) -> None:
@@ -92,6 +94,9 @@ def _frame(ax: Axes, places: Map) -> None:
         ax.spines[:].set_visible(False)
         return
     ax.set(xlabel=places.axes[0], ylabel=places.axes[1])
+    ax.xaxis.set_major_formatter(style.NUMBER)
+    ax.yaxis.set_major_formatter(style.NUMBER)
+    ax.locator_params(nbins=6)
     if not places.axes[1]:
         ax.set_yticks([])
         ax.spines["left"].set_visible(False)

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import PowerNorm, to_rgba_array
-from matplotlib.ticker import StrMethodFormatter
 
 from hoc_dist.network import Dendrogram
 from hoc_dist.results.blocks import Blocks
@@ -44,11 +43,14 @@ def heat_map(
         extent=(-0.5, n - 0.5, n - 0.5, -0.5),
         interpolation="nearest",
     )
-    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.035, 1)), label="cut metric")
+    bar = ax.figure.colorbar(
+        image, cax=ax.inset_axes((1.03, 0, 0.035, 1)), label="cut metric", format=style.NUMBER
+    )
     bar.outline.set_visible(False)  # type: ignore[operator]
     ax.spines[:].set_visible(False)
-    _node_axis(ax.xaxis, ids, order, rotation=90)
-    _node_axis(ax.yaxis, ids, order)
+    room = 0.9 * min(style.points_across(ax))
+    _node_axis(ax.xaxis, ids, order, room, rotation=90)
+    _node_axis(ax.yaxis, ids, order, room)
     if directed:
         ax.set(ylabel="from", xlabel="to")
     style.heading(
@@ -60,11 +62,13 @@ def heat_map(
     )
 
 
-def _node_axis(axis: Axis, ids: Sequence[Hashable], order: np.ndarray, **text: object) -> None:
+def _node_axis(
+    axis: Axis, ids: Sequence[Hashable], order: np.ndarray, room: float, **text: object
+) -> None:
     if len(order) <= style.MAX_NAMED:
-        style.name_ticks(axis, (ids[node] for node in order), **text)
+        style.name_ticks(axis, (ids[node] for node in order), room, **text)
     else:
-        axis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+        axis.set_major_formatter(style.NUMBER)
         axis.set_label_text("nodes in order")
 
 
@@ -121,7 +125,8 @@ def dendrogram(
     ax.add_collection(PolyCollection(triangles, color=GREY, lw=0.3))
     ax.set(xlim=(-0.5 - n / 100, n - 0.5), ylim=(0, 1.04 * heights.max() or 1), ylabel="height")
     ax.spines["bottom"].set_visible(False)
-    _node_axis(ax.xaxis, ids, order, rotation=90)
+    ax.yaxis.set_major_formatter(style.NUMBER)
+    _node_axis(ax.xaxis, ids, order, style.points_across(ax)[0], rotation=90)
     pieces = n - len(merges)
     style.heading(
         ax,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from hoc_dist.results.display import count
 from hoc_dist.results.levels import Level, Levels
@@ -26,11 +26,13 @@ def draw(ax: Axes, function: OverlapFunction, levels: Levels) -> None:
     top = max(counts.max(initial=0), 1)
     ax.set_ylim(-0.05 * top, 1.08 * top)
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    ax.yaxis.set_major_formatter(style.NUMBER)
     marks = [_mark(ax, rank, level) for rank, level in enumerate(levels, 1)]
+    ax.xaxis.set_major_formatter(style.NUMBER)
     if log:
-        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         ax.xaxis.set_minor_formatter(NullFormatter())
+    else:
+        ax.locator_params("x", nbins=6)
     left, right = ax.get_xlim()
     for level in levels:
         ends = np.clip([level.low, level.high], left, right)
@@ -46,7 +48,7 @@ def draw(ax: Axes, function: OverlapFunction, levels: Levels) -> None:
 
 def _mark(ax: Axes, rank: int, level: Level) -> Line2D:
     blocks = "too many blocks" if level.n_blocks is None else count(level.n_blocks, "block")
-    text = f"{rank}: delta {level.delta:g}\n    {blocks}, {level.n_overlap:,} shared"
+    text = f"{rank}: delta {level.delta}\n    {blocks}, {level.n_overlap:,} shared"
     face = ACCENT if level.zero else "white"
     look: dict[str, Any] = {"ms": 7, "mec": ACCENT, "mfc": face, "mew": 1.5, "label": text}
     return ax.plot(level.delta, level.n_overlap, "o", zorder=5 - rank / 100, **look)[0]

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.patheffects import withStroke
 
 from hoc_dist.results.display import label
@@ -13,6 +14,7 @@ MUTED = "#5d646d"
 
 # An id such as $x$ or a_b must not be read as mathematics.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+NUMBER = "{x:,.9g}"  # on an axis; Matplotlib's own factor, such as 1e6, would cover the note
 HALO = [withStroke(linewidth=2.2, foreground="white")]
 
 
@@ -35,9 +37,9 @@ def heading(ax: Axes, title: str, *notes: str) -> None:
         ax.annotate(text, (0, 1), (0, 6), fontsize="small", color=MUTED, gid="note", **place)
 
 
-def name_ticks(axis: Any, ids: Iterable[Hashable], **style: Any) -> None:
+def name_ticks(axis: Axis, ids: Iterable[Hashable], room: float, **style: Any) -> None:
     names = [label(node, 22) for node in ids]
-    size = min(9, 300 / len(names))
+    size = min(9, 0.9 * room / len(names))
     axis.set_ticks(range(len(names)), names, fontsize=size, **LITERAL, **style)
     axis.set_tick_params(length=0)
 

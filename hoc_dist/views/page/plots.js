@@ -1,8 +1,13 @@
 // The report's three plots. `data` is described in views/payload.py.
-"use strict";
+
+async function decode(text) {
+  if (text.startsWith("{")) return JSON.parse(text);
+  const bytes = Uint8Array.from(atob(text), (byte) => byte.charCodeAt(0));
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).json();
+}
 
 const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("data").textContent);
+const data = await decode(byId("data").textContent);
 const number = (value) => value.toLocaleString("en-US");
 // Plotly reads some HTML in every label.
 const plain = (text) => text.replace(/[&<>]/g, (mark) => `&#${mark.charCodeAt(0)};`);
@@ -111,7 +116,7 @@ function mapLabels(view, drawn, size) {
   return (view.centres ?? []).flatMap(([block, ...centre]) => {
     if (taken.some((other) => near(centre, other))) return [];
     taken.push(centre);
-    return [label(...centre, `<b>${block}</b>`, { bgcolor: "rgba(255,255,255,0.75)" })];
+    return [label(...centre, `<b>${block}</b>`, { font: { size: view.centres.length > 30 ? 10 : 13, shadow: "0 0 2px #fff, 0 0 2px #fff, 0 0 3px #fff" } })];
   });
 }
 
@@ -176,7 +181,7 @@ function drawCurve(view) {
   const top = Math.max(1, ...counts);
   Plotly.react("curve", [line, marks], {
     ...LAYOUT,
-    xaxis: axis("delta", { type: log ? "log" : "linear", ...(log && { dtick: "D2", tickformat: "~g" }) }),
+    xaxis: axis("delta", log ? { type: "log", dtick: 1, minor: { ticks: "outside" } } : {}),
     yaxis: axis("shared nodes", { range: [-0.05 * top, 1.1 * top], tickformat: ",d", ...(top < 8 && { dtick: 1 }) }),
     shapes: view.delta === null ? [] : [{ ...here, line: { color: data.accent, width: 1, dash: "dot" } }],
   }, CONFIG);
