@@ -1,0 +1,53 @@
+"""Every ```sh and ```python block of the manual runs, page by page, in an empty folder."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import hoc_dist
+from hoc_dist.cli.parser import make_parser
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name)
+def test_the_code_on_a_page_runs(page, shared, tmp_path, monkeypatch):
+    (tmp_path / "shared").symlink_to(shared)
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    names = {"__name__": "__main__"}
+    for language, code in BLOCK.findall(page.read_text()):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        else:
+            shell = ("bash", "-euo", "pipefail", "-c", code)
+            result = subprocess.run(shell, capture_output=True, text=True)
+            assert result.returncode == 0, f"{code}\n{result.stderr}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_names_every_flag():
+    reference = (ROOT / "docs/cli.md").read_text()
+    commands = make_parser()._subparsers._group_actions[0].choices
+    flags = {flag for parser in commands.values() for flag in parser._option_string_actions}
+    missing = [flag for flag in flags if not re.search(rf"{flag}(?![\w-])", reference)]
+    assert sorted(missing) == []
+
+
+def test_the_reference_names_every_public_name():
+    reference = (ROOT / "docs/api.md").read_text()
+    names = [*hoc_dist.__all__, *(name for name in vars(hoc_dist.Run) if name[0] != "_")]
+    assert [name for name in names if not re.search(rf"\b{name}\b", reference)] == []
