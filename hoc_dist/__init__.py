@@ -11,12 +11,14 @@ if TYPE_CHECKING:
     from hoc_dist.api.jobs import Job, cancel, status, wait
     from hoc_dist.engine.plan import Plan
     from hoc_dist.engine.status import Status
+    from hoc_dist.estimator import OverlappingClustering as OverlappingClustering
     from hoc_dist.results.agreement import Agreement
     from hoc_dist.results.covering import Covering
     from hoc_dist.results.groups import Groups
     from hoc_dist.results.levels import Level, Levels
     from hoc_dist.results.overlap import OverlapFunction
     from hoc_dist.run import Run
+    from hoc_dist.views.exports import export
 
 # Imported on first use, so that `hoc-dist --help` loads no dependency.
 _HOMES = {
@@ -24,14 +26,17 @@ _HOMES = {
     "api.jobs": ("Job", "cancel", "status", "wait"),
     "engine.plan": ("Plan",),
     "engine.status": ("Status",),
+    "estimator": ("OverlappingClustering",),
     "results.agreement": ("Agreement",),
     "results.covering": ("Covering",),
     "results.groups": ("Groups",),
     "results.levels": ("Level", "Levels"),
     "results.overlap": ("OverlapFunction",),
     "run": ("Run",),
+    "views.exports": ("export",),
 }
 
+# The estimator and `plot` need extras, so `import *` leaves them out.
 __all__ = [
     "Agreement",
     "ClusterError",
@@ -52,6 +57,7 @@ __all__ = [
     "cancel",
     "cluster",
     "combine",
+    "export",
     "open",
     "status",
     "submit",
@@ -60,6 +66,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return importlib.import_module("hoc_dist.plot")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"hoc_dist.{module}"), name)

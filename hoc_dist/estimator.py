@@ -30,7 +30,7 @@ class OverlappingClustering(ClusterMixin, BaseEstimator):
     n_clusters : int, optional
         The number of groups. By default it is suggested.
     share : float, optional
-        How readily rows are shared, from 0 (never) to 1. By default it adapts to the data.
+        How readily rows are shared: 0 for never, 1 (the default) as the data suggest, or more.
     method, trials, noise, noise_unit, noise_shape
         As in `hoc_dist.cluster`.
     metric : str

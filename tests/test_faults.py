@@ -54,6 +54,8 @@ def service(tmp_path_factory, points, undisturbed):
 @pytest.fixture
 def hosts(service):
     service.release()
+    if service.scheduler.poll() is not None:  # an earlier test failed half-way
+        service.start_scheduler(8786)
     service.start_workers("a", "b")
     return service
 
@@ -121,7 +123,9 @@ def test_the_client_is_killed(hosts, job, number):
     job.client.finished(1 if number == signal.SIGTERM else -number)
     assert job.state() == "interrupted"
     job.start()  # while the dead job's task still holds one worker, and will yet write
-    until(lambda: job.client.err.count("resuming"), "the second attempt")
+    until(
+        lambda: "checking" in job.client.err or "resuming" in job.client.err, "the second attempt"
+    )
     hosts.release()
     job.check()
 

@@ -101,7 +101,7 @@ def test_a_minimum_with_an_explosion_of_blocks(exact_nodes, monkeypatch):
     c[:90, :90] = np.where(np.equal.outer(np.arange(90) // 3, np.arange(90) // 3), 80, 0.5)
     c[90:, 90:] = 0.5
     c[90, 91] = c[91, 90] = 2
-    c[0, 90:] = c[90:, 0] = 40
+    c[0, 90:200] = c[90:200, 0] = 40
     c[92:, 92:] += np.add.outer(*[np.arange(298) % 4] * 2) / 20
     np.fill_diagonal(c, 0)
     (level,) = plain.stored(c, chunk=128).levels()

@@ -70,6 +70,7 @@ def entry() -> NoReturn:
         for name in ("distributed", "tornado", "asyncio"):
             logging.getLogger(name).propagate = False
             logging.getLogger(name).addHandler(logging.NullHandler())
+        logging.getLogger("distributed.client").disabled = True  # it has a level of its own
         os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
         os.environ.setdefault("DASK_LOGGING__TORNADO", "critical")
     gc.set_threshold(50_000, 20, 100)  # imports make many objects and no garbage

@@ -102,7 +102,9 @@ def deal(store: Store, things: Sequence[T]) -> list[Sequence[T]]:
 def _mixed(store: Store, ranges: Ranges, deltas: Sequence[float]) -> list[dict[float, np.ndarray]]:
     """For each lot and delta, list the upper tiles that have values on both sides of delta."""
     lots = []
-    for tiles in map(np.asarray, deal(store, np.transpose(np.triu_indices(store.bands)))):
+    upper = np.transpose(np.triu_indices(store.bands))
+    for places in deal(store, range(len(upper))):
+        tiles = upper[np.asarray(places)]
         low, high = (bounds[tuple(tiles.T)] for bounds in ranges)
         cut = {d: tiles[(low <= threshold(d)) & (threshold(d) < high)] for d in deltas}
         lots.append({delta: some for delta, some in cut.items() if len(some)})

@@ -306,7 +306,9 @@ def _connect(address: str) -> Any:
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:
-        cause = describe(error.__cause__ or error)
+        cause = f"no answer in {CONNECT_SECONDS} s"
+        if str(error.__cause__ or error):
+            cause = describe(error.__cause__ or error)
         raise ClusterError(
             f"cannot reach the scheduler at {redact(address)} ({cause}): "
             "check the address, that it is running and, for tls://, this client's certificate"

@@ -38,11 +38,16 @@ def levels(store: Store, pool: Pool, max_blocks: int | None) -> Levels:
     return Levels(found)
 
 
+def _blur(store: Store) -> float:
+    """Return the standard error of a mean of the trials' noise."""
+    return store.noise_scale() / max(store.manifest.trials, 1) ** 0.5
+
+
 def levels_task(store: Store, limit: int) -> list[Level]:
     """Find the levels of a small store, from its whole overlap function."""
     c = closeness.read_whole(store)
     zeros = zeros_of(c)
-    best = choosing.best_zeros(zeros, limit)
+    best = choosing.best_zeros(zeros, limit, _blur(store))
     function = step_function([sharing(c, range(store.n))], zeros.low)
     minima = choosing.exact_minima(c, function, needed=not best)
     return best + [
@@ -53,7 +58,7 @@ def levels_task(store: Store, limit: int) -> list[Level]:
 
 def _sampled_levels(store: Store, pool: Pool, limit: int) -> list[Level]:
     zeros = find_zeros(store, pool)
-    best = choosing.best_zeros(zeros, limit)
+    best = choosing.best_zeros(zeros, limit, _blur(store))
     deltas = choosing.spread(zeros, COARSE)
     try:
         probes = probe(store, pool, deltas)

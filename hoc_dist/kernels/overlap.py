@@ -44,7 +44,7 @@ def shared_stretches(
                     for z in range(np.uint64(RUN * run), np.uint64(min(RUN * run + RUN, n))):
                         value = c[y, z]
                         far = max(far, value if c[np.uint64(node), z] <= radius else np.int32(0))
-            width = far
+            width = far  # type: ignore[assignment]
         if width > delta:
             if count == 0 or out[count - 1, 1] < delta:
                 out[count, 0] = delta

@@ -79,7 +79,8 @@ def build(sizes: list[int], full: np.ndarray, pieces: Mapping[tuple[int, int], P
     # Full tiles share one pattern for each band, and one run of zero labels.
     patterns[: start[-1]] = np.concatenate([pack(np.ones(len(f), bool)) for f in firsts])
     labels = [np.zeros(max(sizes), np.uint16)]
-    links, spans, used, labelled = [], [], start[-1], max(sizes)
+    links: list[tuple[int, ...]] = []
+    spans, used, labelled = [], start[-1], max(sizes)
     for i, side in enumerate(sides):
         begin = len(links)
         for j in np.flatnonzero(full[i]).tolist():
@@ -240,7 +241,7 @@ def _common(
     patterns: np.ndarray,
     v: int,
     mask: np.ndarray,
-    enough: int,
+    enough: int | np.int64,
 ) -> int:
     """Count the neighbours of v among the bits `mask`, giving up on reaching `enough`."""
     total = 0

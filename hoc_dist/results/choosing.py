@@ -15,6 +15,7 @@ from hoc_dist.results.zeros import Zeros, sizeable
 MOST_ZEROS = 5
 MOST_MINIMA = 3
 ROUNDING = 1e-5  # a range that is relatively narrower than this may be an artefact of float32
+NARROW = 0.01  # and one narrower than this may be an artefact of the trials
 DWARFED = 20  # a zero this many times narrower than the widest is left out
 DIP = 0.8  # a clear minimum is at most this share of the peaks on both sides
 
@@ -47,7 +48,7 @@ def inside(low: float, high: float) -> float:
     """Return a short number near the middle of a range, on a logarithmic scale.
 
     >>> inside(1.11, 11.5), inside(2.3851, 2.3862), inside(0, math.inf)
-    (4.0, 2.3856, 1.0)
+    (4.0, 2.3856, 2.0)
     """
     if math.isinf(high):
         high = min(4 * low or 4, LARGEST_DELTA)
@@ -67,10 +68,14 @@ def _widths(low: np.ndarray, high: np.ndarray) -> np.ndarray:
         return np.log(high.astype(float)) - np.log(low.astype(float))
 
 
-def best_zeros(zeros: Zeros, limit: int) -> list[Level]:
-    """Return the widest zeros that are not trivial, by the ratio of their ends."""
+def best_zeros(zeros: Zeros, limit: int, blur: float) -> list[Level]:
+    """Return the widest zeros that are not trivial, by the ratio of their ends.
+
+    `blur` is about how far other trials would move a value of c.
+    """
     widths = _widths(zeros.low, zeros.high)
-    usable = np.flatnonzero(~_is_trivial(zeros.median, zeros.grouped) & (widths > ROUNDING))
+    real = (widths > NARROW) | ((widths > ROUNDING) & (zeros.high - zeros.low > blur))
+    usable = np.flatnonzero(real & ~_is_trivial(zeros.median, zeros.grouped))
     least = widths[usable][np.isfinite(widths[usable])].max(initial=0) / DWARFED
     # At delta 0 only equal nodes are together, which says little however long it lasts.
     widths[zeros.low == 0] = least

@@ -27,7 +27,7 @@ def round_delta(delta: object) -> float:
     if isinstance(delta, bool) or not isinstance(delta, Real) or delta != delta or delta < 0:
         raise InputError(f"--delta must be a number, 0 or more, not {delta!r}")
     with np.errstate(over="ignore"):
-        rounded = np.float32(float(min(delta, 1e39)))  # type: ignore[type-var]
+        rounded = np.float32(float(delta) if delta < 1e39 else np.inf)
     short = abs(float(str(rounded)))
     # A decimal that is read through float64 is rounded twice, and can land on the neighbour.
     return short if np.float32(short) == rounded else float(rounded)

@@ -76,7 +76,7 @@ def _check_metric(network: Network, points: np.ndarray, metric: str) -> None:
     if metric not in EUCLIDEAN_LIKE:
         _check_name(metric)
 
-    def refuse(bad: np.ndarray, fault: str) -> None:
+    def refuse(bad: np.ndarray | np.bool_, fault: str) -> None:
         if bad.any():
             raise InputError(
                 f"row {node_id(network, int(bad.argmax()))!r} {fault}, so its {metric} distance "

@@ -144,8 +144,9 @@ def _plant(
     panels = to_panels(rough, fill=np.nan)
 
     state = np.arange(n), np.full(n, UNKNOWN), np.zeros(n), np.full(n, np.inf)
-    screen = panels, centre, scale, nodes, boxes, lightest, leaf, np.zeros(len(nodes), np.int64)
-    return Tree(anchor, offset, size, name[order], *state, *screen), order
+    cells = nodes, boxes, lightest, leaf, np.zeros(len(nodes), np.int64)
+    clusters = anchor, offset, size, name[order]
+    return Tree._make((*clusters, *state, panels, centre, scale, *cells)), order
 
 
 def _packet(d: int) -> Packet:

@@ -44,7 +44,7 @@ def curve(function: OverlapFunction, marked: Sequence[float]) -> Curve:
 
 
 def _extremes(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Keep the first, last, lowest and highest point of each thin column: the line looks the same."""
+    """Keep the ends and the extremes of each thin column, so that the line looks the same."""
     column = ((x - x[0]) / (x[-1] - x[0]) * (MAX_STEPS // 4 - 1)).astype(int)
     first = np.flatnonzero(np.diff(column, prepend=-1))
     last = np.append(first[1:], len(x)) - 1

@@ -71,7 +71,7 @@ def _map(places: Map, nodes: np.ndarray) -> dict[str, Any]:
     step = np.maximum((top - origin) / GRID, np.ptp(xy, axis=0) / 1e15)
     step[step == 0] = 1
     x, y = np.rint((xy - origin) / step).astype(np.int64).T
-    links = places.links if len(nodes) == len(places.xy) else []
+    links = places.links if len(nodes) == len(places.xy) else places.links[:0]
     found = {"x": x, "y": y, "origin": origin, "step": step, "links": links}
     return {**found, "axes": places.axes, "source": places.source}
 

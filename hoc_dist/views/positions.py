@@ -1,15 +1,12 @@
 """Where each node goes on a 2-D map: the points themselves, or multidimensional scaling (MDS)."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from hoc_dist.network import Edges, Network
 from hoc_dist.store.store import Store
-
-if TYPE_CHECKING:
-    pass
 
 LANDMARKS = 100
 MAX_REFINED = 400  # nodes in a piece, up to which MDS uses every pair

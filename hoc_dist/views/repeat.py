@@ -14,7 +14,7 @@ TRIAL_SETTINGS = ("method", "metric", "trials", "seed", "noise", "noise_unit", "
 def settings(run: "Run") -> dict[str, Any]:
     """Return the settings that had an effect on the run."""
     kind = run._store.manifest.kind
-    unused = TRIAL_SETTINGS if kind in ("cut-metric", "dendrograms") else ()
+    unused: tuple[str, ...] = TRIAL_SETTINGS if kind in ("cut-metric", "dendrograms") else ()
     unused += ("metric",) * (kind != "points")
     return {k: value for k, value in run.settings.items() if value is not None and k not in unused}
 

@@ -115,7 +115,8 @@ def _covering_views(run: "Run", levels: Levels, asked: list[float]) -> list[View
 def _about(level: Level, levels: Levels) -> str:
     end = f"to {level.high:.4g}" if np.isfinite(level.high) else "up"
     kind = "nobody is shared" if level.zero else f"the overlap is low ({level.n_overlap:,})"
-    return f"Level {levels.index(level) + 1} of {len(levels)}: {kind}, from delta {level.low:.4g} {end}."
+    rank = f"Level {levels.index(level) + 1} of {len(levels)}"
+    return f"{rank}: {kind}, from delta {level.low:.4g} {end}."
 
 
 def _curve(run: "Run", levels: Levels, views: list[View]) -> dict[str, Any]:

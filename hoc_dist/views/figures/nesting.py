@@ -19,7 +19,7 @@ BAR = 0.26  # of the distance between rows
 
 
 def draw(ax: Axes, coverings: Sequence[Covering], order: np.ndarray) -> None:
-    """Draw a row of bars for each delta. `order` holds input positions, with near nodes adjacent."""
+    """Draw a row of bars for each delta. `order` lists input positions, near nodes together."""
     layers = [layer for _, layer in sorted({c.delta: c for c in coverings}.items())]
     shown = [replace(layer, members=layer.members[:MAX_ROW]) for layer in layers]
     rank, (width, height) = np.argsort(order), style.points_across(ax)

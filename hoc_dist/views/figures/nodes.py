@@ -39,17 +39,18 @@ def draw(ax: Axes, result: Blocks, places: Map, names: bool | None) -> None:
     if len(places.links):
         ax.add_collection(LineCollection(list(xy[places.links]), color="#d5d8dd", lw=0.6, zorder=0))
     colours = np.array(COLOURS)[paint.colours[paint.homes[single]]]
-    ax.scatter(*xy[single].T, s=size**2, c=colours, lw=0, rasterized=n > MAX_VECTOR, gid="nodes")
+    x, y = xy.T
+    ax.scatter(x[single], y[single], size**2, colours, lw=0, rasterized=n > MAX_VECTOR, gid="nodes")
     pies = len(shared) <= MAX_PIES
     large = max(1.5 * size, float(np.clip(0.3 * across / np.sqrt(len(shared) + 1), 3.5, 8)))
     if pies and len(shared):
         _pies(ax, result, xy, paint, large)
     elif len(shared):
         many = len(shared) > MAX_VECTOR
-        ax.scatter(*xy[shared].T, s=size**2, c=INK, lw=0, rasterized=many, gid="shared")
+        ax.scatter(x[shared], y[shared], size**2, INK, lw=0, rasterized=many, gid="shared")
 
     _frame(ax, places)
-    listed = np.count_nonzero(paint.colours != ALONE) <= len(PALETTE)
+    listed = int(np.count_nonzero(paint.colours != ALONE)) <= len(PALETTE)
     style.legend(ax, _key(result, paint, listed, pies))
     if not listed:
         _number(ax, result, paint)
@@ -81,7 +82,8 @@ def _pies(ax: Axes, result: Blocks, xy: np.ndarray, paint: Colouring, size: floa
         faces += [*(COLOURS[colour] for colour in paint.colours[blocks]), "none"]
         edges += [*["none"] * len(blocks), INK]
     look: dict[str, Any] = {"facecolors": faces, "edgecolors": edges, "lw": min(size / 8, 1.5)}
-    ax.scatter(*xy[nodes].T, s=(size / 2) ** 2, zorder=3, gid="shared", **look).set_paths(paths)
+    x, y = xy[nodes].T
+    ax.scatter(x, y, (size / 2) ** 2, zorder=3, gid="shared", **look).set_paths(paths)
 
 
 def _frame(ax: Axes, places: Map) -> None:
@@ -114,7 +116,7 @@ def _key(result: Blocks, paint: Colouring, listed: bool, pies: bool) -> list[Lin
     if listed:
         marks = [
             mark(COLOURS[paint.colours[i]], f"{word} {i} ({len(result.members[i]):,})")
-            for i in coloured
+            for i in coloured.tolist()
         ]
     else:
         marks = [mark(PALETTE[0], f"in one {word}\n(colours repeat)")]

@@ -19,8 +19,8 @@ def draw(ax: Axes, function: OverlapFunction, levels: Levels) -> None:
     deltas, counts, log, note = curve(function, [level.delta for level in levels])
     line: dict[str, Any] = {"drawstyle": "steps-post"} if function.exact else {"marker": "."}
     ax.plot(deltas, counts, color=INK, lw=1, ms=3, gid="overlap", **line)
-    step = "post" if function.exact else None
-    ax.fill_between(deltas, counts, step=step, color=PALETTE[0], alpha=0.18, lw=0)
+    fill: dict[str, Any] = {"color": PALETTE[0], "alpha": 0.18, "lw": 0}
+    ax.fill_between(deltas, counts, step="post" if function.exact else None, **fill)
     ax.set(xscale="log" if log else "linear", xlabel="delta", ylabel="shared nodes")
     ax.margins(x=0)
     top = max(counts.max(initial=0), 1)
@@ -65,4 +65,6 @@ def _number(ax: Axes, levels: Levels) -> None:
             offset[1] += 2
         taken.append(start + offset)
         look: dict[str, Any] = {"color": ACCENT, "weight": "bold", "path_effects": style.HALO}
-        ax.annotate(str(rank), place, offset, textcoords="offset points", ha="center", **look)
+        ax.annotate(
+            str(rank), place, (0, offset[1]), textcoords="offset points", ha="center", **look
+        )
