@@ -77,7 +77,9 @@ def _questions(work: Workloads, k: int) -> list[str]:
 
     levels = ask("levels")
     usable = [level["delta"] for level in levels.json() if level["n_blocks"]]
-    cover = ask("cover", "--delta", usable[0] if usable else covering.delta_for(work.store))
+    # With no usable level, take the delta at which half of the plain dendrogram's merges are made.
+    middle = np.median(zarr.open_array(work.store / "trials/plain_heights", mode="r")[1:])
+    cover = ask("cover", "--delta", usable[0] if usable else middle)
     return [f"{m.seconds:.1f} s, {mib(m.peak)}" for m in (levels, cover, ask("groups", "-k", k))]
 
 

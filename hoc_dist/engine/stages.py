@@ -1,5 +1,8 @@
 """The tasks that fill a store. Each is a plain function that owns whole chunks."""
 
+import contextlib
+import threading
+import weakref
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,6 +12,7 @@ from hoc_dist.engine.plan import plain_problem
 from hoc_dist.engine.tasks import stopping
 from hoc_dist.errors import ClusterError
 from hoc_dist.kernels.tiles import mean_tile, restrict, transpose
+from hoc_dist.network import Network
 from hoc_dist.settings import Settings
 from hoc_dist.store.ledger import Ledger
 from hoc_dist.store.manifest import noise_probe
@@ -17,6 +21,28 @@ from hoc_dist.store.writer import Writer
 
 Tile = tuple[int, int]
 Trees = tuple[np.ndarray, np.ndarray]
+
+LINGER_SECONDS = 0.5
+
+_runners: weakref.WeakValueDictionary[tuple[str, str], trials.Trials] = (
+    weakref.WeakValueDictionary()
+)
+_finding = threading.Lock()
+
+
+@contextlib.contextmanager
+def _runner(store: Store, network: Network, settings: Settings) -> Iterator[trials.Trials]:
+    """Share a run's trials within the process, and keep them a moment for its next task.
+
+    Their input, and any distances measured from it, can cost far more than one trial.
+    """
+    key = store.files.location, store.manifest.fingerprint
+    with _finding:
+        runner = _runners.setdefault(key, trials.Trials(*plain_problem(network, settings)))
+    yield runner
+    keeper = threading.Timer(LINGER_SECONDS, lambda: runner)
+    keeper.daemon = True
+    keeper.start()
 
 
 def prepare_task(store: Store, settings: Settings, part: str) -> Ledger:
@@ -28,7 +54,8 @@ def prepare_task(store: Store, settings: Settings, part: str) -> Ledger:
     elif network.dendrograms:
         writer.ordering(network, network.dendrograms[int(np.argmax(network.weights or [1]))])
     else:
-        writer.ordering(network, trials.Trials(*plain_problem(network, settings)).plain())
+        with _runner(store, network, settings) as runner:
+            writer.ordering(network, runner.plain())
     return writer.finish()
 
 
@@ -45,19 +72,19 @@ def trial_task(store: Store, settings: Settings, batch: int) -> Ledger:
             f"{store.files.name} was begun with a NumPy that draws other random numbers than this "
             f"worker's {np.__version__}: use that NumPy, or run into a new store"
         )
-    runner, scale = trials.Trials(network, settings), store.noise_scale()
+    scale, trees = store.noise_scale(), []
     sums = np.zeros((store.n, store.n)) if manifest.directed else None
-    trees = []
-    for index in indices:
-        if sums is None:
-            tree = runner.dendrogram(index, scale)
-        else:
-            u, tree = runner.quasi(index, scale)
-            sums += u
-            del u
-        if stopping():
-            return {}
-        trees.append(tree)
+    with _runner(store, network, settings) as runner:
+        for index in indices:
+            if sums is None:
+                tree = runner.dendrogram(index, scale)
+            else:
+                u, tree = runner.quasi(index, scale)
+                sums += u
+                del u
+            if stopping():
+                return {}
+            trees.append(tree)
     writer.batch(batch, trees, sums)
     return writer.finish()
 

@@ -19,8 +19,7 @@ _NS = 1e-9
 class Cost(NamedTuple):
     """Rough times on one core, and an upper estimate of memory."""
 
-    seconds: float  # of each trial
-    setup_seconds: float  # once for each `Trials`
+    seconds: float  # of each trial, leaving out what trials share
     memory: int  # peak bytes of a `Trials`, beyond the network
 
 
@@ -31,55 +30,55 @@ def cost(network: Network, settings: Settings) -> Cost:
     function is assumed to take quadratic time and to make two copies of what it is given.
     """
     if network.kind in ("cut-metric", "dendrograms"):
-        return Cost(0.0, 0.0, 0)
+        return Cost(0.0, 0)
     n = network.n
     pairs = row_start(n, n)
-    parts = [Cost(6e-4 + 150 * _NS * n, 0.0, 2**20 + 200 * n + 40 * min(n * n, BAND))]
+    parts = [Cost(6e-4 + 150 * _NS * n, 2**20 + 200 * n + 40 * min(n * n, BAND))]
     if network.points is not None:
         parts += _of_points(network, network.points.shape[1], settings)
     elif settings.method != "single":
         parts += _of_paths(network)
     if network.edges is not None and settings.method == "single":
         links = len(network.edges.distance)
-        parts.append(Cost(80 * _NS * links, 0.0, (120 if settings.perturbation else 48) * links))
+        parts.append(Cost(80 * _NS * links, (120 if settings.perturbation else 48) * links))
     elif network.points is None:
         if settings.perturbation:
-            parts.append(Cost(40 * _NS * pairs, 0.0, 36 * n * n))
+            parts.append(Cost(40 * _NS * pairs, 36 * n * n))
         if not network.directed:
             parts += _of_distances(n, settings.method)
     if network.directed:
-        parts.append(Cost(30 * _NS * n * n, 0.0, (9 if network.edges is not None else 22) * n * n))
+        parts.append(Cost(30 * _NS * n * n, (9 if network.edges is not None else 22) * n * n))
     if callable(settings.method):
-        parts.append(Cost(60 * _NS * pairs, 0.0, 44 * n * n))
-    seconds, setup_seconds, memory = map(sum, zip(*parts, strict=True))
-    return Cost(seconds, setup_seconds, int(memory))
+        parts.append(Cost(60 * _NS * pairs, 44 * n * n))
+    seconds, memory = map(sum, zip(*parts, strict=True))
+    return Cost(seconds, int(memory))
 
 
 def _of_points(network: Network, d: int, settings: Settings) -> list[Cost]:
     n, method, metric = network.n, settings.method, metric_name(settings.metric)
     pairs = row_start(n, n)
-    parts = [Cost(15 * _NS * n * d, 5 * _NS * n * d, 24 * n * d)]
+    parts = [Cost(15 * _NS * n * d, 24 * n * d)]
     if metric != "euclidean" or not from_points(method, network):
         seconds = (6 + (0.1 if metric in EUCLIDEAN_LIKE else 0.7) * d) * _NS * pairs
         kept = method != "single" or keeps_distances(n, d)
         memory = 8 * pairs * kept + (24 * n + 200) * d
         once = kept and metric != "euclidean" and not settings.perturbation
-        parts.append(Cost(0.0, seconds, memory) if once else Cost(seconds, 0.0, memory))
+        parts.append(Cost(0.0 if once else seconds, memory))
         parts += _of_distances(n, method)
     elif method in ("ward", "single"):
         # A search meets a number of points that grows with the dimension, until it meets all.
         met = min(n, 40 << min(d, 32))
         seconds = n * (70 * math.log2(n + 1) + 80 * d + 0.07 * met * (d + 4)) * _NS
-        parts.append(Cost(seconds, 0.0, (56 * n + 600) * d + 100 * n))
+        parts.append(Cost(seconds, (56 * n + 600) * d + 100 * n))
     else:
-        parts.append(Cost((4 + 0.2 * d) * _NS * pairs, 0.0, chain_bytes(n)))
+        parts.append(Cost((4 + 0.2 * d) * _NS * pairs, chain_bytes(n)))
     return parts
 
 
 def _of_distances(n: int, method: object) -> list[Cost]:
     if callable(method):
         return []
-    return [Cost(14 * _NS * row_start(n, n), 0.0, 0 if method == "single" else chain_bytes(n))]
+    return [Cost(14 * _NS * row_start(n, n), 0 if method == "single" else chain_bytes(n))]
 
 
 def _of_paths(network: Network) -> list[Cost]:
@@ -93,5 +92,4 @@ def _of_paths(network: Network) -> list[Cost]:
         )
     else:
         return []
-    seconds = n * (8 * links + 20 * n * math.log2(n + 1)) * _NS
-    return [Cost(0.0, seconds, (8 if network.directed else 4) * n * n + 100 * links)]
+    return [Cost(0.0, (8 if network.directed else 4) * n * n + 100 * links)]

@@ -34,7 +34,7 @@ def chain_bytes(n: int) -> int:
 class Chain:
     """Ward, average, complete or weighted linkage of nodes that have `sizes` copies each.
 
-    It keeps its rows from one trial to the next, so it serves one thread.
+    It keeps its rows from one trial to the next, so it serves one thread at a time.
     """
 
     def __init__(self, method: str, sizes: np.ndarray):

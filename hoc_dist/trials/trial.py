@@ -1,5 +1,8 @@
 """The trials of one network: which noise goes where, and which algorithm clusters the result."""
 
+import contextlib
+import threading
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -32,9 +35,9 @@ def keeps_distances(n: int, d: int) -> bool:
 class Trials:
     """Dither and cluster a network, one trial at a time.
 
-    What trials share is prepared on first use. An object serves one thread, and never changes the
-    network. A result depends only on the network, the settings, the trial's `index` and `scale`,
-    which comes from `noise_scale`. Nodes are in canonical order, and ties break in it.
+    What trials share is prepared on first use. Threads may share an object, which never changes
+    the network. A result depends only on the network, the settings, the trial's `index` and
+    `scale`, which comes from `noise_scale`. Nodes are in canonical order, and ties break in it.
 
     Examples
     --------
@@ -46,6 +49,9 @@ class Trials:
     def __init__(self, network: Network, settings: Settings):
         self._network, self._settings = network, settings
         self._euclidean = network.points is not None and metric_name(settings.metric) == "euclidean"
+        self._idle_chains: list[Chain] = []
+        self._measuring = threading.Lock()
+        self._measured: np.ndarray | None = None
 
     def plain(self) -> Dendrogram:
         """The dendrogram without noise; if directed, that of max(u, u.T)."""
@@ -112,11 +118,13 @@ class Trials:
         points, method = self._points(index, scale), self._settings.method
         if method in ("ward", "single"):
             return euclidean.linkage(points, self._sizes, ward=method == "ward")
-        return self._chain.of_points(points)
+        with self._chain() as chain:
+            return chain.of_points(points)
 
     def _merge_distances(self, index: int | None, scale: float) -> Merges:
         if self._settings.method != "single":
-            return self._chain.of_distances(*self._distances(index, scale))
+            with self._chain() as chain:
+                return chain.of_distances(*self._distances(index, scale))
         n, points = len(self._first), self._network.points
         rows: Rows
         if points is not None and not keeps_distances(*points.shape):
@@ -195,13 +203,25 @@ class Trials:
     def _sizes(self) -> np.ndarray:
         return np.diff(self._first, append=self._network.n)
 
-    @cached_property
-    def _chain(self) -> Chain:
-        return Chain(str(self._settings.method), self._sizes)
+    @contextlib.contextmanager
+    def _chain(self) -> Iterator[Chain]:
+        """Lend a chain. Reusing its rows spares the page faults of fresh memory."""
+        try:
+            chain = self._idle_chains.pop()
+        except IndexError:
+            chain = Chain(str(self._settings.method), self._sizes)
+        yield chain
+        self._idle_chains.append(chain)
 
-    @cached_property
+    @property
     def _base(self) -> np.ndarray:
         """The undithered distances among distinct nodes."""
+        with self._measuring:
+            if self._measured is None:
+                self._measured = self._measure()
+            return self._measured
+
+    def _measure(self) -> np.ndarray:
         network = self._network
         if network.points is not None:
             return gather(len(self._first), self._metric(None, 0.0).rows)
