@@ -164,7 +164,7 @@ def test_s3_fails_for_a_while(hosts, job):
     try:
         hosts.release()
         # s3fs itself gives up after five attempts.
-        until(lambda: hosts.relays[host].out.count("refused") > 10, "many refusals")
+        until(lambda: hosts.relays[host].out.count("refused") > 6, "many refusals")
     finally:
         outage.unlink()
     job.check()
@@ -195,6 +195,9 @@ def test_damaged_chunks_are_named_and_repaired(hosts, job):
 def test_a_full_disk_gives_a_clear_error_and_then_resumes(hosts, points, undisturbed, tmp_path):
     subprocess.run(["mount", "-t", "tmpfs", "-o", "size=280k", "tmpfs", tmp_path], check=True)
     try:
+        for worker in hosts.workers.values():
+            worker.end()  # a host sees only the mounts made before it started
+        hosts.start_workers("a", "b")
         store = tmp_path / "run.zarr"
         command = ("run", points, "--out", store, *FLAGS)
         full = hosts.hoc_dist(*command).finished(1)
