@@ -35,6 +35,12 @@ def check_whole(name: str, value: object, least: int, most: int) -> int:
     return int(value)
 
 
+def check_size(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+        raise InputError(f"{flag(name)} must be a finite number, 0 or more, not {value!r}")
+    return float(value)
+
+
 @dataclass(frozen=True)
 class Settings:
     """How each trial is dithered and clustered. Checked when made."""
@@ -60,11 +66,9 @@ class Settings:
         check_choice("noise_shape", self.noise_shape, NOISE_SHAPES)
         if not isinstance(self.metric, str):
             raise InputError(f"--metric must be the name of a SciPy metric, not {self.metric!r}")
-        if not isinstance(self.noise, Real) or not 0 <= float(self.noise) < math.inf:
-            raise InputError(f"--noise must be a finite number, 0 or more, not {self.noise!r}")
         if self.perturbation is not None and not callable(self.perturbation):
             raise InputError("perturbation must be a function of (data, rng)")
         # Plain numbers, so that 1, 1.0 and a NumPy 1 name the same run.
         object.__setattr__(self, "trials", check_whole("trials", self.trials, 1, MAX_TRIALS))
         object.__setattr__(self, "seed", check_whole("seed", self.seed, 0, 2**64 - 1))
-        object.__setattr__(self, "noise", float(self.noise))
+        object.__setattr__(self, "noise", check_size("noise", self.noise))

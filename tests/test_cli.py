@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import hoc_dist
+from hoc_dist.cli import main
 from tests.services import HOC_DIST
 from tests.support import blobs, matrix, write_points
 
@@ -145,3 +146,12 @@ def test_a_script_needs_no_main_guard(folder):
     )
     result = subprocess.run((sys.executable, "script.py"), capture_output=True, text=True)
     assert (result.stdout, result.stderr) == (f"{list(range(30))}\n", "")
+
+
+@pytest.mark.parametrize(("form", "name"), [("text", "Zo\\xeb"), ("csv", "Zoë")])
+def test_an_id_that_the_locale_lacks_is_still_printed(form, name, tmp_path, monkeypatch):
+    run = hoc_dist.cluster([("Zoë", "Al", 1)], kind="edges", noise=0)
+    with (tmp_path / "out").open("w", encoding="ascii") as out:
+        monkeypatch.setattr(sys, "stdout", out)
+        assert main(["cover", run.store, "--delta", "1", "--format", form]) == 0
+    assert name in (tmp_path / "out").read_text("utf-8")

@@ -191,3 +191,10 @@ def test_s3(tmp_path, s3):
 def test_no_credentials_in_a_refusal(url):
     message = refusal(url)
     assert "cannot read" in message and "hunter2" not in message
+
+
+def test_graphml_saved_again_as_utf16(tmp_path):
+    clean, wide = tmp_path / "clean.graphml", tmp_path / "wide.graphml"
+    nx.write_graphml(nx.path_graph(["Zoë", "Al", "Bo"]), clean)
+    wide.write_text(clean.read_text("utf-8"), "utf-16")
+    assert read(wide).ids == read(clean).ids == ["Zoë", "Al", "Bo"]

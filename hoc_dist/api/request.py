@@ -2,11 +2,9 @@
 
 import contextlib
 import logging
-import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
-from numbers import Real
 from typing import Any
 
 from hoc_dist.engine.cluster import Remote, Resources
@@ -22,7 +20,7 @@ from hoc_dist.network import Network
 from hoc_dist.reading import Reading
 from hoc_dist.results.covering import round_delta
 from hoc_dist.run import Run
-from hoc_dist.settings import Settings, check_whole
+from hoc_dist.settings import Settings, check_size, check_whole
 from hoc_dist.store.files import Files, TemporaryFiles
 from hoc_dist.store.store import Store
 
@@ -41,15 +39,13 @@ def _questions(keywords: dict[str, Any], summary: bool) -> Questions:
     delta, k = keywords.pop("delta", None), keywords.pop("groups", None)
     max_blocks, share = keywords.pop("max_blocks", None), keywords.pop("share", None)
     many = isinstance(delta, Iterable) and not isinstance(delta, str)
-    if share is not None and not (isinstance(share, Real) and 0 <= float(share) < math.inf):
-        raise InputError(f"--share must be a finite number, 0 or more, not {share!r}")
     return Questions(
         deltas=tuple(map(round_delta, delta if many else [] if delta is None else [delta])),
         max_blocks=None
         if max_blocks is None
         else check_whole("max_blocks", max_blocks, 1, MAX_BLOCKS),
         k=None if k is None else check_whole("groups", k, 1, MAX_NODES),
-        share=None if share is None else float(share),
+        share=None if share is None else check_size("share", share),
         summary=summary,
     )
 

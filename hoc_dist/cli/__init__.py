@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import io
 import json
 import logging
 import os
@@ -31,6 +32,9 @@ def _notes_on_stderr(quiet: bool) -> Iterator[None]:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return 0 for success, 2 for refused input and 1 for any other failure."""
     args = make_parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # the locale may lack an id's letters
+        encoding = "utf-8" if args.format == "csv" else None
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         from hoc_dist.cli import commands
 

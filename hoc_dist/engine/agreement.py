@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hoc_dist.engine.groups import Arrays, kept, reading_need, weighted_trials
 from hoc_dist.engine.pool import Pool
+from hoc_dist.engine.tallies import Arrays, kept, reading_need, weighted_trials
 from hoc_dist.results.agreement import SAMPLE, Agreement, compare_halves, judge
 from hoc_dist.store.store import Store
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from hoc_dist.engine import closeness
 from hoc_dist.engine.pool import Pool
+from hoc_dist.engine.tasks import check_wanted
 from hoc_dist.kernels.cliques import Cliques, maximal_cliques
 from hoc_dist.kernels.threshold import Graph, ball_sizes, components, induced, neighbourhood
 from hoc_dist.store.store import Store
@@ -115,7 +116,7 @@ def search(problem: Problem, first: int, last: int) -> Iterator[Cliques]:
         own = ~barred & (rank[vertices] < stop)
         close = induced(graph, vertices)
         for batch in maximal_cliques(close, own, barred, vertices, graph.weight[vertices]):
-            closeness.check_wanted()
+            check_wanted()
             yield batch
 
 

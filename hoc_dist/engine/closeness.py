@@ -11,8 +11,8 @@ from typing import TypeVar
 import numpy as np
 
 from hoc_dist.engine.pool import Pool
-from hoc_dist.engine.tasks import stopping
-from hoc_dist.errors import Cancelled, StoreError
+from hoc_dist.engine.tasks import check_wanted
+from hoc_dist.errors import StoreError
 from hoc_dist.kernels.bits import pack, words
 from hoc_dist.kernels.threshold import Graph, Piece, build, squeeze
 from hoc_dist.results.covering import threshold
@@ -28,12 +28,6 @@ LINK_BYTES = 600  # those of any other tile
 T = TypeVar("T")
 Ranges = tuple[np.ndarray, np.ndarray]
 Pieces = dict[tuple[int, int], Piece]
-
-
-def check_wanted() -> None:
-    """End a task that nobody waits for any more."""
-    if stopping():
-        raise Cancelled("the task is no longer wanted")
 
 
 def read_tile(store: Store, i: int, j: int) -> np.ndarray:

@@ -2,28 +2,22 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterator
-from numbers import Real
-from typing import Any
 
 import numpy as np
 
-from hoc_dist._version import __version__
 from hoc_dist.engine.pool import Pool
-from hoc_dist.engine.tasks import stopping
-from hoc_dist.errors import Cancelled, InputError
-from hoc_dist.network import Dendrogram
+from hoc_dist.engine.tallies import Arrays, kept, reading_need, weighted_trials
+from hoc_dist.engine.tasks import check_wanted
+from hoc_dist.errors import InputError
 from hoc_dist.results import consensus
 from hoc_dist.results.groups import Groups
 from hoc_dist.results.membership import FAINTEST, strengths
 from hoc_dist.results.suggestion import suggest
 from hoc_dist.results.votes import TABLE_BYTES, Votes, finest_cut, refine_pieces
-from hoc_dist.settings import check_whole
+from hoc_dist.settings import check_size, check_whole
 from hoc_dist.store.store import Store
 
 log = logging.getLogger("hoc_dist")
-
-Arrays = dict[str, np.ndarray]
 
 
 def groups(store: Store, pool: Pool, k: int | None = None, share: float | None = None) -> Groups:
@@ -41,7 +35,7 @@ def groups(store: Store, pool: Pool, k: int | None = None, share: float | None =
     -----
     This costs O(trials x n x k) and reads no tile. A run with no trials reads its tiles in turn.
     """
-    scale = _checked_share(share)
+    scale = 1.0 if share is None else check_size("share", share)
     if k is None:
         ks = kept(store, pool, "choosing k", "k", _suggest, need=_need(store, 1))["ks"].tolist()
     else:
@@ -68,56 +62,6 @@ def groups(store: Store, pool: Pool, k: int | None = None, share: float | None =
     nodes, columns = nodes[inside], columns[inside]
     members = np.split(nodes[np.lexsort((nodes, columns))], np.cumsum(np.bincount(columns))[:-1])
     return Groups(store.ids(), members, labels, membership, threshold, k is None, tuple(ks[1:]))
-
-
-def kept(
-    store: Store,
-    pool: Pool,
-    stage: str,
-    name: str,
-    task: Callable[..., Arrays],
-    *args: Any,
-    need: int,
-) -> Arrays:
-    """The result of `task(store, *args)`, from the shelf if this version has found it before."""
-    key = f"results/{name}-v{__version__}"
-    found = store.results().get(key)
-    if found is None:
-        found = pool.run(stage, task, store, *args, need=need)
-        store.results().put(key, **found)
-    return found
-
-
-def weighted_trials(store: Store) -> tuple[Iterator[Dendrogram], np.ndarray]:
-    """The trials, read as they are needed, and their weights, which sum to 1."""
-
-    def trials() -> Iterator[Dendrogram]:
-        for trial in store.dendrograms():
-            _poll()
-            yield trial
-
-    weights = np.array(store.manifest.weights or np.ones(store.manifest.trials))
-    return trials(), weights / weights.sum()
-
-
-def reading_need(store: Store) -> int:
-    """The peak bytes of going through the trials, a batch at a time."""
-    return 2**23 + (200 + 40 * min(store.manifest.batch, store.manifest.trials)) * store.n
-
-
-def _poll() -> None:
-    if stopping():
-        raise Cancelled("nobody waits for this task any more")
-
-
-def _checked_share(share: float | None) -> float:
-    if share is None:
-        return 1.0
-    if isinstance(share, bool) or not isinstance(share, Real) or not 0 <= share < math.inf:
-        raise InputError(
-            f"--share must be a finite number, 0 (nobody) or more (1 is the default), not {share!r}"
-        )
-    return float(share)
 
 
 def _checked_k(k: int, n: int) -> int:
@@ -170,7 +114,7 @@ def _find(store: Store, k: int) -> Arrays:
         agreed = consensus.of_pieces(np.zeros(n, np.int64), 1)
     elif store.manifest.trials:
         ward, cut = method == "ward", finest_cut(n, k, consensus.GAP_DEPTH)
-        votes = Votes.collect(*weighted_trials(store), n, cut, ward, _poll)
+        votes = Votes.collect(*weighted_trials(store), n, cut, ward, check_wanted)
         # Single linkage splits at gaps already.
         agreed = consensus.of_trials(votes, store.plain().heights, k, ward, method != "single")
     else:
@@ -188,7 +132,7 @@ def _find(store: Store, k: int) -> Arrays:
 
 
 def _symmetric(store: Store, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    _poll()
+    check_wanted()
     values = store.read_cut_metric(rows, columns)
     if store.manifest.directed:
         return np.maximum(values, store.read_cut_metric(columns, rows).T)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hoc_dist.engine.closeness import check_wanted
+from hoc_dist.engine.tasks import check_wanted
 from hoc_dist.errors import InputError
 from hoc_dist.kernels.bits import pack, words
 from hoc_dist.kernels.cliques import influenced

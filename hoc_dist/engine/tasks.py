@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hoc_dist._version import __version__
-from hoc_dist.errors import ClusterError, InputError, StoreError, redact
+from hoc_dist.errors import Cancelled, ClusterError, InputError, StoreError, redact
 from hoc_dist.limits import show_bytes
 
 # The interpreter, the libraries and the compiler.
@@ -59,6 +59,12 @@ def stopping() -> bool:
     if worker.status.name.startswith("clos") or task is None or task.state == "cancelled":
         _local.stopped = True  # for good: Dask may resume a cancelled task that has skipped work
     return getattr(_local, "stopped", False)
+
+
+def check_wanted() -> None:
+    """End a task that nobody waits for any more."""
+    if stopping():
+        raise Cancelled("nobody waits for this task")
 
 
 def check_version(terms: Terms, worker: Any) -> None:

@@ -1,6 +1,7 @@
 """Binary and marked-up formats, each through its usual library. Nothing here unpickles."""
 
 import ast
+import codecs
 import io
 import math
 import warnings
@@ -184,9 +185,13 @@ def read_parquet(
 def read_graphml(stream: IO[bytes], context: Context) -> Network:
     import networkx as nx
 
+    data = stream.read()
+    # Editors that save as UTF-16 leave the declared encoding as it was. Text overrides it.
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    source = io.StringIO(data.decode("utf-16")) if wide else io.BytesIO(data)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about ports and untyped keys
-        graph = nx.read_graphml(stream, node_type=str.strip, force_multigraph=True)
+        graph = nx.read_graphml(source, node_type=str.strip, force_multigraph=True)
     return from_object(graph, context)
 
 
