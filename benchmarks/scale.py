@@ -1,5 +1,7 @@
 """How time and memory change with the number of nodes and of workers."""
 
+from pathlib import Path
+
 from distributed import LocalCluster
 
 from benchmarks.measure import hoc_dist, mib, size_of, table
@@ -30,19 +32,24 @@ def growth(work: Workloads) -> None:
 
 
 def workers(work: Workloads) -> None:
-    def on_processes(count: int) -> float:
+    def on_processes(path: Path, count: int) -> float:
         loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
         with LocalCluster(n_workers=count, threads_per_worker=1, **loopback) as cluster:
             where = "--scheduler", cluster.scheduler_address
             run(work, work.mnist(3100), "--trials", 8, *where)  # a service has loaded its kernels
-            return run(work, work.mnist(), *where).seconds
+            return run(work, path, *where).seconds
 
-    def embedded(count: int) -> float:
-        return run(work, work.mnist(), "--workers", count).seconds
+    def embedded(path: Path, count: int) -> float:
+        return run(work, path, "--workers", count).seconds
 
     def rows() -> Rows:
-        for name, seconds in (("`dask worker` processes", on_processes), ("embedded", embedded)):
-            one, two = seconds(1), seconds(2)
+        for name, path, seconds in (
+            ("MNIST, `dask worker` processes", work.mnist(), on_processes),
+            ("MNIST, embedded", work.mnist(), embedded),
+            ("birch1, `dask worker` processes", work.birch1(), on_processes),
+        ):
+            before, one, after = (seconds(path, count) for count in (2, 1, 2))
+            two = (before + after) / 2
             yield name, f"{one:.1f} s", f"{two:.1f} s", f"**{one / two:.2f}x**"
 
-    table("Single-threaded workers, MNIST, Ward", ("workers", "one", "two", "ratio"), rows())
+    table("Single-threaded workers, Ward", ("work", "one", "two", "ratio"), rows())

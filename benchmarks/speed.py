@@ -48,9 +48,11 @@ def _beside_peer(
     )
     arguments = method, _noise(work)
     peer = min(peers.seconds(path, r, *arguments, count=3, summed=True) for r in routines)
+    # A shared machine's speed drifts, so ours is timed on both sides of the peer.
+    seconds = (ours.seconds + run(work, path, "--method", method, *flags).seconds) / 2
     scipy = peers.seconds(path, "scipy.linkage", *arguments, count=1, summed=True, processes=1)
-    ratios = f"**{peer / ours.seconds:.1f}x**", f"{scipy / ours.seconds:.1f}x"
-    times = f"{ours.seconds:.1f} s", f"{peer:.0f} s"
+    ratios = f"**{peer / seconds:.1f}x**", f"{scipy / seconds:.1f}x"
+    times = f"{seconds:.1f} s", f"{peer:.0f} s"
     memory = f"{mib(ours.peak)} ({mib(planned(work, path, '--method', method, *flags))})"
     return [f"{name}, {method}", *times, *ratios, memory, shares(ours)]
 
@@ -117,7 +119,14 @@ def large(work: Workloads) -> None:
 def blocks(work: Workloads) -> None:
     run(work, work.mnist(), "--delta", 0)
     found = covering.measure(work.store)
-    table("A covering of the MNIST run", list(found), [list(found.values())])
+    peer_times = [
+        f"{'' if found[f'{name}_finished'] else 'over '}{found[f'{name}_seconds']:.1f} s"
+        for name in ("igraph", "networkx")
+    ]
+    sizes = found["delta"], found["blocks"], f"{found['edges']:,}"
+    row = *sizes, f"{found['seconds']:.2f} s", *peer_times, f"**{found['ratio']:.0f}x**"
+    header = "delta", "blocks", "close pairs", "ours", "igraph", "NetworkX", "ratio"
+    table("A covering of the MNIST run", header, [row])
 
 
 def directed(work: Workloads) -> None:

@@ -77,7 +77,7 @@ def levels(form: str, run: Run, found: Levels) -> None:
     elif form == "csv":
         _rows(LEVEL_KEYS, ([getattr(level, key) for key in LEVEL_KEYS] for level in found))
     else:
-        print(text.paragraphs(text.levels(found), text.next_steps(run, found, None)))
+        print(text.paragraphs(text.levels(found, len(run.ids)), text.next_steps(run, found, None)))
 
 
 def coverings(form: str, found: Sequence[Covering]) -> None:

@@ -93,7 +93,7 @@ def groups(found: Groups, rows: int = ROWS) -> str:
     return _joined([head, *_members(found, "group", rows)])
 
 
-def levels(found: Levels) -> str:
+def levels(found: Levels, nodes: int) -> str:
     if not found:
         return "No level stands out: no delta gives a covering with little overlap. Use groups."
     head = (
@@ -107,6 +107,8 @@ def levels(found: Levels) -> str:
         lines.append(
             f"  {level.delta!s:>12} {blocks:>9} {level.n_overlap:>9,}  {level.low} to {level.high}"
         )
+    if 2 * found[0].n_overlap > nodes:
+        lines.append("  Even the best shares most nodes, so groups will tell you more.")
     return "\n".join(lines)
 
 
@@ -130,7 +132,7 @@ def summary(run: Run, answers: Answers) -> str:
         head + (f"\n{answers.agreement}" if answers.agreement else ""),
         "" if grouped is None else groups(grouped, SUMMARY_ROWS if grouped.suggested else ROWS),
         *map(covering, answers.coverings),
-        "" if answers.levels is None else levels(answers.levels),
+        "" if answers.levels is None else levels(answers.levels, len(run.ids)),
         next_steps(run, answers.levels, grouped),
     )
 

@@ -35,7 +35,7 @@ def about_groups(groups: Groups) -> str:
     return " ".join(sentences)
 
 
-def about_levels(levels: Levels) -> str:
+def about_levels(levels: Levels, nodes: int) -> str:
     if not levels:
         return (
             "No level stands out: there is no resolution (delta) at which the exact blocks are "
@@ -51,4 +51,6 @@ def about_levels(levels: Levels) -> str:
     return (
         "At every useful resolution, some nodes stay shared. The best level is delta = "
         f"{best.delta}, with {blocks} that share {count(best.n_overlap, 'node')}."
+        + " That is most of them, so read the groups instead."
+        * (2 * best.n_overlap > nodes)
     )

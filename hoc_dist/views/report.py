@@ -56,7 +56,11 @@ def write_report(
         "curve": _curve(run, levels, views),
         "heat": _heat_map(run),
     }
-    paragraphs = [answer.about_groups(groups), answer.about_levels(levels), str(agreement or "")]
+    paragraphs = [
+        answer.about_groups(groups),
+        answer.about_levels(levels, len(run.ids)),
+        str(agreement or ""),
+    ]
     words = {
         "name": run._store.manifest.source["name"] or "your data",
         "title": answer.title(groups),
@@ -114,7 +118,7 @@ def _covering_views(run: "Run", levels: Levels, asked: list[float]) -> list[View
 
 def _about(level: Level, levels: Levels) -> str:
     end = f"to {level.high:.4g}" if np.isfinite(level.high) else "up"
-    kind = "nobody is shared" if level.zero else f"the overlap is low ({level.n_overlap:,})"
+    kind = "nobody is shared" if level.zero else f"the overlap is {level.n_overlap:,}"
     rank = f"Level {levels.index(level) + 1} of {len(levels)}"
     return f"{rank}: {kind}, from delta {level.low:.4g} {end}."
 
