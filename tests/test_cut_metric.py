@@ -10,7 +10,7 @@ from scipy.cluster.hierarchy import cophenet, linkage
 from scipy.spatial.distance import pdist, squareform
 
 import hoc_dist
-from hoc_dist.kernels.tiles import mean_tile, restrict
+from hoc_dist.kernels.tiles import PAD, mean_tile, restrict
 from hoc_dist.settings import METHODS, Settings
 from hoc_dist.trials import Trials
 from tests.support import blobs, matrix
@@ -145,5 +145,9 @@ def test_any_tile_is_the_weighted_mean_of_range_maxima(data):
     span = st.lists(st.integers(0, n), min_size=2, max_size=2, unique=True).map(sorted)
     (r0, r1), (c0, c1) = data.draw(span), data.draw(span)
     size = len({*range(r0, r1), *range(c0, c1)})
-    tile = mean_tile(*restrict(leaves, gaps, r0, r1, c0, c1, size), weights, r0, r1, c0, c1)
+    kept = np.empty((len(leaves), size), np.int32), np.empty((len(leaves), size))
+    restrict(leaves, gaps, (r0, r1, c0, c1), *kept)
+    shape, tile = (len(leaves), size + PAD), np.empty((r1 - r0, c1 - c0), np.float32)
+    scratch = np.empty((2, *shape), np.int32), np.empty((3, *shape))
+    mean_tile(*kept, weights, (r0, r1, c0, c1), *scratch, tile)
     assert np.array_equal(tile, (total / sum(weights))[r0:r1, c0:c1].astype(np.float32))

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from hoc_dist.engine import plan, stages
 from hoc_dist.engine.pool import Pool
+from hoc_dist.engine.tiles import Tile, tile_task
 from hoc_dist.settings import Settings
 from hoc_dist.store import writer
 from hoc_dist.store.ledger import Entry, Ledger
@@ -63,7 +64,7 @@ def build(store: Store, settings: Settings, trial_memory: int, pool: Pool) -> No
     collect(
         pool.map(
             "tiles",
-            stages.tile_task,
+            tile_task,
             [(store, tiles) for tiles in squares],
             need=plan.tile_memory(manifest, span),
             shared=shared,
@@ -91,7 +92,7 @@ def _audit(store: Store, pool: Pool) -> Ledger:
     return {key: entry for _, intact in results for key, entry in intact.items()}
 
 
-def _squares(store: Store, absent: set[str], span: int) -> list[list[stages.Tile]]:
+def _squares(store: Store, absent: set[str], span: int) -> list[list[Tile]]:
     """Group the missing tiles of the upper triangle into squares of `span` bands."""
     key = store.layout.cut_metric.key
     squares = defaultdict(list)

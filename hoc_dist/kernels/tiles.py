@@ -15,16 +15,20 @@ from hoc_dist.kernels.jit import kernel
 
 PAD = 16  # keeps the rows of a work array from falling on the same cache sets
 Index = np.int64  # cast to, so that each kernel has one signature
+Bounds = tuple[int, int, int, int]  # rows [r0, r1) and columns [c0, c1)
 
 
 @kernel()
 def restrict(
-    leaves: np.ndarray, gaps: np.ndarray, r0: int, r1: int, c0: int, c1: int, size: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Keep, of (trials, m) dendrograms, the `size` leaves in [r0, r1) or [c0, c1)."""
+    leaves: np.ndarray,
+    gaps: np.ndarray,
+    bounds: Bounds,
+    kept_leaves: np.ndarray,
+    kept_gaps: np.ndarray,
+) -> None:
+    """Keep, of (trials, m) dendrograms, the leaves within `bounds`. They fill the last two."""
+    r0, r1, c0, c1 = bounds
     trials, m = leaves.shape
-    kept_leaves = np.empty((trials, size), np.int32)
-    kept_gaps = np.empty((trials, size), np.float64)
     for t in range(trials):
         count, gap = 0, 0.0
         for k in range(m):
@@ -35,7 +39,6 @@ def restrict(
                 kept_gaps[t, count] = gap
                 count += 1
                 gap = 0.0
-    return kept_leaves, kept_gaps
 
 
 @kernel()
@@ -121,18 +124,23 @@ def _sum_row(expanded: np.ndarray, lift: np.ndarray, weights: np.ndarray, sums: 
 
 @kernel()
 def mean_tile(
-    leaves: np.ndarray, gaps: np.ndarray, weights: np.ndarray, r0: int, r1: int, c0: int, c1: int
-) -> np.ndarray:
-    """Return the float32 weighted mean of u over rows [r0, r1) and columns [c0, c1).
+    leaves: np.ndarray,
+    gaps: np.ndarray,
+    weights: np.ndarray,
+    bounds: Bounds,
+    integers: np.ndarray,
+    floats: np.ndarray,
+    tile: np.ndarray,
+) -> None:
+    """Fill the float32 `tile` with the weighted mean of u within `bounds`.
 
     `leaves` and `gaps` hold just those nodes. `weights` is float64 (trials,), all positive.
+    Scratch: `integers` int32 (2, trials, side + PAD) and `floats` float64 (3, trials, side + PAD).
     """
+    r0, r1, c0, c1 = bounds
     trials, height, width = len(leaves), r1 - r0, c1 - c0
-    columns = np.empty((trials, width + PAD), np.int32)
-    steps = np.empty((trials, width + PAD), np.float64)
-    anchor = np.empty((trials, height + PAD), np.int32)
-    lift = np.empty((trials, height + PAD), np.float64)
-    expanded = np.empty((trials, width + PAD), np.float64)
+    columns, anchor = integers[0], integers[1]
+    steps, lift, expanded = floats[0], floats[1], floats[2]
     current = np.empty(trials, np.int32)
     total = 0.0
     for t in range(trials):
@@ -141,7 +149,6 @@ def mean_tile(
         current[t] = anchor[t, 0]
         total += weights[t]
 
-    tile = np.empty((height, width), np.float32)
     sums, means = np.empty(width, np.float64), np.empty(width, np.float32)
     for x in range(height):
         changed = x == 0
@@ -158,17 +165,14 @@ def mean_tile(
                 means[y] = sums[y] / total
         for y in range(width):
             tile[x, y] = means[y]
-    return tile
 
 
 @kernel()
-def transpose(tile: np.ndarray) -> np.ndarray:
-    """Return a float32 tile's transpose, copied in strips that stay in cache."""
+def transpose(tile: np.ndarray, turned: np.ndarray) -> None:
+    """Fill `turned` with a float32 tile's transpose, in strips that stay in cache."""
     height, width = tile.shape
-    turned = np.empty((width, height), np.float32)
     for x0 in range(0, height, 8):
         x1 = min(x0 + 8, height)
         for y in range(width):
             for x in range(x0, x1):
                 turned[y, x] = tile[x, y]
-    return turned
