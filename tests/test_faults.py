@@ -236,6 +236,9 @@ def usage(dask_worker):
     gc.collect()
     return len(dask_worker.state.tasks), psutil.Process().memory_info().rss
 
+def held(dask_scheduler):
+    return [f"{task} for {task.who_wants}" for task in dask_scheduler.tasks.values()]
+
 def batch(names):
     options = dict(client=client, delta=[2, 4, 6], trials=16, chunk=64)
     jobs = [
@@ -243,11 +246,14 @@ def batch(names):
         for i, name in enumerate(names)
     ]
     blocks = [[c.blocks for c in job.wait().coverings([2, 4, 6])] for job in jobs]
-    while client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)):
+    deadline = time.monotonic() + 30
+    while left := client.run_on_scheduler(held):
+        assert time.monotonic() < deadline, f"the scheduler still holds {left}"
         time.sleep(0.1)
     time.sleep(0.5)
     return blocks, client.run(usage)
 
+gc.disable()  # a job must leave the scheduler without the collector's help
 client = Client(sys.argv[1])
 print(json.dumps([batch(["warm-0", "warm-1"])[1], *batch([f"eight-{i}" for i in range(8)])]))
 """

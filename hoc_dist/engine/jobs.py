@@ -118,6 +118,7 @@ class Proposal:
             if future.status in ("error", "cancelled"):
                 future.result()
             time.sleep(0.05)
+        future.release()  # or the scheduler keeps the finished job, and may run it again
         journal.write(self._files, Record(job.id, journal.QUEUED, detached=True))
         return job.store
 
