@@ -88,16 +88,16 @@ def _questions(work: Workloads, k: int) -> list[str]:
 def large(work: Workloads) -> None:
     questions = []
 
-    def row(name: str, k: int, *args: object) -> tuple[Measured, list[object]]:
+    def row(k: int, *args: object) -> tuple[Measured, list[object]]:
         ours = run(work, *args, "--groups", k)
         store = f"{size_of(work.store) / 1e9:.2f} GB"
-        questions.append([name, *_questions(work, k)])
         return ours, [f"{mib(ours.peak)} ({mib(planned(work, *args))})", store, shares(ours)]
 
     def rows() -> Rows:
         for method in ("ward", "single"):
             name, source = f"birch1, {method}", datasets.DATA / "birch1.csv.gz"
-            ours, rest = row(name, 100, source, "--ignore", "label", "--method", method)
+            ours, rest = row(100, source, "--ignore", "label", "--method", method)
+            questions.append([name, *_questions(work, 100)])
             arguments = work.birch1(), "fastcluster.linkage_vector", method, _noise(work)
             peer = peers.seconds(*arguments, count=1, summed=False)
             yield (
@@ -107,13 +107,12 @@ def large(work: Workloads) -> None:
                 f"**{peer / ours.seconds:.1f}x**",
                 *rest,
             )
-        name = "random graph, single"
-        ours, rest = row(name, 10, work.graph(), "--kind", "edges", "--method", "single")
-        yield name, f"{ours.seconds:.0f} s", "", "", *rest
+        ours, rest = row(10, work.graph(), "--kind", "edges", "--method", "single")
+        yield "random graph, single", f"{ours.seconds:.0f} s", "", "", *rest
 
     header = "input", "ours", "peer's trials", "ratio", "peak (plan)", "store", "shares, %"
     table("100,000 points, and a graph of 30,000 nodes", header, rows())
-    table("Questions of those stores", ("store", "`levels`", "`cover`", "`groups`"), questions)
+    table("Questions of the birch1 stores", ("store", "`levels`", "`cover`", "`groups`"), questions)
 
 
 def blocks(work: Workloads) -> None:
