@@ -4,7 +4,7 @@ from pathlib import Path
 
 from distributed import LocalCluster
 
-from benchmarks.measure import hoc_dist, mib, size_of, table
+from benchmarks.measure import Measured, hoc_dist, mib, size_of, table
 from benchmarks.speed import Rows, planned, run
 from benchmarks.workloads import Workloads
 
@@ -32,24 +32,31 @@ def growth(work: Workloads) -> None:
 
 
 def workers(work: Workloads) -> None:
-    def on_processes(path: Path, count: int) -> float:
+    def on_processes(path: Path, count: int) -> Measured:
         loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
         with LocalCluster(n_workers=count, threads_per_worker=1, **loopback) as cluster:
             where = "--scheduler", cluster.scheduler_address
             run(work, work.mnist(3100), "--trials", 8, *where)  # a service has loaded its kernels
-            return run(work, path, *where).seconds
+            return run(work, path, *where)
 
-    def embedded(path: Path, count: int) -> float:
-        return run(work, path, "--workers", count).seconds
+    def embedded(path: Path, count: int) -> Measured:
+        return run(work, path, "--workers", count)
+
+    def building(ours: Measured) -> float:
+        spent = ours.json()["seconds"]
+        return spent["trials"] + spent["tiles"]
 
     def rows() -> Rows:
-        for name, path, seconds in (
+        for name, path, measure in (
             ("MNIST, `dask worker` processes", work.mnist(), on_processes),
             ("MNIST, embedded", work.mnist(), embedded),
             ("birch1, `dask worker` processes", work.birch1(), on_processes),
         ):
-            before, one, after = (seconds(path, count) for count in (2, 1, 2))
-            two = (before + after) / 2
-            yield name, f"{one:.1f} s", f"{two:.1f} s", f"**{one / two:.2f}x**"
+            before, one, after = (measure(path, count) for count in (2, 1, 2))
+            two = (before.seconds + after.seconds) / 2
+            times = f"{one.seconds:.1f} s", f"{two:.1f} s"
+            built = 2 * building(one) / (building(before) + building(after))
+            yield name, *times, f"**{one.seconds / two:.2f}x**", f"{built:.2f}x"
 
-    table("Single-threaded workers, Ward", ("work", "one", "two", "ratio"), rows())
+    header = "work", "one", "two", "ratio", "in trials and tiles"
+    table("Single-threaded workers, Ward", header, rows())
