@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 from distributed import LocalCluster
 
 from benchmarks.measure import Measured, hoc_dist, mib, size_of, table
@@ -42,21 +43,22 @@ def workers(work: Workloads) -> None:
     def embedded(path: Path, count: int) -> Measured:
         return run(work, path, "--workers", count)
 
-    def building(ours: Measured) -> float:
-        spent = ours.json()["seconds"]
-        return spent["trials"] + spent["tiles"]
+    def medians(runs: list[Measured]) -> np.ndarray:
+        """The seconds of the whole command, and of its trials and tiles."""
+        spent = [ours.json()["seconds"] for ours in runs]
+        building = [stages["trials"] + stages["tiles"] for stages in spent]
+        return np.median([[ours.seconds for ours in runs], building], axis=1)
 
     def rows() -> Rows:
-        for name, path, measure in (
-            ("MNIST, `dask worker` processes", work.mnist(), on_processes),
-            ("MNIST, embedded", work.mnist(), embedded),
-            ("birch1, `dask worker` processes", work.birch1(), on_processes),
+        for name, path, measure, rounds in (
+            ("MNIST, `dask worker` processes", work.mnist(), on_processes, 5),
+            ("MNIST, embedded", work.mnist(), embedded, 5),
+            ("birch1, `dask worker` processes", work.birch1(), on_processes, 1),
         ):
-            before, one, after = (measure(path, count) for count in (2, 1, 2))
-            two = (before.seconds + after.seconds) / 2
-            times = f"{one.seconds:.1f} s", f"{two:.1f} s"
-            built = 2 * building(one) / (building(before) + building(after))
-            yield name, *times, f"**{one.seconds / two:.2f}x**", f"{built:.2f}x"
+            runs = [measure(path, count) for count in (*(2, 1) * rounds, 2)]
+            one, two = medians(runs[1::2]), medians(runs[::2])
+            whole, built = one / two
+            yield name, f"{one[0]:.1f} s", f"{two[0]:.1f} s", f"**{whole:.2f}x**", f"{built:.2f}x"
 
     header = "work", "one", "two", "ratio", "in trials and tiles"
     table("Single-threaded workers, Ward", header, rows())
