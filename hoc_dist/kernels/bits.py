@@ -35,7 +35,11 @@ def words(bits: int) -> int:
 
 def pack(flags: np.ndarray) -> np.ndarray:
     """Pack booleans along the last axis, padded with zeros to whole words."""
-    return as_words(np.packbits(flags, axis=-1, bitorder="little"))
+    *rest, last = flags.shape
+    if last % 8:
+        return as_words(np.packbits(flags, axis=-1, bitorder="little"))
+    # NumPy releases the GIL only for a long axis.
+    return as_words(np.packbits(flags, bitorder="little").reshape(*rest, last // 8))
 
 
 def as_words(values: np.ndarray) -> np.ndarray:

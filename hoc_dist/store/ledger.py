@@ -32,16 +32,34 @@ def save(shelf: Shelf, key: str, ledger: Ledger) -> None:
     shelf.put(key, keys=np.array(keys, "S"), entries=entries)
 
 
-def load(shelf: Shelf, key: str) -> Ledger | None:
+class Saved:
+    """A ledger as it is stored. Every task opens the index, so it is searched and not unpacked."""
+
+    def __init__(self, keys: np.ndarray, entries: np.ndarray):
+        self._keys, self._entries = keys, entries
+
+    def get(self, key: str) -> Entry | None:
+        place = self._keys.searchsorted(key.encode())
+        if place == len(self._keys) or self._keys[place] != key.encode():
+            return None
+        return _entry(*self._entries[place].tolist())
+
+    def ranges(self, keys: np.ndarray) -> np.ndarray:
+        """Return `low` and `high`, stacked, for an array of keys that are all in the ledger."""
+        return self._entries.T[2:, self._keys.searchsorted(keys)]
+
+    def unpack(self) -> Ledger:
+        pairs = zip(self._keys.tolist(), self._entries.tolist(), strict=True)
+        return {key.decode(): _entry(*row) for key, row in pairs}
+
+
+def _entry(size: float, checksum: float, low: float, high: float) -> Entry:
+    return Entry(int(size), int(checksum), low, high)
+
+
+def load(shelf: Shelf, key: str) -> Saved | None:
     found = shelf.get(key)
-    if found is None:
-        return None
-    return {
-        name.decode(): Entry(int(size), int(checksum), low, high)
-        for name, (size, checksum, low, high) in zip(
-            found["keys"].tolist(), found["entries"].tolist(), strict=True
-        )
-    }
+    return None if found is None else Saved(found["keys"], found["entries"])
 
 
 def leave_receipt(shelf: Shelf, ledger: Ledger) -> None:
@@ -53,4 +71,5 @@ def leave_receipt(shelf: Shelf, ledger: Ledger) -> None:
 def claims(shelf: Shelf) -> Iterator[tuple[str, Entry]]:
     """Yield every chunk that a receipt or the index says was written."""
     for key in (*shelf.keys(RECEIPTS), INDEX):
-        yield from (load(shelf, key) or {}).items()
+        if saved := load(shelf, key):
+            yield from saved.unpack().items()

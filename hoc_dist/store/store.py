@@ -56,7 +56,7 @@ class Store:
     # Completeness and damage
 
     @cached_property
-    def _index(self) -> ledger.Ledger | None:
+    def _index(self) -> ledger.Saved | None:
         return ledger.load(self.shelf, ledger.INDEX)
 
     def is_complete(self) -> bool:
@@ -64,16 +64,21 @@ class Store:
         vars(self).pop("_index", None)
         return self._index is not None
 
-    def index(self) -> ledger.Ledger:
-        if self._index is None and not self.is_complete():
+    def index(self) -> ledger.Saved:
+        if self._index is None:
+            self.is_complete()
+        if self._index is None:
             raise StoreError(
                 f"{self.files.name} is incomplete: see `hoc-dist status`, and if no job is "
                 "running, repeat the `hoc-dist run` command to resume"
             )
-        return self._index or {}
+        return self._index
+
+    def _expected(self, key: str) -> ledger.Entry | None:
+        return self._index.get(key) if self._index else None
 
     def _damage(self, key: str, size: int | None) -> StoreError:
-        expected = (self._index or {}).get(key)
+        expected = self._expected(key)
         short = size is not None and expected is not None and size < expected.size
         state = "missing" if size is None else "cut short" if short else "altered"
         return StoreError(
@@ -83,7 +88,7 @@ class Store:
 
     def check(self) -> None:
         """Refuse a store with a chunk missing or of the wrong size; read a small one in full."""
-        index, sizes = self.index(), self.files.sizes("")
+        index, sizes = self.index().unpack(), self.files.sizes("")
         small = sum(entry.size for entry in index.values()) <= FULL_CHECK_BYTES
         for key, entry in index.items():
             if sizes.get(key) != entry.size:
@@ -93,7 +98,7 @@ class Store:
 
     def _payload(self, key: str) -> bytes:
         data = self.files.get(key)
-        payload, expected = unseal(data), (self._index or {}).get(key)
+        payload, expected = unseal(data), self._expected(key)
         if data is None or payload is None or (expected and expected.checksum != checksum(data)):
             raise self._damage(key, None if data is None else len(data))
         return payload
@@ -130,11 +135,9 @@ class Store:
 
     def tile_ranges(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the least and the greatest value of every tile."""
-        index = self.index()
-        ranges = np.array(
-            [index[key][2:] for key in self.layout.cut_metric.chunk_keys()], np.float32
-        )
-        low, high = ranges.T.reshape(2, self.bands, self.bands).copy()
+        rows = np.array([f"{self.layout.cut_metric.key((i,))}/" for i in range(self.bands)], "S")
+        keys = np.strings.add(rows[:, np.newaxis], np.arange(self.bands).astype("S"))
+        low, high = np.ascontiguousarray(self.index().ranges(keys), np.float32)
         return low, high
 
     def read_cut_metric(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:

@@ -156,6 +156,6 @@ def mark_complete(store: Store, written: Ledger) -> None:
             f"{store.files.name} is damaged: chunk {absent[0]} is missing or altered. "
             "Repeat the `hoc-dist run` command to repair it"
         )
-    if ledger.load(store.shelf, ledger.INDEX) != written:
+    if not store.is_complete() or store.index().unpack() != written:
         ledger.save(store.shelf, ledger.INDEX, written)
     store.is_complete()
