@@ -10,6 +10,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import psutil
+
 # A child's peak starts from its parent's, so a small process stands between us and the command.
 LAUNCHER = """
 import resource, subprocess, sys, time
@@ -60,5 +62,10 @@ def mib(size: float) -> str:
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print Markdown, a row as soon as it is measured."""
     print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    before = psutil.cpu_times()
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+    after = psutil.cpu_times()
+    stolen = getattr(after, "steal", 0) - getattr(before, "steal", 0)
+    if (share := stolen / max(sum(after) - sum(before), 1)) > 0.02:
+        print(f"\nThe host took {share:.0%} of the processors' time, so measure again.", flush=True)
