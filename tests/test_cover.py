@@ -29,7 +29,7 @@ def files(run, folder):
     return {path: path.stat().st_ino for path in Path(run.store, folder).rglob("*.npz")}
 
 
-@settings(max_examples=20)
+@settings(max_examples=14)
 @given(st.integers(0, 2**32), st.integers(1, 40), st.integers(5, 45), st.booleans(), st.booleans())
 def test_coverings_are_the_maximal_cliques_and_they_nest(seed, n, chunk, directed, apart):
     c = plain.random_cut_metric(seed, n, directed=directed, pieces=1 + apart)

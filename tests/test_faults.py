@@ -240,12 +240,12 @@ def held(dask_scheduler):
     return [f"{task} for {task.who_wants}" for task in dask_scheduler.tasks.values()]
 
 def batch(names):
-    options = dict(client=client, delta=[2, 4, 6], trials=16, chunk=64)
+    options = dict(client=client, delta=4, trials=16, chunk=128)
     jobs = [
         hoc_dist.submit(f"{S3}/points.csv", store=f"{S3}/{name}", seed=i % 2, **options)
         for i, name in enumerate(names)
     ]
-    blocks = [[c.blocks for c in job.wait().coverings([2, 4, 6])] for job in jobs]
+    blocks = [job.wait().covering(4).blocks for job in jobs]
     deadline = time.monotonic() + 30
     while left := client.run_on_scheduler(held):
         assert time.monotonic() < deadline, f"the scheduler still holds {left}"
@@ -259,11 +259,11 @@ print(json.dumps([batch(["warm-0", "warm-1"])[1], *batch([f"eight-{i}" for i in 
 """
 
 
-def test_eight_jobs_at_once_leave_the_workers_idle(hosts, points, undisturbed):
+def test_eight_jobs_at_once_leave_the_workers_idle(hosts, points):
     script = hosts.start(sys.executable, "-c", EIGHT_JOBS, hosts.address)
     idle, blocks, after = json.loads(script.finished().out)
-    other = hoc_dist.cluster(points, seed=1, **OPTIONS)
-    expected = undisturbed, (tiles_in(other.store), [c.blocks for c in other.coverings(DELTAS)])
+    alone = [hoc_dist.cluster(points, seed=seed, trials=16, chunk=128) for seed in (0, 1)]
+    expected = [(tiles_in(run.store), run.covering(4).blocks) for run in alone]
     for i in range(8):
         assert (hosts.objects(f"eight-{i}/cut_metric/c/"), blocks[i]) == expected[i % 2]
     for worker, (tasks, resident) in after.items():

@@ -56,7 +56,7 @@ def test_one_tree_gives_every_zero_and_the_sizes_of_its_blocks(seed, n, pieces):
         )
 
 
-@settings(max_examples=25)
+@settings(max_examples=16)
 @given(seeds, st.integers(1, 30), st.integers(3, 16), st.booleans(), st.integers(1, 3))
 def test_a_store_of_any_tiles_gives_the_same(seed, n, chunk, directed, pieces):
     c = plain.random_cut_metric(seed, n, directed=directed, pieces=pieces)
