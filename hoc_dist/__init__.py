@@ -9,30 +9,30 @@ from hoc_dist.errors import ClusterError, InputError, JobError, StoreError, TooM
 if TYPE_CHECKING:
     from hoc_dist.api.clustering import cluster, combine, open, submit
     from hoc_dist.api.jobs import Job, cancel, status, wait
-    from hoc_dist.engine.plan import Plan
-    from hoc_dist.engine.status import Status
+    from hoc_dist.api.run import Run
     from hoc_dist.estimator import OverlappingClustering as OverlappingClustering
+    from hoc_dist.pipeline.plan import Plan
+    from hoc_dist.pipeline.status import Status
     from hoc_dist.results.agreement import Agreement
     from hoc_dist.results.covering import Covering
     from hoc_dist.results.groups import Groups
     from hoc_dist.results.levels import Level, Levels
     from hoc_dist.results.overlap import OverlapFunction
-    from hoc_dist.run import Run
     from hoc_dist.views.exports import export
 
 # Imported on first use, so that `hoc-dist --help` loads no dependency.
 _HOMES = {
     "api.clustering": ("cluster", "combine", "open", "submit"),
     "api.jobs": ("Job", "cancel", "status", "wait"),
-    "engine.plan": ("Plan",),
-    "engine.status": ("Status",),
+    "pipeline.plan": ("Plan",),
+    "pipeline.status": ("Status",),
+    "api.run": ("Run",),
     "estimator": ("OverlappingClustering",),
     "results.agreement": ("Agreement",),
     "results.covering": ("Covering",),
     "results.groups": ("Groups",),
     "results.levels": ("Level", "Levels"),
     "results.overlap": ("OverlapFunction",),
-    "run": ("Run",),
     "views.exports": ("export",),
 }
 

@@ -1,12 +1,9 @@
 """The errors that a user is meant to see. Each message is one line that names the cause."""
 
 import importlib
-import os
-import re
-from collections.abc import Iterable
 from types import ModuleType
 
-SECRET_NAME = re.compile(r"secret|token$|passw|(^|_)key(_id)?$|connection_string", re.IGNORECASE)
+from hoc_dist.credentials import redact
 
 
 class InputError(ValueError):
@@ -54,22 +51,6 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
             f"{purpose} needs {module.partition('.')[0]}, which is not installed: "
             f"run pip install '.[{extra}]' in your copy of hoc-dist"
         ) from None
-
-
-def redact(text: str, secrets: Iterable[object] = ()) -> str:
-    """Remove credentials from text that is bound for a log, a store or a report.
-
-    >>> redact("cannot reach https://ann:hunter2@example.org/a.csv?sig=abc")
-    'cannot reach https://***@example.org/a.csv?***'
-    """
-    text = re.sub(r"(?<=://)(?:[^/\s@]*|[^/\s@:]*:[^\s@]*)@", "***@", text)
-    text = re.sub(r"(://[^\s?'\"]*)\?[^\s'\"]+", r"\1?***", text)
-    from_environment = (value for name, value in os.environ.items() if SECRET_NAME.search(name))
-    for secret in (*secrets, *from_environment):
-        # A shorter value would blank out parts of ordinary words.
-        if isinstance(secret, str) and len(secret) >= 8:
-            text = text.replace(secret, "***")
-    return text
 
 
 def describe(error: BaseException) -> str:

@@ -6,7 +6,7 @@ metric compresses well.
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +50,8 @@ class Network:
     dendrograms: tuple[Dendrogram, ...] = ()
     weights: tuple[float, ...] = ()
     notes: tuple[str, ...] = ()  # for the user; the first says what was read
+    # Named sets of arrays that a store keeps beside the input, and that no trial depends on.
+    attachments: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
 
     @property
     def n(self) -> int:

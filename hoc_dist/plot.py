@@ -23,7 +23,7 @@ from hoc_dist.views.sample import cut_metric_among, spread
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from hoc_dist.run import Run
+    from hoc_dist.api.run import Run
 
 __all__ = ["blocks", "cut_metric", "dendrogram", "influences", "nesting", "overlap_function"]
 

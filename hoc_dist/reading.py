@@ -4,10 +4,10 @@ import argparse
 import codecs
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from numbers import Integral
 
 from hoc_dist.errors import InputError
 from hoc_dist.limits import MAX_FEATURES, MAX_NODES
+from hoc_dist.validation import check_choice, check_switch, check_whole
 
 KINDS = ("points", "matrix", "edges", "cut-metric")
 WEIGHTS = ("distance", "strength")
@@ -21,6 +21,8 @@ _CHOICES: dict[str, tuple[str, ...]] = {
     "input_format": INPUT_FORMATS,
     "decimal": (".", ","),
 }
+_SWITCHES = ("directed", "standardize", "header")
+_RANGES = {"pca": (1, MAX_FEATURES), "skip_rows": (0, MAX_NODES)}
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -49,10 +51,8 @@ class Reading:
     key: str | None = None
 
     def __post_init__(self) -> None:
-        self._check_choices()
+        self._check_values()
         self._check_columns()
-        self._check_whole("pca", 1, MAX_FEATURES)
-        self._check_whole("skip_rows", 0, MAX_NODES)
         self._check_text()
         if self.directed and self.symmetrize:
             raise InputError("give --directed or --symmetrize, not both")
@@ -61,20 +61,15 @@ class Reading:
         if self.delimiter is not None and self.delimiter == self.decimal:
             raise InputError("--delimiter and --decimal must differ")
 
-    def _check_choices(self) -> None:
-        for name, choices in _CHOICES.items():
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, str) and value in choices):
-                listed = ", ".join(map(repr if name == "decimal" else str, choices))
-                raise InputError(
-                    f"--{name.replace('_', '-')} must be one of {listed}, not {value!r}"
-                )
-        for name in ("directed", "standardize", "header"):
-            value = getattr(self, name)
-            if value is not None:
-                if not isinstance(value, Hashable) or value not in (True, False):
-                    raise InputError(f"{name} must be True or False, not {value!r}")
-                self._set(name, bool(value))
+    def _check_values(self) -> None:
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        for name, value in given.items():
+            if name in _CHOICES:
+                check_choice(name, value, _CHOICES[name])
+            elif name in _SWITCHES:
+                self._set(name, check_switch(name, value))
+            elif name in _RANGES:
+                self._set(name, check_whole(name, value, *_RANGES[name]))
 
     def _check_columns(self) -> None:
         if not isinstance(self.id, Hashable):
@@ -84,19 +79,6 @@ class Reading:
         self._set("ignore", tuple(ignore) if many else (ignore,))  # type: ignore[arg-type]
         if self.key is not None and not isinstance(self.key, str):
             raise InputError(f"--key must be a name, not {self.key!r}")
-
-    def _check_whole(self, name: str, least: int, most: int) -> None:
-        value = getattr(self, name)
-        if value is None:
-            return
-        if not isinstance(value, Integral) or isinstance(value, bool):
-            value = least - 1
-        if not least <= int(value) <= most:
-            raise InputError(
-                f"--{name.replace('_', '-')} must be a whole number from {least} to {most:,}, "
-                f"not {getattr(self, name)!r}"
-            )
-        self._set(name, int(value))
 
     def _check_text(self) -> None:
         if self.encoding is not None:

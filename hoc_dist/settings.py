@@ -1,44 +1,16 @@
 """The settings that, with the data, decide a cut metric."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import Any
 
 from hoc_dist.errors import InputError
 from hoc_dist.limits import MAX_TRIALS
+from hoc_dist.validation import check_choice, check_size, check_whole
 
 METHODS = ("ward", "single", "average", "complete", "weighted")
 NOISE_UNITS = ("spacing", "min-distance", "absolute")
 NOISE_SHAPES = ("gaussian", "uniform")
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
-    if value not in choices:
-        raise InputError(f"{flag(name)} must be one of {', '.join(choices)}, not {value!r}")
-
-
-def check_whole(name: str, value: object, least: int, most: int) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= most
-    ):
-        raise InputError(
-            f"{flag(name)} must be a whole number from {least:,} to {most:,}, not {value!r}"
-        )
-    return int(value)
-
-
-def check_size(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
-        raise InputError(f"{flag(name)} must be a finite number, 0 or more, not {value!r}")
-    return float(value)
 
 
 @dataclass(frozen=True)

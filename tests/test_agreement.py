@@ -8,8 +8,8 @@ from scipy.cluster.hierarchy import cophenet, linkage
 
 import hoc_dist
 from benchmarks import datasets
-from hoc_dist.results.agreement import compare_halves, judge
-from hoc_dist.results.dendrogram import from_linkage
+from hoc_dist.questions.agreement import compare_halves, judge
+from hoc_dist.trials.linkage_matrix import from_linkage
 
 
 @given(st.integers(0, 2**32 - 1), st.integers(5, 30), st.integers(2, 7))

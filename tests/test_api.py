@@ -13,7 +13,7 @@ from scipy.spatial.distance import squareform
 
 import hoc_dist
 from hoc_dist import InputError
-from hoc_dist.engine.cluster import Resources
+from hoc_dist.runtime.cluster import Resources
 from tests.support import blobs, matrix
 
 

@@ -6,10 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hoc_dist.engine import cliques
 from hoc_dist.kernels.bits import classify, pack, transpose
-from hoc_dist.kernels.cliques import maximal_cliques
-from hoc_dist.kernels.threshold import (
+from hoc_dist.kernels.bitset_graph import (
     ball_sizes,
     build,
     components,
@@ -18,6 +16,8 @@ from hoc_dist.kernels.threshold import (
     shared_vertices,
     squeeze,
 )
+from hoc_dist.kernels.bron_kerbosch import maximal_cliques
+from hoc_dist.questions.covering import cliques
 from tests import cut_metrics as plain
 
 seeds = st.integers(0, 2**32)

@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hoc_dist
-from hoc_dist.engine import cliques, closeness
 from hoc_dist.errors import InputError, StoreError, TooManyBlocks
+from hoc_dist.questions.covering import cliques, closeness
 from hoc_dist.results.covering import round_delta
 from tests import cut_metrics as plain
 

@@ -10,7 +10,7 @@ from scipy.cluster.hierarchy import cophenet, linkage
 from scipy.spatial.distance import pdist, squareform
 
 import hoc_dist
-from hoc_dist.kernels.tiles import PAD, mean_tile, restrict
+from hoc_dist.kernels.mean_ultrametric import PAD, mean_tile, restrict
 from hoc_dist.settings import METHODS, Settings
 from hoc_dist.trials import Trials
 from tests.support import blobs, matrix

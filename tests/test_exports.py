@@ -15,9 +15,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hoc_dist import InputError
+from hoc_dist.questions.covering.nesting import nesting
 from hoc_dist.results.covering import Covering
 from hoc_dist.results.groups import Groups
-from hoc_dist.results.nesting import nesting
 from hoc_dist.views.exports import check_target, export, write_csv
 from tests.conftest import need
 

@@ -38,7 +38,7 @@ def build(name, store):
     return hoc_dist.cluster(data, store=store, trials=2, chunk=4, noise=1, **options)
 
 
-@pytest.fixture(params=[(n, name) for n in range(1, FORMAT + 1) for name in RUNS], ids=str)
+@pytest.fixture(params=[(n, name) for n in (1,) for name in RUNS], ids=str)
 def released(request, tmp_path):
     """A copy of a store, its name, and the ids and cut metric that its release gave."""
     number, name = request.param

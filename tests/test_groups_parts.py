@@ -11,11 +11,11 @@ from threadpoolctl import threadpool_limits
 
 from hoc_dist.errors import Cancelled
 from hoc_dist.network import Dendrogram
-from hoc_dist.results import consensus
-from hoc_dist.results.dendrogram import from_linkage
-from hoc_dist.results.membership import strengths
-from hoc_dist.results.spectral import spectral
-from hoc_dist.results.votes import Votes, top_splits
+from hoc_dist.questions.groups import consensus
+from hoc_dist.questions.groups.membership import strengths
+from hoc_dist.questions.groups.spectral import spectral
+from hoc_dist.questions.groups.votes import Votes, top_splits
+from hoc_dist.trials.linkage_matrix import from_linkage
 
 seeds = st.integers(0, 2**32 - 1)
 

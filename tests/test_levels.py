@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hoc_dist
-from hoc_dist.engine import levels
-from hoc_dist.results.choosing import ROUNDING, inside, valleys
+from hoc_dist.questions.levels import find as levels
+from hoc_dist.questions.levels.choosing import ROUNDING, inside, valleys
 from tests import cut_metrics as plain
 
 
@@ -118,7 +118,7 @@ def test_a_large_run_has_the_same_zeros_and_exact_minima(method, gap, monkeypatc
     monkeypatch.setattr(levels, "EXACT_NODES", 100)
     run = hoc_dist.cluster(points, method=method, trials=20, chunk=70)
     found = run.levels()
-    assert not run._store.shelf.keys("scratch")
+    assert not run._store.archive.keys("scratch")
     check(run, found)
     assert found and [x for x in found if x.zero] == [x for x in whole if x.zero]
 

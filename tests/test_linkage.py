@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 from scipy.spatial.distance import pdist, squareform
 
-from hoc_dist.kernels.chain import PairNoise
+from hoc_dist.kernels.nn_chain import PairNoise
 from hoc_dist.network import Edges
 from hoc_dist.settings import METHODS, Settings
 from hoc_dist.trials import Trials, check, noise_scale

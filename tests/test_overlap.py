@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hoc_dist
-from hoc_dist.engine import overlap
-from hoc_dist.engine.zeros import find_zeros
-from hoc_dist.results.overlap import sharing, step_function
-from hoc_dist.results.zeros import sizeable, zeros_of
+from hoc_dist.questions.levels import overlap
+from hoc_dist.questions.levels.steps import sharing, step_function
+from hoc_dist.questions.levels.zero_tasks import find_zeros
+from hoc_dist.questions.levels.zeros import sizeable, zeros_of
 from tests import cut_metrics as plain
 
 seeds = st.integers(0, 2**32)

@@ -18,7 +18,7 @@ armed = threading.local()
 def dask_setup(worker):
     from distributed.worker import thread_state
 
-    from hoc_dist.engine import pool
+    from hoc_dist.runtime import pool
     from hoc_dist.store.files import Files
 
     folder, perform, put = Path(os.environ["PROBE_FOLDER"]), pool.perform, Files.put

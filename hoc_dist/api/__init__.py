@@ -1,1 +1,1 @@
-"""The public functions: thin shells over the engine."""
+"""The public functions and `Run`: thin shells over the pipeline and the questions."""

@@ -5,8 +5,8 @@ from typing import Any
 
 from hoc_dist.api.jobs import Job
 from hoc_dist.api.request import Location, Request
-from hoc_dist.engine.cluster import Resources
-from hoc_dist.run import Run
+from hoc_dist.api.run import Run
+from hoc_dist.runtime.cluster import Resources
 from hoc_dist.store.files import Files
 from hoc_dist.store.store import Store
 from hoc_dist.trials.given import network_of

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from hoc_dist.api.request import Location
-from hoc_dist.engine import status as jobs
-from hoc_dist.engine.cluster import Resources
-from hoc_dist.engine.progress import Progress
-from hoc_dist.engine.status import Status
+from hoc_dist.api.run import Run
 from hoc_dist.errors import JobError
-from hoc_dist.run import Run
+from hoc_dist.pipeline import status as jobs
+from hoc_dist.pipeline.status import Status
+from hoc_dist.runtime.cluster import Resources
+from hoc_dist.runtime.progress import Progress
 from hoc_dist.store.files import Files
 from hoc_dist.store.store import Store
 

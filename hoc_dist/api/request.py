@@ -7,22 +7,24 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from hoc_dist.engine.cluster import Remote, Resources
-from hoc_dist.engine.jobs import Proposal
-from hoc_dist.engine.plan import Plan
-from hoc_dist.engine.pool import Pool
-from hoc_dist.engine.progress import Progress
-from hoc_dist.engine.questions import Answers, Questions
-from hoc_dist.errors import InputError, redact
+from hoc_dist.api.run import Run
+from hoc_dist.credentials import redact
+from hoc_dist.errors import InputError
 from hoc_dist.inputs import read_network
 from hoc_dist.limits import MAX_BLOCKS, MAX_NODES
 from hoc_dist.network import Network
+from hoc_dist.pipeline.driver import Proposal
+from hoc_dist.pipeline.plan import Plan
+from hoc_dist.questions.summary import Answers, Questions
 from hoc_dist.reading import Reading
 from hoc_dist.results.covering import round_delta
-from hoc_dist.run import Run
-from hoc_dist.settings import Settings, check_size, check_whole
+from hoc_dist.runtime.cluster import Remote, Resources
+from hoc_dist.runtime.pool import Pool
+from hoc_dist.runtime.progress import Progress
+from hoc_dist.settings import Settings
 from hoc_dist.store.files import Files, TemporaryFiles
 from hoc_dist.store.store import Store
+from hoc_dist.validation import check_size, check_whole
 
 Location = str | os.PathLike[str]
 

@@ -13,7 +13,8 @@ from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
 from hoc_dist.cli.parser import make_parser
-from hoc_dist.errors import InputError, describe, ending, redact
+from hoc_dist.credentials import redact
+from hoc_dist.errors import InputError, describe, ending
 
 
 @contextlib.contextmanager

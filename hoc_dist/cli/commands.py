@@ -7,9 +7,9 @@ from typing import Any
 from hoc_dist.api import clustering
 from hoc_dist.api.jobs import job_on
 from hoc_dist.api.request import Request
+from hoc_dist.api.run import Run
 from hoc_dist.cli import output, text
 from hoc_dist.errors import JobError
-from hoc_dist.run import Run
 
 
 def _where(args: Namespace) -> dict[str, Any]:

@@ -8,13 +8,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
+from hoc_dist.api.run import Run
 from hoc_dist.cli import text
-from hoc_dist.engine.questions import Answers
-from hoc_dist.engine.status import Status
+from hoc_dist.pipeline.status import Status
+from hoc_dist.questions.summary import Answers
 from hoc_dist.results.covering import Covering
 from hoc_dist.results.groups import Groups
 from hoc_dist.results.levels import Level, Levels
-from hoc_dist.run import Run
 
 LEVEL_KEYS = ("delta", "n_blocks", "n_overlap", "low", "high")
 

@@ -5,7 +5,7 @@ from typing import NoReturn
 
 from hoc_dist import reading
 from hoc_dist._version import __version__
-from hoc_dist.errors import redact
+from hoc_dist.credentials import redact
 from hoc_dist.limits import DEFAULT_MAX_BLOCKS
 from hoc_dist.settings import METHODS, NOISE_SHAPES, NOISE_UNITS, Settings
 

@@ -6,12 +6,13 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from hoc_dist.engine.questions import Answers
+from hoc_dist.api.run import Run
+from hoc_dist.questions.summary import Answers
 from hoc_dist.results.blocks import Blocks
 from hoc_dist.results.covering import Covering
 from hoc_dist.results.groups import Groups
 from hoc_dist.results.levels import Levels
-from hoc_dist.run import Run
+from hoc_dist.wording import count
 
 LINE = 100
 ROWS = 30
@@ -21,10 +22,6 @@ WHOLE = "--format csv or json lists everything."
 
 def paragraphs(*parts: str) -> str:
     return "\n\n".join(part for part in parts if part)
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _listing(head: str, ids: Sequence[Hashable]) -> str:
@@ -49,7 +46,7 @@ def _members(found: Blocks, noun: str, rows: int) -> list[str]:
     """List the blocks, then the shared nodes by the blocks that they sit between."""
     lines = [
         _listing(
-            f"  {noun} {i} ({_count(len(block), 'node')}): ", [found.ids[x] for x in block.tolist()]
+            f"  {noun} {i} ({count(len(block), 'node')}): ", [found.ids[x] for x in block.tolist()]
         )
         for i, block in enumerate(found.members[:rows])
     ]
@@ -64,14 +61,14 @@ def _members(found: Blocks, noun: str, rows: int) -> list[str]:
     shared = []
     for blocks, ids in sorted(between.items(), key=lambda item: (-len(item[1]), item[0]))[:rows]:
         names = f"{noun}s {', '.join(map(str, blocks[:-1]))} and {blocks[-1]}"
-        names = names if len(blocks) <= 5 else _count(len(blocks), noun)
+        names = names if len(blocks) <= 5 else count(len(blocks), noun)
         shared.append(_listing(f"  shared by {names} ({len(ids):,}): ", ids))
     return lines + _limited(shared, len(between), "sets of shared nodes")
 
 
 def _shared(found: Blocks) -> str:
     shared = int(np.count_nonzero(found.counts > 1))
-    return f"{shared:,} of {_count(len(found.ids), 'node')} shared" if shared else "nobody shared"
+    return f"{shared:,} of {count(len(found.ids), 'node')} shared" if shared else "nobody shared"
 
 
 def _joined(lines: list[str]) -> str:
@@ -80,14 +77,14 @@ def _joined(lines: list[str]) -> str:
 
 
 def covering(found: Covering) -> str:
-    head = f"At delta {found.delta}: {_count(len(found.members), 'block')}, {_shared(found)}."
+    head = f"At delta {found.delta}: {count(len(found.members), 'block')}, {_shared(found)}."
     edges = [f"  block {a} influences block {b}" for a, b in found.edges[:ROWS]]
     edges = _limited(edges, len(found.edges), "influences")
     return _joined([head, *_members(found, "block", ROWS), *edges])
 
 
 def groups(found: Groups, rows: int = ROWS) -> str:
-    head = f"{_count(found.k, 'group')}{' suggested' * found.suggested}, {_shared(found)}."
+    head = f"{count(found.k, 'group')}{' suggested' * found.suggested}, {_shared(found)}."
     if found.runners_up:
         head += f" Also worth a look: k = {', '.join(map(str, found.runners_up))}."
     return _joined([head, *_members(found, "group", rows)])
@@ -126,7 +123,7 @@ def next_steps(run: Run, found: Levels | None, grouped: Groups | None) -> str:
 
 
 def summary(run: Run, answers: Answers) -> str:
-    head = f"The cut metric of {_count(len(run.ids), 'node')} is in {run._store.files.name}."
+    head = f"The cut metric of {count(len(run.ids), 'node')} is in {run._store.files.name}."
     grouped = answers.groups
     return paragraphs(
         head + (f"\n{answers.agreement}" if answers.agreement else ""),

@@ -9,6 +9,7 @@ import numpy as np
 from hoc_dist.errors import InputError
 from hoc_dist.limits import MAX_DIRECTED_NODES, MAX_NODES, show_bytes
 from hoc_dist.reading import Reading
+from hoc_dist.wording import count
 
 # The cut metric is float32, and Ward's heights exceed the distances: leave room below 3e38.
 LARGEST = 1e30
@@ -53,15 +54,6 @@ def show(value: object) -> str:
     """A value or a name as it appears in a message: short, and on one line."""
     text = repr(value).replace("\n", " ")
     return text if len(text) <= 60 else f"{text[:50]}...{text[-5:]}"
-
-
-def listing(items: Sequence[str], most: int = 8) -> str:
-    more = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + more
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def array_place(row: int, column: int) -> str:

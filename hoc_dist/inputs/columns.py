@@ -7,11 +7,13 @@ import numpy as np
 
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.cells import MISSING, is_number, is_quantity, is_word
-from hoc_dist.inputs.checks import Context, check_nodes, listing, show
+from hoc_dist.inputs.checks import Context, check_nodes, show
+from hoc_dist.inputs.doubts import SAY_KIND
 from hoc_dist.inputs.ids import check_ids, is_missing
-from hoc_dist.inputs.points import SAY_KIND, points_network
+from hoc_dist.inputs.points import points_network
 from hoc_dist.inputs.table import Table, fold
 from hoc_dist.network import Network
+from hoc_dist.wording import listing
 
 ID_NAME = re.compile(r"(.*[\W_])?(id|name)s?|node|sample|index|key|unnamed: 0|")
 _END_NAMES = (

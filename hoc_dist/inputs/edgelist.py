@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hoc_dist.errors import InputError
-from hoc_dist.inputs.checks import Context, check_nodes, listing, show
+from hoc_dist.inputs.checks import Context, check_nodes, show
 from hoc_dist.inputs.columns import (
     ID_NAME,
     WEIGHT_NAMES,
@@ -21,6 +21,7 @@ from hoc_dist.inputs.graphs import edges_network
 from hoc_dist.inputs.ids import is_missing
 from hoc_dist.inputs.table import Table, fold
 from hoc_dist.network import Network
+from hoc_dist.wording import listing
 
 
 def table_edges(table: Table, context: Context) -> Network:

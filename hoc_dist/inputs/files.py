@@ -11,7 +11,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import IO, Any
 
-from hoc_dist.errors import InputError, redact, require
+from hoc_dist.credentials import redact
+from hoc_dist.errors import InputError, require
 from hoc_dist.inputs import formats
 from hoc_dist.inputs.checks import Context
 from hoc_dist.inputs.objects import from_table
@@ -58,32 +59,12 @@ def from_file(location: str, context: Context, options: dict[str, Any]) -> Netwo
     except FileNotFoundError:
         reason = "there is no such file"
     except Exception as error:  # each library has its own errors for a damaged file
-        reason = _scrub(f"{error}".strip() or type(error).__name__, location, options)
+        reason = redact(f"{error}".strip() or type(error).__name__, location, options)
+        reason = " ".join(reason.split())[:200]
         if not isinstance(error, OSError) or isinstance(error, gzip.BadGzipFile):
             reason = f"it is damaged, or needs --input-format ({reason})"
-    raise InputError(f"cannot read {_public(location)}: {reason}")
-
-
-def _public(location: str) -> str:
-    if "://" in location:
-        location = re.sub(r"://.*@", "://", location, flags=re.S).partition("?")[0]
-    return " ".join(location.splitlines()) or "''"
-
-
-def _scrub(message: str, location: str, options: dict[str, Any]) -> str:
-    secrets: list[Any] = [options]
-    if "://" in location:
-        for login in re.findall(r"://(.*)@", location, flags=re.S):
-            secrets += re.split(r"[:/@]", login)
-        secrets += re.findall(r"[?&][^=&]*=([^&]{4,})", location)
-    while secrets:
-        secret = secrets.pop()
-        if isinstance(secret, dict):
-            secrets += [v for k, v in secret.items() if k not in ("endpoint_url", "region_name")]
-        elif isinstance(secret, str) and secret:
-            message = message.replace(secret, "***")
-    message = re.sub(r"\w+://\S+", lambda url: _public(url.group()), message)
-    return " ".join(redact(message).split())[:200]
+    shown = " ".join(redact(location, location).splitlines()) or "''"
+    raise InputError(f"cannot read {shown}: {reason}")
 
 
 def _read(location: str, context: Context, options: dict[str, Any], stack: ExitStack) -> Network:
@@ -104,7 +85,8 @@ def _read(location: str, context: Context, options: dict[str, Any], stack: ExitS
     else:
         path = location = os.path.expanduser(location)
         folder, opener = os.path.isdir(path), open
-    suffix = os.path.splitext(re.sub(r"\.(gz|bz2|xz)$", "", _public(path).lower().rstrip("/")))[1]
+    name = path.partition("?")[0] if "://" in path else path
+    suffix = os.path.splitext(re.sub(r"\.(gz|bz2|xz)$", "", name.lower().rstrip("/")))[1]
     if folder and (said or _SUFFIXES.get(suffix)) == "parquet":
         return formats.read_parquet(location, context, options)
     if folder or said == "zarr":

@@ -13,12 +13,13 @@ from typing import IO, Any
 import numpy as np
 
 from hoc_dist.errors import InputError, require
-from hoc_dist.inputs.checks import Context, check_nodes, listing, show
+from hoc_dist.inputs.checks import Context, check_nodes, show
 from hoc_dist.inputs.objects import from_array, from_object, from_table
 from hoc_dist.inputs.sheet import TextTable
 from hoc_dist.inputs.table import fold
 from hoc_dist.inputs.text import join_cells, lines
 from hoc_dist.network import Network
+from hoc_dist.wording import listing
 
 
 class _NpyRows:

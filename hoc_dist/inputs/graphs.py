@@ -15,14 +15,13 @@ from hoc_dist.inputs.checks import (
     check_negative,
     check_nodes,
     check_values,
-    count,
     invert_strengths,
     join_directions,
-    listing,
     show,
 )
 from hoc_dist.inputs.ids import check_ids, id_order, lookalikes, plain
 from hoc_dist.network import Edges, Network
+from hoc_dist.wording import count, listing
 
 _BYTES_PER_EDGE = 100  # at the peak, while repeated pairs are merged
 

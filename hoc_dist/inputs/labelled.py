@@ -6,7 +6,7 @@ import numpy as np
 
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.cells import MISSING
-from hoc_dist.inputs.checks import Context, check_nodes, count, show
+from hoc_dist.inputs.checks import Context, check_nodes, show
 from hoc_dist.inputs.columns import (
     data_columns,
     id_column,
@@ -21,6 +21,7 @@ from hoc_dist.inputs.ids import check_ids
 from hoc_dist.inputs.matrices import matrix_network
 from hoc_dist.inputs.table import Table, fold
 from hoc_dist.network import Network
+from hoc_dist.wording import count
 
 
 def table_matrix(table: Table, context: Context) -> Network:

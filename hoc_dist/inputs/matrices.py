@@ -17,7 +17,6 @@ from hoc_dist.inputs.checks import (
     check_negative,
     check_nodes,
     check_values,
-    count,
     invert_strengths,
     join_directions,
     load,
@@ -25,6 +24,7 @@ from hoc_dist.inputs.checks import (
 )
 from hoc_dist.inputs.ids import id_order
 from hoc_dist.network import Network
+from hoc_dist.wording import count
 
 _BAND = 128  # rows that are compared with their mirror image at once; the transpose stays in cache
 

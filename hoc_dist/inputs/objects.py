@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hoc_dist.errors import InputError
-from hoc_dist.inputs.checks import Context, check_nodes, count
+from hoc_dist.inputs.checks import Context, check_nodes
 from hoc_dist.inputs.columns import table_points
 from hoc_dist.inputs.edgelist import table_edges
 from hoc_dist.inputs.graphs import from_networkx, from_sparse
@@ -16,6 +16,7 @@ from hoc_dist.inputs.matrices import matrix_network
 from hoc_dist.inputs.points import points_network
 from hoc_dist.inputs.table import ObjectTable, Table
 from hoc_dist.network import Network
+from hoc_dist.wording import count
 
 
 def _is(data: object, module: str, *names: str) -> bool:

@@ -9,10 +9,11 @@ import numpy as np
 
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.cells import counts_up, decimal_marks, is_number, is_word, to_number
-from hoc_dist.inputs.checks import Context, count, show
+from hoc_dist.inputs.checks import Context, show
 from hoc_dist.inputs.header import find_header
 from hoc_dist.inputs.table import Table
 from hoc_dist.inputs.text import JOIN, Row
+from hoc_dist.wording import count
 
 _HEAD = 200
 

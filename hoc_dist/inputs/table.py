@@ -11,8 +11,9 @@ import numpy as np
 
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.cells import to_number
-from hoc_dist.inputs.checks import listing, show
+from hoc_dist.inputs.checks import show
 from hoc_dist.inputs.ids import plain
+from hoc_dist.wording import listing
 
 
 def fold(name: object) -> str:

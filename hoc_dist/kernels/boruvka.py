@@ -1,11 +1,11 @@
-"""The bookkeeping of Boruvka's spanning tree, between rounds of `spatial.search`."""
+"""The bookkeeping of Boruvka's spanning tree, between rounds of `kdtree_search.search`."""
 
 import numpy as np
 
 from hoc_dist.kernels.jit import kernel
+from hoc_dist.kernels.kdtree_build import AXIS, FIRST, LABEL, LEAF, STOP
+from hoc_dist.kernels.kdtree_search import UNKNOWN, Tree
 from hoc_dist.kernels.simd import LANES
-from hoc_dist.kernels.spatial import UNKNOWN, Tree
-from hoc_dist.kernels.split import AXIS, FIRST, LABEL, LEAF, STOP
 
 
 @kernel(_nrt=False)

@@ -1,1 +1,1 @@
-"""What a run answers, as plain data, and the mathematics of it."""
+"""What a run answers, as data classes."""

@@ -1,6 +1,7 @@
 """k groups that may overlap: which group each node is in, and who sits between them."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -34,11 +35,15 @@ class Groups(Blocks):
     threshold: float
     suggested: bool = False
     runners_up: tuple[int, ...] = ()
+    _noun: ClassVar[str] = "group"
 
     @property
     def k(self) -> int:
         """The number of groups."""
         return len(self.members)
+
+    def _columns(self, nodes: np.ndarray, blocks: np.ndarray) -> dict[str, np.ndarray]:
+        return {"main_group": self.labels[nodes], "strength": self.membership[nodes, blocks]}
 
     def __repr__(self) -> str:
         shared = int((self.counts > 1).sum())

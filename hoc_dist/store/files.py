@@ -16,17 +16,10 @@ from typing import Any, TypeVar
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
-from hoc_dist.errors import SECRET_NAME, InputError, StoreError, redact, require
+from hoc_dist.credentials import redact
+from hoc_dist.errors import InputError, StoreError, require
 
 T = TypeVar("T")
-
-
-def _secrets(options: Mapping[str, Any]) -> Iterator[object]:
-    for name, value in options.items():
-        if isinstance(value, Mapping):
-            yield from _secrets(value)
-        elif SECRET_NAME.search(name):
-            yield value
 
 
 class Files:
@@ -78,7 +71,7 @@ class Files:
 
     def _explain(self, error: Exception) -> str:
         text = getattr(error, "strerror", None) or str(error) or type(error).__name__
-        return redact(text, _secrets(self._options))
+        return redact(text, self._url, self._options)
 
     def _attempt(self, verb: str, key: str, action: Callable[[str], T]) -> T:
         """Do `action` on the key's path, waiting out a remote store that has answered before."""

@@ -7,26 +7,15 @@ from hoc_dist.store.manifest import Manifest
 
 GROUPS = ("input", "trials", "coverings", "results", "scratch", "state")
 INPUT_CHUNK = 2**20  # values
-INPUT_DTYPES = {
-    "ids": "uint8",
-    "rows": "int64",
-    "points": "float64",
-    "matrix": "float64",
-    "source": "int32",
-    "target": "int32",
-    "distance": "float64",
-    "orders": "int32",
-    "heights": "float64",
-}
 
 
-def _input(name: str, shape: tuple[int, ...]) -> Array:
+def _input(name: str, shape: tuple[int, ...], dtype: str) -> Array:
     rows = min(shape[0], INPUT_CHUNK // max(1, math.prod(shape[1:])))
     chunks = tuple(max(1, side) for side in (rows, *shape[1:]))
     dimensions = tuple(f"{name}_{axis}" for axis in range(len(shape)))
     # Measured distances hardly compress, and there are n^2 / 2 of them.
     level = 0 if name == "matrix" else 1
-    return Array(f"input/{name}", shape, chunks, INPUT_DTYPES[name], dimensions, level)
+    return Array(f"input/{name}", shape, chunks, dtype, dimensions, level)
 
 
 class Layout:
@@ -40,9 +29,8 @@ class Layout:
             return Array(path, (manifest.trials, n), (manifest.batch, n), dtype, ("trial", "leaf"))
 
         self.inputs = {
-            name: _input(name, tuple(manifest.inputs[name]))
-            for name in INPUT_DTYPES
-            if name in manifest.inputs
+            name: _input(name, tuple(shape), manifest.dtypes[name])
+            for name, shape in manifest.inputs.items()
         }
         self.noise_scale = Array("trials/noise_scale", (1,), (1,), "float64", ("one",))
         self.plain_order = per_node("trials/plain_order", "int32", "leaf")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hoc_dist.store.shelf import Shelf
+from hoc_dist.store.archive import Archive
 
 INDEX = "state/index"
 RECEIPTS = "state/receipts"
@@ -26,10 +26,10 @@ class Entry(NamedTuple):
 Ledger = dict[str, Entry]
 
 
-def save(shelf: Shelf, key: str, ledger: Ledger) -> None:
+def save(archive: Archive, key: str, ledger: Ledger) -> None:
     keys = sorted(ledger)
     entries = np.array([ledger[name] for name in keys], np.float64).reshape(-1, 4)
-    shelf.put(key, keys=np.array(keys, "S"), entries=entries)
+    archive.put(key, keys=np.array(keys, "S"), entries=entries)
 
 
 class Saved:
@@ -57,19 +57,19 @@ def _entry(size: float, checksum: float, low: float, high: float) -> Entry:
     return Entry(int(size), int(checksum), low, high)
 
 
-def load(shelf: Shelf, key: str) -> Saved | None:
-    found = shelf.get(key)
+def load(archive: Archive, key: str) -> Saved | None:
+    found = archive.get(key)
     return None if found is None else Saved(found["keys"], found["entries"])
 
 
-def leave_receipt(shelf: Shelf, ledger: Ledger) -> None:
+def leave_receipt(archive: Archive, ledger: Ledger) -> None:
     name = hashlib.sha256(repr(sorted(ledger.items())).encode()).hexdigest()[:24]
-    if shelf.get(f"{RECEIPTS}/{name}") is None:
-        save(shelf, f"{RECEIPTS}/{name}", ledger)
+    if archive.get(f"{RECEIPTS}/{name}") is None:
+        save(archive, f"{RECEIPTS}/{name}", ledger)
 
 
-def claims(shelf: Shelf) -> Iterator[tuple[str, Entry]]:
+def claims(archive: Archive) -> Iterator[tuple[str, Entry]]:
     """Yield every chunk that a receipt or the index says was written."""
-    for key in (*shelf.keys(RECEIPTS), INDEX):
-        if saved := load(shelf, key):
+    for key in (*archive.keys(RECEIPTS), INDEX):
+        if saved := load(archive, key):
             yield from saved.unpack().items()

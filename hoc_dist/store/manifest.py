@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -11,11 +11,24 @@ import numpy as np
 
 from hoc_dist.errors import InputError, StoreError
 from hoc_dist.limits import MAX_NODES, MAX_TRIALS
-from hoc_dist.network import Network
-from hoc_dist.settings import Settings, flag
+from hoc_dist.settings import Settings
 from hoc_dist.store.files import Files
+from hoc_dist.validation import flag
 
-FORMAT = 1
+FORMAT = 2
+
+# Format 1 did not record the types of its input arrays.
+FORMAT_1_DTYPES = {
+    "ids": "uint8",
+    "rows": "int64",
+    "points": "float64",
+    "matrix": "float64",
+    "source": "int32",
+    "target": "int32",
+    "distance": "float64",
+    "orders": "int32",
+    "heights": "float64",
+}
 
 
 @dataclass(frozen=True)
@@ -34,6 +47,9 @@ class Manifest:
     noise_probe: str
     source: dict[str, Any]  # the input's name, how it was read, and the notes on it
     written_by: str
+    dtypes: dict[str, str]  # the type of each array in `input/`
+    tiles: str = "stored"  # or "on-demand": the store has no `cut_metric` array
+    format: int = FORMAT
 
     @property
     def batches(self) -> int:
@@ -43,10 +59,12 @@ class Manifest:
     def fingerprint(self) -> str:
         """Name the contents and their layout; everything derived from them carries this."""
         essence = {**asdict(self), "source": None, "written_by": None}
+        for name in ("dtypes", "tiles", "format"):  # format 1 had none, and `tiles` may change
+            del essence[name]
         return hashlib.sha256(json.dumps(essence, sort_keys=True).encode()).hexdigest()
 
     def attributes(self) -> dict[str, Any]:
-        return {"hoc_dist": {"format": FORMAT, **asdict(self), "weights": list(self.weights)}}
+        return {"hoc_dist": {**asdict(self), "weights": list(self.weights)}}
 
     def difference(self, other: "Manifest") -> str | None:
         """Say how this run differs from another in its data or settings, if it does."""
@@ -70,6 +88,9 @@ def read_manifest(files: Files) -> Manifest | None:
                 f"{files.name} has store format {found['format']}, which is newer than the format "
                 f"{FORMAT} that this hoc-dist reads: upgrade hoc-dist"
             )
+        if found["format"] == 1:
+            found["dtypes"] = {name: FORMAT_1_DTYPES[name] for name in found["inputs"]}
+            found["tiles"] = "stored"
         values = {field.name: found[field.name] for field in fields(Manifest)}
         manifest = Manifest(**{**values, "weights": tuple(values["weights"])})
         sizes = (manifest.n, manifest.chunk, manifest.batch, manifest.trials + 1)
@@ -129,39 +150,3 @@ def _name(function: Callable[..., Any]) -> str:
 def _global_names(code: Any) -> list[str]:
     inner = (c for c in code.co_consts if hasattr(c, "co_code"))
     return [*code.co_names, *(name for c in inner for name in _global_names(c))]
-
-
-def encode_ids(ids: Sequence[Hashable]) -> np.ndarray:
-    """Write ids as UTF-8 JSON. An id that JSON cannot hold is kept as its text."""
-    text = json.dumps(list(ids), default=lambda x: x.item() if isinstance(x, np.number) else str(x))
-    return np.frombuffer(text.encode(), np.uint8)
-
-
-def decode_ids(data: np.ndarray) -> list[Hashable]:
-    def freeze(value: Any) -> Hashable:
-        return tuple(map(freeze, value)) if isinstance(value, list) else value
-
-    return [freeze(value) for value in json.loads(data.tobytes())]
-
-
-def input_arrays(network: Network) -> dict[str, np.ndarray]:
-    """Return what `input/` keeps of a network."""
-    arrays = {"ids": encode_ids(network.ids), "rows": network.rows}
-    if network.points is not None:
-        arrays["points"] = network.points
-    if network.matrix is not None:
-        arrays["matrix"] = network.matrix
-    if network.edges is not None:
-        arrays.update(network.edges._asdict())
-    if network.dendrograms:
-        arrays["orders"] = np.stack([tree.order for tree in network.dendrograms])
-        arrays["heights"] = np.stack([tree.heights for tree in network.dendrograms])
-    return arrays
-
-
-def input_digest(network: Network, arrays: dict[str, np.ndarray]) -> str:
-    digest = hashlib.sha256(repr((network.kind, network.directed, network.weights)).encode())
-    for name, values in arrays.items():
-        digest.update(f"{name}{values.shape}".encode())
-        digest.update(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data)
-    return digest.hexdigest()

@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 
 from hoc_dist.errors import InputError, StoreError
-from hoc_dist.network import Dendrogram, Edges, Network
+from hoc_dist.network import Dendrogram, Network
 from hoc_dist.store import ledger
+from hoc_dist.store.archive import Archive
 from hoc_dist.store.arrays import Array, Position, checksum, unseal
 from hoc_dist.store.files import Files, TemporaryFiles
+from hoc_dist.store.input import decode_ids, network_from
 from hoc_dist.store.layout import Layout
-from hoc_dist.store.manifest import Manifest, decode_ids, read_manifest
-from hoc_dist.store.shelf import Shelf
+from hoc_dist.store.manifest import Manifest, read_manifest
 
 FULL_CHECK_BYTES = 32 * 2**20
 
@@ -34,11 +35,12 @@ class Store:
         self.files = files
         self.manifest = manifest
         self.layout = Layout(manifest)
-        self.shelf = Shelf(files, manifest.fingerprint)
+        self.archive = Archive(files, manifest.fingerprint)
+        self.attachments = Archive(files, manifest.digest, "input")
         self.n = manifest.n
         self.chunk = manifest.chunk
         self.bands = -(-self.n // self.chunk)
-        self._results: Shelf | None = None
+        self._writable: Files | None = None
 
     @classmethod
     def open(cls, files: Files) -> "Store":
@@ -48,7 +50,7 @@ class Store:
         return cls(files, manifest)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Store, (self.files, self.manifest), {"_results": self._results}
+        return Store, (self.files, self.manifest), {"_writable": self._writable}
 
     def __repr__(self) -> str:
         return f"Store({self.files.name!r})"
@@ -57,7 +59,7 @@ class Store:
 
     @cached_property
     def _index(self) -> ledger.Saved | None:
-        return ledger.load(self.shelf, ledger.INDEX)
+        return ledger.load(self.archive, ledger.INDEX)
 
     def is_complete(self) -> bool:
         """Look afresh whether every chunk has been written."""
@@ -208,28 +210,30 @@ class Store:
 
     def _read_network(self) -> Network:
         data = {name: self.read(array) for name, array in self.layout.inputs.items()}
-        trees = zip(data.get("orders", ()), data.get("heights", ()), strict=True)
-        return Network(
-            kind=self.manifest.kind,
-            ids=decode_ids(data["ids"]),
-            rows=data["rows"],
-            directed=self.manifest.directed,
-            points=data.get("points"),
-            matrix=data.get("matrix"),
-            edges=Edges(*(data[name] for name in Edges._fields)) if "source" in data else None,
-            dendrograms=tuple(Dendrogram(*tree) for tree in trees),
-            weights=self.manifest.weights,
-        )
+        return network_from(self.manifest, data)
 
     # Derived results
 
-    def results(self) -> Shelf:
-        """Return where results are kept: the store, or a temporary folder if it is read-only."""
-        if self._results is None:
-            self._results = self.shelf
-            if not self._is_writable():
-                self._results = Shelf(TemporaryFiles(), self.manifest.fingerprint, self.shelf)
-        return self._results
+    def answers(self, coverings: bool = False) -> Archive:
+        """Return where the answers to questions are kept."""
+        return self._derived("coverings" if coverings else "results", self.manifest.fingerprint)
+
+    def scratch(self) -> Archive:
+        """Return where work in progress is kept."""
+        return self._derived("scratch", self.manifest.fingerprint)
+
+    def neighbours(self) -> Archive:
+        """Return where the neighbour graph is kept. It outlasts `--extend`."""
+        return self._derived("neighbours", self.manifest.digest)
+
+    def _derived(self, folder: str, fingerprint: str) -> Archive:
+        """A folder of the store, or of a temporary one if the store is read-only."""
+        if self._writable is None:
+            self._writable = self.files if self._is_writable() else TemporaryFiles()
+        own = Archive(self.files, fingerprint, folder)
+        if self._writable is self.files:
+            return own
+        return Archive(self._writable, fingerprint, folder, below=own)
 
     def _is_writable(self) -> bool:
         if self.files.local:

@@ -113,20 +113,22 @@ class Writer:
         self._put(array.key((i, j)), array.encode(values), low, high)
 
     def finish(self) -> Ledger:
-        ledger.leave_receipt(self._store.shelf, self._written)
+        ledger.leave_receipt(self._store.archive, self._written)
         return self._written
 
 
-def write_input(store: Store, arrays: dict[str, np.ndarray]) -> None:
+def write_input(store: Store, network: Network, arrays: dict[str, np.ndarray]) -> None:
     writer = Writer(store)
     for name, values in arrays.items():
         writer.array(store.layout.inputs[name], values)
+    for name, attachment in network.attachments.items():
+        store.attachments.put(name, **attachment)
     writer.finish()
 
 
 def claims(store: Store) -> list[tuple[str, Entry]]:
     """List the chunks that are said to be written."""
-    return sorted(set(ledger.claims(store.shelf)))
+    return sorted(set(ledger.claims(store.archive)))
 
 
 def audit(store: Store, claimed: Iterable[tuple[str, Entry]]) -> Ledger:
@@ -146,7 +148,7 @@ def missing(store: Store, written: Ledger) -> list[str]:
 
 
 def mark_incomplete(store: Store) -> None:
-    store.shelf.drop(ledger.INDEX)
+    store.archive.drop(ledger.INDEX)
     store.is_complete()
 
 
@@ -157,5 +159,5 @@ def mark_complete(store: Store, written: Ledger) -> None:
             "Repeat the `hoc-dist run` command to repair it"
         )
     if not store.is_complete() or store.index().unpack() != written:
-        ledger.save(store.shelf, ledger.INDEX, written)
+        ledger.save(store.archive, ledger.INDEX, written)
     store.is_complete()

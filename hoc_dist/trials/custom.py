@@ -7,9 +7,9 @@ import numpy as np
 
 from hoc_dist.errors import InputError
 from hoc_dist.network import Dendrogram, Edges
-from hoc_dist.results.dendrogram import from_linkage
 from hoc_dist.trials.checks import LARGEST
 from hoc_dist.trials.condensed import square, upper
+from hoc_dist.trials.linkage_matrix import from_linkage
 from hoc_dist.trials.ultrametric import check_quasi_ultrametric, check_symmetric, from_ultrametric
 
 Function = Callable[..., Any]

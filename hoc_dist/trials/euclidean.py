@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hoc_dist.kernels.boruvka import join_components
-from hoc_dist.kernels.simd import LANES
-from hoc_dist.kernels.spatial import (
+from hoc_dist.kernels.kdtree_build import split
+from hoc_dist.kernels.kdtree_search import (
     SCREEN_ROWS,
     STATE_ROWS,
     STRIDE,
@@ -17,8 +17,8 @@ from hoc_dist.kernels.spatial import (
     search,
     ward_until,
 )
-from hoc_dist.kernels.split import split
-from hoc_dist.kernels.squares import aligned, to_panels
+from hoc_dist.kernels.simd import LANES
+from hoc_dist.kernels.squared_distances import aligned, to_panels
 from hoc_dist.trials.pairwise import Merges
 
 _FEW = 256  # so few clusters that a new tree would not repay its making
@@ -39,7 +39,7 @@ def _pace(d: int) -> _Pace:
 def nearest_distances(points: np.ndarray) -> np.ndarray:
     """The distance from each of some distinct points to its nearest; infinite if it has none."""
     n, d = points.shape
-    tree, order = _plant(_widest_first(points), np.zeros((n, d)), np.ones(n), np.arange(n))
+    tree, order = _build_tree(_widest_first(points), np.zeros((n, d)), np.ones(n), np.arange(n))
     search(tree, np.arange(n), _packet(d))
     distances = np.empty(n)
     distances[order] = np.sqrt(tree.cost)
@@ -86,7 +86,7 @@ def _may_repeat(points: np.ndarray) -> bool:
 def _single(points: np.ndarray) -> Merges:
     n, d = points.shape
     links, costs, done = np.empty((2, n - 1), np.int64), np.empty(n - 1), 0
-    tree, _ = _plant(points, np.zeros((n, d)), np.ones(n), np.arange(n))
+    tree, _ = _build_tree(points, np.zeros((n, d)), np.ones(n), np.arange(n))
     work, packet = np.empty((3, n), np.int64), _packet(d)
     while done < n - 1:
         search(tree, np.flatnonzero(tree.nearest == UNKNOWN), packet)
@@ -97,7 +97,7 @@ def _single(points: np.ndarray) -> Merges:
 def _ward(points: np.ndarray, sizes: np.ndarray) -> Merges:
     n, d = points.shape
     links, costs, done = np.empty((2, n - 1), np.int64), np.empty(n - 1), 0
-    tree, _ = _plant(points, np.zeros((n, d)), sizes.astype(np.float64), np.arange(n))
+    tree, _ = _build_tree(points, np.zeros((n, d)), sizes.astype(np.float64), np.arange(n))
     packet, pace = _packet(d), _pace(d)
     while True:
         left = n - done
@@ -106,13 +106,13 @@ def _ward(points: np.ndarray, sizes: np.ndarray) -> Merges:
         done = ward_until(tree, goal, pace.patience, work, packet, links, costs, done)
         if done == n - 1:
             return Merges(links[0], links[1], np.sqrt(costs))
-        tree = _replant(tree)
+        tree = _rebuild_tree(tree)
 
 
-def _replant(old: Tree) -> Tree:
+def _rebuild_tree(old: Tree) -> Tree:
     """A tree of the clusters that are left, which still know their nearest."""
     live = np.flatnonzero(old.size)
-    tree, order = _plant(*(array.take(live, axis=0) for array in old[:4]))
+    tree, order = _build_tree(*(array.take(live, axis=0) for array in old[:4]))
     live = live[order]
     moved = np.full(len(old.size) + 1, UNKNOWN)  # the extra entry maps UNKNOWN to itself
     moved[live] = np.arange(len(live))
@@ -120,7 +120,7 @@ def _replant(old: Tree) -> Tree:
     return tree
 
 
-def _plant(
+def _build_tree(
     anchor: np.ndarray, offset: np.ndarray, size: np.ndarray, name: np.ndarray
 ) -> tuple[Tree, np.ndarray]:
     """Build a tree, and say which cluster went to each slot."""

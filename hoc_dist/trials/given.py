@@ -8,7 +8,7 @@ import numpy as np
 from hoc_dist.errors import InputError
 from hoc_dist.limits import MAX_TRIALS
 from hoc_dist.network import Dendrogram, Network
-from hoc_dist.results.dendrogram import ROUNDING, from_linkage
+from hoc_dist.trials.linkage_matrix import ROUNDING, from_linkage
 from hoc_dist.trials.ultrametric import check_quasi_ultrametric, from_ultrametric
 
 Tree = Dendrogram | np.ndarray  # a quasi-ultrametric stays a square matrix

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from hoc_dist.kernels.directed import close
-from hoc_dist.kernels.paths import dijkstra
+from hoc_dist.kernels.dijkstra import dijkstra
+from hoc_dist.kernels.transitive_closure import close
 from hoc_dist.network import Edges
 from hoc_dist.trials.condensed import BAND, row_start, rows_of
 

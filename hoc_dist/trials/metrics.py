@@ -6,7 +6,7 @@ import numpy as np
 
 from hoc_dist.errors import InputError
 from hoc_dist.kernels.simd import LANES
-from hoc_dist.kernels.squares import square_distances, to_panels
+from hoc_dist.kernels.squared_distances import square_distances, to_panels
 from hoc_dist.network import Network
 from hoc_dist.trials.condensed import pair_at, row_start, upper
 

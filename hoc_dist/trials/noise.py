@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from hoc_dist.kernels.chain import PairNoise, add_noise
-from hoc_dist.kernels.single import lower_nearest
+from hoc_dist.kernels.nn_chain import PairNoise, add_noise
+from hoc_dist.kernels.slink import lower_nearest
 from hoc_dist.network import Network
 from hoc_dist.settings import Settings
 from hoc_dist.trials.condensed import BAND, Rows, bands, read_only, rows_of

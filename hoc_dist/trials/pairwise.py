@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hoc_dist.kernels.chain import RULES, PairNoise, chain, room
-from hoc_dist.kernels.single import insert_rows
+from hoc_dist.kernels.nn_chain import RULES, PairNoise, chain, room
+from hoc_dist.kernels.slink import insert_rows
 from hoc_dist.trials.condensed import Rows, bands, read_only
 
 

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from hoc_dist.kernels.chain import PairNoise
-from hoc_dist.kernels.tree import join
+from hoc_dist.kernels.kruskal import join
+from hoc_dist.kernels.nn_chain import PairNoise
 from hoc_dist.network import Dendrogram, Edges, Network
 from hoc_dist.settings import Settings
 from hoc_dist.trials import custom, euclidean

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from hoc_dist.results.display import between, block_names, count, listing
+from hoc_dist.results.blocks import between
 from hoc_dist.results.groups import Groups
 from hoc_dist.results.levels import Levels
+from hoc_dist.wording import block_names, count, node_listing
 
 
 def title(groups: Groups) -> str:
@@ -25,7 +26,7 @@ def about_groups(groups: Groups) -> str:
     if sets := between(groups):
         blocks, nodes = sets[0]
         share = "share the most:" if len(sets) > 1 else "share"
-        who = f"{count(len(nodes), 'node')} ({listing(groups.ids, nodes, 5)})"
+        who = f"{count(len(nodes), 'node')} ({node_listing(groups.ids, nodes, 5)})"
         sentences.append(f"Groups {block_names(blocks)} {share} {who}.")
     if groups.suggested:
         others = (

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 
-from hoc_dist.errors import InputError, redact, require
-from hoc_dist.results.blocks import Blocks
+from hoc_dist.credentials import redact
+from hoc_dist.errors import InputError, require
+from hoc_dist.questions.covering.nesting import nesting
+from hoc_dist.results.blocks import Blocks, columns
 from hoc_dist.results.covering import LARGEST_DELTA, Covering
-from hoc_dist.results.display import listing
 from hoc_dist.results.groups import Groups
-from hoc_dist.results.nesting import nesting
-from hoc_dist.results.table import columns
 from hoc_dist.store.files import Files
+from hoc_dist.wording import node_listing
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -186,7 +186,7 @@ def _graphml(graph: "nx.DiGraph") -> bytes:
         members = json.dumps(ids, ensure_ascii=False, default=str)
         flat.add_node(
             names[key],
-            label=listing(ids, range(len(ids)), 3),
+            label=node_listing(ids, range(len(ids)), 3),
             delta=min(values.get("delta", graph.graph.get("delta")), LARGEST_DELTA),
             block=values.get("block", key),
             size=len(ids),

@@ -2,11 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from hoc_dist.results.display import count, html_table
+from hoc_dist.results.html import html_table
 from hoc_dist.views.repeat import settings
+from hoc_dist.wording import count
 
 if TYPE_CHECKING:
-    from hoc_dist.run import Run
+    from hoc_dist.api.run import Run
 
 
 def run_html(run: "Run") -> str:

@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hoc_dist.results.blocks import Blocks
+from hoc_dist.results.blocks import Blocks, between, headline, noun
 from hoc_dist.results.covering import Covering
-from hoc_dist.results.display import between, headline, label, listing
 from hoc_dist.results.groups import Groups
-from hoc_dist.results.table import noun
 from hoc_dist.views.colours import colouring, prominent
 from hoc_dist.views.positions import Map
 from hoc_dist.views.sample import spread
+from hoc_dist.wording import label, node_listing
 
 MAX_BYTES = 4_500_000  # plotly.js takes about as much again
 MAX_PLAIN = 500_000
@@ -121,15 +120,15 @@ def _tables(result: Blocks, rows: int) -> dict[str, Any]:
     names = 100 if len(ids) <= 300 else 16  # a small run can name everyone
     return {
         "blocks": [
-            [len(block), int((result.counts[block] > 1).sum()), listing(ids, block, names)]
+            [len(block), int((result.counts[block] > 1).sum()), node_listing(ids, block, names)]
             for block in result.members[:rows]
         ],
         "between": [
-            [len(blocks), blocks[:MAX_LISTED], len(nodes), listing(ids, nodes, names)]
+            [len(blocks), blocks[:MAX_LISTED], len(nodes), node_listing(ids, nodes, names)]
             for blocks, nodes in sets[:rows]
         ],
         "edges": [
-            [a, listing(ids, result.members[a], 3), b, listing(ids, result.members[b], 3)]
+            [a, node_listing(ids, result.members[a], 3), b, node_listing(ids, result.members[b], 3)]
             for a, b in edges[:rows]
         ],
         "totals": {"blocks": len(result.members), "between": len(sets), "edges": len(edges)},

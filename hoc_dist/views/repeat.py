@@ -3,10 +3,10 @@
 import shlex
 from typing import TYPE_CHECKING, Any
 
-from hoc_dist.settings import flag
+from hoc_dist.validation import flag
 
 if TYPE_CHECKING:
-    from hoc_dist.run import Run
+    from hoc_dist.api.run import Run
 
 TRIAL_SETTINGS = ("method", "metric", "trials", "seed", "noise", "noise_unit", "noise_shape")
 

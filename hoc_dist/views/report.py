@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hoc_dist._version import __version__
-from hoc_dist.errors import InputError, TooManyBlocks, redact, require
+from hoc_dist.credentials import redact
+from hoc_dist.errors import InputError, TooManyBlocks, require
 from hoc_dist.results.covering import round_delta
-from hoc_dist.results.display import label
 from hoc_dist.results.groups import Groups
 from hoc_dist.results.levels import Level, Levels
 from hoc_dist.views import answer, repeat
@@ -23,9 +23,10 @@ from hoc_dist.views.exports import Location, check_target, save
 from hoc_dist.views.payload import View, payload
 from hoc_dist.views.positions import node_map
 from hoc_dist.views.sample import cut_metric_among, spread
+from hoc_dist.wording import label
 
 if TYPE_CHECKING:
-    from hoc_dist.run import Run
+    from hoc_dist.api.run import Run
 
 MAX_DELTAS = 30
 MAX_BLOCKS = 5000  # of two nodes or more, in a covering that is shown

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hoc_dist.kernels.splits import add_sampled
+from hoc_dist.kernels.tree_cuts import add_sampled
 from hoc_dist.store.store import Store
 
 MAX_READ = 4000  # nodes, up to which reading every tile is quick

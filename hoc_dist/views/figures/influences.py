@@ -10,9 +10,9 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import FancyArrowPatch
 
 from hoc_dist.results.covering import Covering
-from hoc_dist.results.display import count, label, listing
 from hoc_dist.views.colours import GREY, INK, PALETTE
 from hoc_dist.views.figures import style
+from hoc_dist.wording import count, label, node_listing
 
 MAX_BOXES = 18
 MAX_ARROWS = 40
@@ -120,7 +120,7 @@ def _rows(graph: nx.DiGraph, cycles: nx.DiGraph) -> list[list[int]]:
 def _caption(covering: Covering, block: int, letters: int, lines: int) -> str:
     nodes = covering.members[block]
     for most in range(min(len(nodes), 8), 0, -1):
-        wrapped = textwrap.wrap(f"{block}: {listing(covering.ids, nodes, most)}", letters)
+        wrapped = textwrap.wrap(f"{block}: {node_listing(covering.ids, nodes, most)}", letters)
         if len(wrapped) <= lines:
             return "\n".join(wrapped)
     short = label(covering.ids[nodes[0]], letters) if len(nodes) == 1 else f"{len(nodes):,} nodes"

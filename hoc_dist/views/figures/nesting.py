@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from hoc_dist.questions.covering.nesting import nesting
 from hoc_dist.results.covering import Covering
-from hoc_dist.results.display import NAMES, count, listing
-from hoc_dist.results.nesting import nesting
 from hoc_dist.views.colours import COLOURS, INK, colouring
 from hoc_dist.views.figures import style
+from hoc_dist.wording import NAMES, count, node_listing
 
 MAX_ROW = 60  # blocks drawn at one delta
 BAR = 0.26  # of the distance between rows
@@ -73,7 +73,7 @@ def draw(ax: Axes, coverings: Sequence[Covering], order: np.ndarray) -> None:
 def _caption(covering: Covering, block: int, letters: int, lines: int) -> str:
     """The members' ids if they fit in the bar, or else their number, or nothing."""
     nodes = covering.members[block]
-    texts = [listing(covering.ids, nodes)] * (len(nodes) <= NAMES)
+    texts = [node_listing(covering.ids, nodes)] * (len(nodes) <= NAMES)
     for text in [*texts, count(len(nodes), "node")]:
         wrapped = textwrap.wrap(text, max(letters, 1), break_long_words=False)
         if len(wrapped) <= lines and max(map(len, wrapped), default=0) <= letters:

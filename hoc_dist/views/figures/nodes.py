@@ -8,9 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
-from hoc_dist.results.blocks import Blocks
-from hoc_dist.results.display import headline, label
-from hoc_dist.results.table import noun
+from hoc_dist.results.blocks import Blocks, headline, noun
 from hoc_dist.views.colours import (
     ALONE,
     COLOURS,
@@ -23,6 +21,7 @@ from hoc_dist.views.colours import (
 )
 from hoc_dist.views.figures import style
 from hoc_dist.views.positions import Map
+from hoc_dist.wording import label
 
 MAX_PIES = 1500  # more shared nodes than this are black dots
 MAX_SLICES = 4

@@ -10,9 +10,8 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import PowerNorm, to_rgba_array
 
 from hoc_dist.network import Dendrogram
-from hoc_dist.results.blocks import Blocks
-from hoc_dist.results.dendrogram import to_linkage
-from hoc_dist.results.table import noun
+from hoc_dist.results.blocks import Blocks, noun
+from hoc_dist.trials.linkage_matrix import to_linkage
 from hoc_dist.views.colours import COLOURS, GREY, INK, colouring
 from hoc_dist.views.figures import style
 from hoc_dist.views.sample import spread

@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from hoc_dist.results.display import count
 from hoc_dist.results.levels import Level, Levels
 from hoc_dist.results.overlap import OverlapFunction
 from hoc_dist.views.colours import ACCENT, INK, PALETTE
 from hoc_dist.views.curve import curve
 from hoc_dist.views.figures import style
+from hoc_dist.wording import count
 
 
 def draw(ax: Axes, function: OverlapFunction, levels: Levels) -> None:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.patheffects import withStroke
 
-from hoc_dist.results.display import label
+from hoc_dist.wording import label
 
 MAX_NAMED = 60  # nodes, up to which each one's id is written
 MUTED = "#5d646d"

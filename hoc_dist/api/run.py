@@ -1,0 +1,210 @@
+"""A finished run, and the questions that it answers."""
+
+import contextlib
+import os
+from collections.abc import Hashable, Iterable, Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hoc_dist.network import Dendrogram
+from hoc_dist.questions.agreement import agreement
+from hoc_dist.questions.covering.cover import cover, cover_by_classes
+from hoc_dist.questions.covering.nesting import nesting
+from hoc_dist.questions.groups.find import groups
+from hoc_dist.questions.levels.find import levels
+from hoc_dist.questions.levels.overlap import overlap_function
+from hoc_dist.results.agreement import Agreement
+from hoc_dist.results.covering import Covering
+from hoc_dist.results.groups import Groups
+from hoc_dist.results.levels import Levels
+from hoc_dist.results.overlap import OverlapFunction
+from hoc_dist.runtime.cluster import Resources
+from hoc_dist.runtime.pool import Pool
+from hoc_dist.runtime.progress import Progress
+from hoc_dist.store.lazy import lazy_cut_metric
+from hoc_dist.store.store import Store
+from hoc_dist.trials.linkage_matrix import to_linkage
+
+if TYPE_CHECKING:
+    import dask.array
+    import networkx
+
+
+class Run:
+    """A complete store. Get one from `hoc_dist.cluster` or `hoc_dist.open`.
+
+    Examples
+    --------
+    >>> import hoc_dist
+    >>> run = hoc_dist.cluster([0, 1, 50], noise=0)
+    >>> run.covering(2).blocks
+    [[0, 1], [2]]
+    """
+
+    def __init__(self, store: Store, resources: Resources, progress: bool = True):
+        store.index()
+        self._store = store
+        self._resources = resources
+        self._progress = progress
+        self._checked = False
+
+    def _intact(self) -> Store:
+        if not self._checked:
+            self._store.check()
+            self._checked = True
+        return self._store
+
+    @contextlib.contextmanager
+    def _pool(self) -> Iterator[Pool]:
+        with self._resources.cluster() as cluster:
+            cluster.unchecked = self._intact()
+            yield Pool(cluster, Progress(self._progress))
+
+    @property
+    def store(self) -> str:
+        """The store's path or URL."""
+        return self._store.files.location
+
+    @cached_property
+    def ids(self) -> list[Hashable]:
+        """The nodes in input order; row numbers from 0 if the input has no ids."""
+        return list(self._store.ids())
+
+    @property
+    def directed(self) -> bool:
+        """Whether the cut metric keeps directions, so that coverings have influence edges."""
+        return self._store.manifest.directed
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keywords of `cluster` that repeat this run. A user's function is given by name."""
+        manifest = self._store.manifest
+        return {**manifest.source["reading"], **manifest.settings}
+
+    @property
+    def notes(self) -> list[str]:
+        """What was read from the input, and anything in it that deserves a second look."""
+        return list(self._store.manifest.source["notes"])
+
+    @property
+    def cut_metric(self) -> "dask.array.Array":
+        """The n x n cut metric in input order, as a lazy float32 Dask array.
+
+        A slice reads only the tiles that it touches. To scan a large run from end to end,
+        `stored_cut_metric` is much faster.
+        """
+        return lazy_cut_metric(self._intact(), input_order=True)
+
+    @property
+    def stored_cut_metric(self) -> "dask.array.Array":
+        """The cut metric as it is stored: row i is node ``ids[order[i]]``."""
+        return lazy_cut_metric(self._intact(), input_order=False)
+
+    @property
+    def order(self) -> np.ndarray:
+        """The input positions of the nodes, in the plain dendrogram's leaf order."""
+        return self._store.input_rows()
+
+    def linkage(self, trial: int | None = None) -> np.ndarray:
+        """Return the plain dendrogram, or one trial's, as a SciPy linkage matrix over input rows.
+
+        A directed run gives the dendrogram of max(u, u.T). A given cut metric has its single
+        linkage as the plain dendrogram, and no trials.
+        """
+        store = self._store
+        if trial is None:
+            tree = store.plain()
+        else:
+            batch, place = divmod(range(store.manifest.trials)[trial], store.manifest.batch)
+            tree = list(store.dendrograms([batch]))[place]
+        return to_linkage(Dendrogram(self.order[tree.order].astype(np.int32), tree.heights))
+
+    def covering(self, delta: float, *, max_blocks: int | None = None) -> Covering:
+        """Return the blocks at `delta`: the maximal cliques of the relation c <= delta.
+
+        Exact, and kept in the store. Blocks come largest first, then by their members' input
+        positions. Their number can grow exponentially.
+
+        Raises
+        ------
+        TooManyBlocks
+            As soon as there are more than `max_blocks`.
+
+        References
+        ----------
+        F. Gama, S. Segarra and A. Ribeiro, arXiv:1611.01393.
+        """
+        return self.coverings([delta], max_blocks=max_blocks)[0]
+
+    def coverings(
+        self, deltas: Iterable[float], *, max_blocks: int | None = None
+    ) -> list[Covering]:
+        """Return a `covering` for each delta, in the order given, reading the store once."""
+        with self._pool() as pool:
+            return cover(self._store, pool, list(deltas), max_blocks)
+
+    def covering_by_classes(self, delta: float, *, max_blocks: int | None = None) -> Covering:
+        """Return the maximal neighbourhoods at `delta`: at most n sets, and no cliques to find."""
+        with self._pool() as pool:
+            return cover_by_classes(self._store, pool, delta, max_blocks)
+
+    def nesting(
+        self, deltas: Iterable[float] | None = None, *, max_blocks: int | None = None
+    ) -> "networkx.DiGraph":
+        """Return the blocks at several deltas as a DAG of containment; by default, at `levels`."""
+        if deltas is None:
+            found = self.levels(max_blocks=max_blocks)
+            deltas = [level.delta for level in found if level.n_blocks is not None]
+        return nesting(self.coverings(deltas, max_blocks=max_blocks))
+
+    def overlap_function(self, deltas: Iterable[float] | None = None) -> OverlapFunction:
+        """Count the nodes in more than one block, as delta rises. Finds no cliques.
+
+        A small run gives the whole step function. A large one gives exact counts at a set of
+        deltas that includes every zero. With `deltas`, the counts are at those alone.
+        """
+        with self._pool() as pool:
+            return overlap_function(self._store, pool, None if deltas is None else list(deltas))
+
+    def levels(self, *, max_blocks: int | None = None) -> Levels:
+        """Return the resolutions worth a look, best first: wide zeros, then low local minima."""
+        with self._pool() as pool:
+            return levels(self._store, pool, max_blocks)
+
+    def groups(self, k: int | None = None, *, share: float | None = None) -> Groups:
+        """Return k overlapping groups, with each node's main group and membership strengths.
+
+        Without `k`, it suggests one and names the runners-up. `share` sets how readily nodes are
+        shared: 0 for never, 1 (the default) as the data suggest, and more for more.
+        """
+        with self._pool() as pool:
+            return groups(self._store, pool, k, share)
+
+    def agreement(self) -> Agreement | None:
+        """Say how well two halves of the trials agree; None if there are fewer than two."""
+        with self._pool() as pool:
+            return agreement(self._store, pool)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        k: int | None = None,
+        share: float | None = None,
+        deltas: Iterable[float] = (),
+    ) -> None:
+        """Write one HTML page that works offline: the groups, the levels and any other `deltas`."""
+        from hoc_dist.views.report import write_report
+
+        write_report(self, path, k=k, share=share, deltas=tuple(deltas))
+
+    def _repr_html_(self) -> str:
+        from hoc_dist.views.notebook import run_html
+
+        return run_html(self)
+
+    def __repr__(self) -> str:
+        manifest = self._store.manifest
+        return f"Run({self.store!r}, nodes={manifest.n:,}, trials={manifest.trials:,})"

@@ -1,0 +1,1 @@
+"""Exact coverings: the pairs within delta, their components, and their maximal cliques."""

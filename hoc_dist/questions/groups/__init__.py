@@ -1,0 +1,1 @@
+"""k overlapping groups, as the consensus of the trials."""

@@ -1,0 +1,1 @@
+"""The overlap function, and the resolutions that are worth a look."""

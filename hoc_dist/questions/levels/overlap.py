@@ -1,0 +1,97 @@
+"""The overlap function of a stored cut metric. No clique is ever searched for."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hoc_dist.kernels.bitset_graph import ball_sizes, shared_vertices
+from hoc_dist.questions import cache
+from hoc_dist.questions.covering import closeness
+from hoc_dist.questions.levels.choosing import Probe, spread
+from hoc_dist.questions.levels.steps import sharing, step_function
+from hoc_dist.questions.levels.zero_tasks import find_zeros
+from hoc_dist.questions.levels.zeros import zeros_of
+from hoc_dist.results.covering import round_delta, threshold
+from hoc_dist.results.overlap import OverlapFunction
+from hoc_dist.runtime.pool import Pool
+from hoc_dist.store.store import Store
+
+EXACT_NODES = 3000
+TASK_WORK = 2**32  # entries that the nodes of one task may look at
+SAMPLES = 64
+PROBES_AT_ONCE = 32  # bounds the work in progress on disk
+
+
+def overlap_function(
+    store: Store, pool: Pool, deltas: Sequence[float] | None = None
+) -> OverlapFunction:
+    """Count the nodes in more than one block.
+
+    Up to `EXACT_NODES` nodes this is the whole step function. For more, the counts are at both
+    ends of every zero and at `SAMPLES` deltas between. With `deltas`, they are at those alone.
+    """
+    if deltas is not None:
+        rising = sorted({round_delta(delta) for delta in deltas})
+        counts = np.array(_counts(store, pool, rising), np.int64)
+        return OverlapFunction(np.array(rising, np.float32).astype(float), counts, exact=False)
+    if entry := cache.load(store, "overlap"):
+        return OverlapFunction(entry["deltas"], entry["counts"], bool(entry["exact"]))
+    found = _exact(store, pool) if store.n <= EXACT_NODES else _sampled(store, pool)
+    arrays = {"deltas": found.deltas, "counts": found.counts, "exact": np.array(found.exact)}
+    cache.save(store, "overlap", arrays)
+    return found
+
+
+def whole_bytes(store: Store) -> int:
+    """Return the memory of a task that holds the whole cut metric and the steps of its nodes."""
+    return closeness.tile_bytes(store) + 12 * store.n**2
+
+
+def _exact(store: Store, pool: Pool) -> OverlapFunction:
+    nodes = range(store.n)
+    tasks = 1 + store.n**3 // TASK_WORK
+    items = [(store, nodes[k::tasks]) for k in range(tasks)]
+    found = dict(pool.map("overlap", sharing_task, items, need=whole_bytes(store)))
+    return step_function((changes for changes, _ in found.values()), found[0][1])
+
+
+def sharing_task(store: Store, nodes: range) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
+    """Return where some nodes' sharing changes, and from the first task, where the zeros begin."""
+    c = closeness.read_whole(store)
+    return sharing(c, nodes), zeros_of(c).low if nodes.start == 0 else np.empty(0)
+
+
+def _sampled(store: Store, pool: Pool) -> OverlapFunction:
+    zeros = find_zeros(store, pool)
+    last = np.nextafter(zeros.high[np.isfinite(zeros.high)], np.float32(0))
+    counts = dict.fromkeys([*zeros.low.tolist(), *last.tolist()], 0)
+    between = spread(zeros, SAMPLES)
+    counts |= zip(map(float, map(threshold, between)), _counts(store, pool, between), strict=True)
+    deltas, values = zip(*sorted(counts.items()), strict=True)
+    return OverlapFunction(np.array(deltas), np.array(values), exact=False)
+
+
+def _counts(store: Store, pool: Pool, deltas: Sequence[float]) -> list[int]:
+    counts = []
+    for k in range(0, len(deltas), PROBES_AT_ONCE):
+        some = deltas[k : k + PROBES_AT_ONCE]
+        counts += [found.shared for found in probe(store, pool, some)]
+        closeness.forget(store, some)
+    return counts
+
+
+def probe(store: Store, pool: Pool, deltas: Sequence[float]) -> list[Probe]:
+    """Return a `Probe` for each delta, in the order given. The caller forgets the deltas."""
+    if not deltas:
+        return []
+    need = closeness.prepare(store, pool, deltas)
+    found = dict(pool.map("overlap", probe_task, [(store, d) for d in deltas], need=need))
+    return [found[k] for k in range(len(deltas))]
+
+
+def probe_task(store: Store, delta: float) -> Probe:
+    """Count the shared nodes at one delta, and measure the balls."""
+    graph = closeness.read_graph(store, delta)
+    balls = ball_sizes(graph)
+    shared = int(graph.weight[shared_vertices(graph, balls)].sum())
+    return Probe.of(delta, shared, balls[graph.vertex])

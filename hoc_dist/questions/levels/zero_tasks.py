@@ -1,0 +1,121 @@
+"""Every zero of the overlap function of a large store, from as few tiles as possible."""
+
+import uuid
+from collections.abc import Sequence
+
+import numpy as np
+
+from hoc_dist.errors import StoreError
+from hoc_dist.questions.covering import closeness
+from hoc_dist.questions.levels import zeros
+from hoc_dist.questions.levels.zeros import Stretches, Tree, Zeros
+from hoc_dist.runtime.pool import Pool
+from hoc_dist.store.store import Store
+
+Links = tuple[np.ndarray, np.ndarray]  # for some nodes, the nearest earlier node and its distance
+
+
+def find_zeros(store: Store, pool: Pool) -> Zeros:
+    """Return the zeros.
+
+    A part of a partition is a partition, so each diagonal tile rules out deltas by itself. Any
+    other tile is read only if it has values on both sides of a delta that is left. At those
+    deltas, the rest behave as if they held their greatest value throughout.
+    """
+    links: dict[int, Links] = {}
+    parts = []
+    lots = [(store, bands) for bands in closeness.into_lots(store, range(store.bands))]
+    for _, (found, part) in pool.map(
+        "zeros", diagonal_task, lots, need=closeness.tile_bytes(store)
+    ):
+        links |= found
+        parts.append(part)
+    excluded = zeros.unite(*parts)
+
+    low, high = closeness.tile_ranges(store)
+    wanted = np.tril(~excluded.hold(low, high))
+    tree = _tree(store, pool, links, np.where(wanted, low, np.inf), np.where(wanted, np.inf, high))
+    while True:  # what the unread tiles rule out can spare yet more of them
+        unread = zeros.ruled_out_unread(tree, store.chunk, np.tril(~wanted), high)
+        excluded = zeros.unite(excluded, unread)
+        spared = wanted & excluded.hold(low, high)
+        if not spared.any():
+            break
+        wanted &= ~spared
+    read = _compare(store, pool, tree, np.argwhere(wanted).tolist())
+    return zeros.partitions(tree, zeros.unite(excluded, *read))
+
+
+def diagonal_task(store: Store, bands: Sequence[int]) -> tuple[dict[int, Links], Stretches]:
+    """Return the links within each band, and what those tiles rule out by themselves."""
+    links, parts = {}, []
+    for i in bands:
+        tile = closeness.read_tile(store, i, i)
+        nearest, length = zeros.nearest_earlier(tile)
+        parts.append(zeros.ruled_out(tile, zeros.grow(nearest, length), slice(None), slice(None)))
+        links[i] = np.where(np.isinf(length), 0, nearest + store.band(i).start), length
+    return links, zeros.unite(*parts)
+
+
+def _tree(
+    store: Store, pool: Pool, links: dict[int, Links], least: np.ndarray, constant: np.ndarray
+) -> Tree:
+    """Link across bands. A tile has a finite `least` if it may be read, or else a `constant`."""
+    unsettled = []
+    for i in range(1, store.bands):
+        nearest, length = links[i]
+        j = int(constant[i, :i].argmin())
+        nearest = np.where(constant[i, j] < length, store.band(j).start, nearest)
+        links[i] = nearest, np.minimum(length, constant[i, j])
+        if least[i, :i].min() < links[i][1].max():
+            unsettled.append((i, links[i], least[i, :i]))
+    lots = [(store, bands) for bands in closeness.into_lots(store, unsettled)]
+    for _, found in pool.map("zeros", link_task, lots, need=closeness.tile_bytes(store)):
+        links |= found
+    return zeros.grow(*map(np.concatenate, zip(*map(links.get, range(store.bands)), strict=True)))
+
+
+def link_task(store: Store, bands: Sequence[tuple[int, Links, np.ndarray]]) -> dict[int, Links]:
+    """Shorten each band's links, reading the earlier tiles whose least value could do so."""
+    shortened = {}
+    for i, links, least in bands:
+        nearest, length = shortened[i] = links[0].copy(), links[1].copy()
+        for j in np.argsort(least).tolist():
+            rows = np.flatnonzero(length > least[j])
+            if not len(rows):
+                break
+            part = closeness.read_tile(store, i, j)[rows]
+            best = part.min(axis=1)
+            better = best < length[rows]
+            nearest[rows[better]] = part[better].argmin(axis=1) + store.band(j).start
+            length[rows[better]] = best[better]
+    return shortened
+
+
+def _compare(store: Store, pool: Pool, tree: Tree, tiles: list[list[int]]) -> list[Stretches]:
+    if not tiles:
+        return []
+    key = f"tree-{uuid.uuid4().hex}"
+    store.scratch().put(key, **tree._asdict())
+    try:
+        lots = [(store, key, some) for some in closeness.into_lots(store, tiles)]
+        return [
+            part
+            for _, part in pool.map("zeros", compare_task, lots, need=closeness.tile_bytes(store))
+        ]
+    finally:
+        store.scratch().drop(key)
+
+
+def compare_task(store: Store, key: str, tiles: Sequence[list[int]]) -> Stretches:
+    """Return what some tiles rule out, against the tree that is kept under `key`."""
+    entry = store.scratch().get(key)
+    if entry is None:
+        raise StoreError(f"work in progress has gone from {store.scratch().files.name}: ask again")
+    tree, band = Tree(**entry), store.band
+    return zeros.unite(
+        *(
+            zeros.ruled_out(closeness.read_tile(store, i, j), tree, band(i), band(j))
+            for i, j in tiles
+        )
+    )

@@ -1,0 +1,140 @@
+"""Running a stage's tasks on Dask, within a memory limit."""
+
+import contextlib
+import queue
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from hoc_dist._version import __version__
+from hoc_dist.errors import Cancelled, ClusterError, InputError
+from hoc_dist.limits import show_bytes
+from hoc_dist.runtime.cluster import Cluster, Remote
+from hoc_dist.runtime.progress import Progress
+from hoc_dist.runtime.worker import PROCESS_BYTES, Failure, Terms, perform
+
+POLL = 0.2  # seconds
+
+
+class Pool:
+    """The workers of one job or query."""
+
+    def __init__(self, cluster: Cluster, progress: Progress):
+        self.cluster = cluster
+        self.progress = progress
+        self.cancelled = threading.Event()
+
+    @property
+    def threads(self) -> int:
+        """The tasks that can run at once."""
+        return self.cluster.threads
+
+    @property
+    def memory(self) -> int:
+        """The bytes that the running tasks of one process may use together."""
+        return self.cluster.memory - PROCESS_BYTES
+
+    def require(self, what: str, need: int, way_out: str = "") -> None:
+        """Refuse work that cannot fit in one process."""
+        if need > self.memory:
+            raise InputError(
+                f"{what} needs {show_bytes(need + PROCESS_BYTES)} of memory, but the limit is "
+                f"{show_bytes(self.cluster.memory)}: {way_out}{self.cluster.more_memory}"
+            )
+
+    def run(self, stage: str, function: Callable[..., Any], *args: Any, need: int = 0) -> Any:
+        """Run one task and return its result."""
+        return dict(self.map(stage, function, [args], need=need))[0]
+
+    def map(
+        self,
+        stage: str,
+        function: Callable[..., Any],
+        items: Sequence[tuple[Any, ...]],
+        *,
+        need: int = 0,
+        shared: int = 0,
+        units: Sequence[int] | None = None,
+        done: int = 0,
+    ) -> Iterator[tuple[int, Any]]:
+        """Run `function(*item)` for each item, and yield (position, result) as they finish.
+
+        A task takes `need` bytes, and the tasks of a process `shared` bytes more between them.
+        Progress counts each item's `units`, from `done`. Leaving the loop cancels what is left.
+        """
+        if not items:
+            return
+        self.require(f"the {stage} stage", need + shared)
+        units = units or [1] * len(items)
+        client = self.cluster.client()
+        remote = isinstance(self.cluster, Remote)
+        terms = Terms(__version__, need, shared, self.cluster.stated_memory, remote)
+        prefix = f"hoc_{stage.replace(' ', '_')}-{uuid.uuid4().hex}"
+        finished: queue.SimpleQueue[int] = queue.SimpleQueue()
+        pending: dict[int, Any] = {}
+        self.cluster.check_workers()
+        self.progress.start(stage, done + sum(units), done)
+        try:
+            # Dask would search a bare tuple for tasks and keys, and copy what it finds.
+            calls = [_Call(function, item, terms) for item in items]
+            keys = [f"{prefix}{position:08x}" for position in range(len(items))]
+            pending.update(enumerate(client.map(_Call.perform, calls, key=keys)))
+            for position in pending:
+                pending[position].add_done_callback(lambda _, p=position: finished.put(p))
+            while pending:
+                position = self._next(finished, client)
+                result = self._result(stage, pending[position])
+                pending.pop(position).release()
+                self.progress.done += units[position]
+                yield position, result
+        finally:
+            self.progress.finish()
+            if pending and client.status == "running":
+                with contextlib.suppress(Exception):  # the scheduler may have just gone
+                    client.cancel(list(pending.values()))
+
+    def _next(self, finished: "queue.SimpleQueue[int]", client: Any) -> int:
+        looked = time.monotonic()
+        while True:
+            if self.cancelled.is_set():
+                raise Cancelled("the job was cancelled; run it again to resume")
+            if client.status != "running":
+                raise self.cluster.lost()
+            self.progress.tick()
+            with contextlib.suppress(queue.Empty):
+                position = finished.get(timeout=POLL)
+                self.progress.waiting = False
+                return position
+            if time.monotonic() - looked > 1:
+                looked = time.monotonic()
+                self.progress.waiting = not self.cluster.has_workers()
+
+    def _result(self, stage: str, future: Any) -> Any:
+        from concurrent.futures import CancelledError
+
+        from distributed import KilledWorker
+
+        try:
+            result = future.result()
+        except KilledWorker as error:
+            raise ClusterError(
+                f"workers keep dying in the {stage} stage, last {error.last_worker.address}: "
+                "see its log, give it more memory, and run the same command to resume"
+            ) from None
+        except (CancelledError, OSError):
+            raise self.cluster.lost() from None
+        if isinstance(result, Failure):
+            if result.trace:
+                result.error.add_note(f"On the worker:\n{result.trace}")
+            raise result.error
+        return result
+
+
+class _Call:
+    def __init__(self, function: Callable[..., Any], item: tuple[Any, ...], terms: Terms):
+        self.function, self.item, self.terms = function, item, terms
+
+    def perform(self) -> Any:
+        return perform(self.item, self.function, self.terms)
