@@ -1,29 +1,29 @@
 """The command, or the Python call, that repeats a run."""
 
 import shlex
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from hoc_dist.store.manifest import Manifest
 from hoc_dist.validation import flag
-
-if TYPE_CHECKING:
-    from hoc_dist.api.run import Run
 
 TRIAL_SETTINGS = ("method", "metric", "trials", "seed", "noise", "noise_unit", "noise_shape")
 
 
-def settings(run: "Run") -> dict[str, Any]:
+def settings(manifest: Manifest) -> dict[str, Any]:
     """Return the settings that had an effect on the run."""
-    kind = run._store.manifest.kind
+    kind = manifest.kind
     unused: tuple[str, ...] = TRIAL_SETTINGS if kind in ("cut-metric", "dendrograms") else ()
-    unused += ("metric",) * (kind != "points")
-    return {k: value for k, value in run.settings.items() if value is not None and k not in unused}
+    if kind != "points":
+        unused += ("metric",)
+    given = {**manifest.source["reading"], **manifest.settings}
+    return {key: value for key, value in given.items() if value is not None and key not in unused}
 
 
-def command(run: "Run") -> str:
+def command(manifest: Manifest) -> str:
     """Return a shell command if the input was a file and no function was given, or else Python."""
-    manifest, given = run._store.manifest, settings(run)
+    given = settings(manifest)
     if manifest.kind == "dendrograms":
-        weights = f", weights={list(manifest.weights)}" * bool(manifest.weights)
+        weights = f", weights={list(manifest.weights)}" if manifest.weights else ""
         return f"run = hoc_dist.combine(trees{weights})"
     name = manifest.source["name"]
     # The store keeps a user's function as "function NAME (digest)".
@@ -36,7 +36,7 @@ def command(run: "Run") -> str:
         keywords = (f"{key}={functions.get(key, repr(value))}" for key, value in given.items())
         data = "data" if name is None else repr(name)
         return f"run = hoc_dist.cluster({', '.join([data, *keywords])})"
-    words = ["hoc-dist", "run", "./" * name.startswith("-") + name, "--out", "run.zarr"]
+    words = ["hoc-dist", "run", f"./{name}" if name.startswith("-") else name, "--out", "run.zarr"]
     for key, value in given.items():
         if isinstance(value, bool):
             words.append(flag(key if value else f"no_{key}"))

@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Iterable
 from importlib import resources
 from string import Template
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -16,17 +16,15 @@ from hoc_dist.errors import InputError, TooManyBlocks, require
 from hoc_dist.results.covering import round_delta
 from hoc_dist.results.groups import Groups
 from hoc_dist.results.levels import Level, Levels
-from hoc_dist.views import answer, repeat
+from hoc_dist.views import repeat
 from hoc_dist.views.colours import ACCENT, COLOURS, INK
 from hoc_dist.views.curve import curve
 from hoc_dist.views.exports import Location, check_target, save
-from hoc_dist.views.payload import View, payload
 from hoc_dist.views.positions import node_map
+from hoc_dist.views.report import answer
+from hoc_dist.views.report.payload import View, payload
 from hoc_dist.views.sample import cut_metric_among, spread
 from hoc_dist.wording import label
-
-if TYPE_CHECKING:
-    from hoc_dist.api.run import Run
 
 MAX_DELTAS = 30
 MAX_BLOCKS = 5000  # of two nodes or more, in a covering that is shown
@@ -34,7 +32,7 @@ HEAT_MAP_NODES = 200
 
 
 def write_report(
-    run: "Run",
+    run: Any,
     path: Location,
     *,
     k: int | None = None,
@@ -83,7 +81,7 @@ def write_report(
 
 
 def _asset(name: str) -> str:
-    return (resources.files("hoc_dist.views") / "page" / name).read_text("utf-8")
+    return (resources.files("hoc_dist.views.report") / name).read_text("utf-8")
 
 
 def _elements(tag: str, texts: Iterable[str]) -> str:
@@ -97,7 +95,7 @@ def _groups_view(groups: Groups) -> View:
     return View(f"{groups.k:,} group{'s' * (groups.k > 1)}", about, groups)
 
 
-def _covering_views(run: "Run", levels: Levels, asked: list[float]) -> list[View]:
+def _covering_views(run: Any, levels: Levels, asked: list[float]) -> list[View]:
     found = {level.delta: level for level in levels}
     views = []
     for delta in sorted({*found, *asked}):
@@ -124,14 +122,14 @@ def _about(level: Level, levels: Levels) -> str:
     return f"{rank}: {kind}, from delta {level.low:.4g} {end}."
 
 
-def _curve(run: "Run", levels: Levels, views: list[View]) -> dict[str, Any]:
+def _curve(run: Any, levels: Levels, views: list[View]) -> dict[str, Any]:
     function = run.overlap_function()
     found = curve(function, [view.delta for view in views if view.delta is not None])
     marks = [[level.delta, level.n_overlap] for level in levels if np.isfinite(level.delta)]
     return {**found._asdict(), "exact": function.exact, "levels": marks}
 
 
-def _heat_map(run: "Run") -> dict[str, Any]:
+def _heat_map(run: Any) -> dict[str, Any]:
     nodes = spread(len(run.ids), HEAT_MAP_NODES)
     values = cut_metric_among(run._store, nodes).tolist()
     return {
@@ -141,8 +139,8 @@ def _heat_map(run: "Run") -> dict[str, Any]:
     }
 
 
-def _commands(run: "Run", k: int, share: float | None, deltas: list[float]) -> str:
-    first = repeat.command(run)
+def _commands(run: Any, k: int, share: float | None, deltas: list[float]) -> str:
+    first = repeat.command(run._store.manifest)
     if not first.startswith("hoc-dist"):
         more = f", share={share}" * (share is not None) + f", deltas={deltas}" * bool(deltas)
         return f"{first}\nrun.report('report.html', k={k}{more})"
