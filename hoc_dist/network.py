@@ -6,10 +6,14 @@ metric compresses well.
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 class Edges(NamedTuple):
@@ -33,7 +37,9 @@ class Network:
 
     `kind` says which field holds the data:
 
-    - ``points``: `points`, float64 (n, d), C-contiguous, with identical rows adjacent.
+    - ``points``: `points`, (n, d) and C-contiguous, or else `sparse_points`, with sorted indices
+      and no stored zeros. Identical rows are adjacent. Values are float64, or float32 if they came
+      so; no answer may depend on which.
     - ``matrix`` and ``cut-metric``: `matrix`, float64 distances, infinite where there is no link.
       Condensed as in SciPy if undirected; (n, n) with a zero diagonal if directed.
     - ``edges``: `edges`.
@@ -52,7 +58,30 @@ class Network:
     notes: tuple[str, ...] = ()  # for the user; the first says what was read
     # Named sets of arrays that a store keeps beside the input, and that no trial depends on.
     attachments: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
+    sparse_points: "csr_array | None" = None
 
     @property
     def n(self) -> int:
         return len(self.rows)
+
+    @property
+    def features(self) -> Any:
+        """The points, dense or sparse; None for the other kinds."""
+        return self.points if self.sparse_points is None else self.sparse_points
+
+    def widened(self) -> "Network":
+        """The same network, with any points dense and in float64. At most one copy is made."""
+        return self if self.widening_bytes == 0 else self._widened
+
+    @property
+    def widening_bytes(self) -> int:
+        """The memory that `widened` adds."""
+        if self.sparse_points is None and (self.points is None or self.points.dtype == np.float64):
+            return 0
+        return 8 * self.n * self.features.shape[1]
+
+    @cached_property
+    def _widened(self) -> "Network":
+        wide = self.features.astype(np.float64)
+        points = wide if self.sparse_points is None else wide.toarray()
+        return replace(self, points=points, sparse_points=None)
