@@ -1,9 +1,25 @@
 """The errors that a user is meant to see. Each message is one line that names the cause."""
 
+import errno
 import importlib
+from collections.abc import Iterator
 from types import ModuleType
 
 from hoc_dist.credentials import redact
+
+# Statuses and S3 codes that blame the request, and yet may go away when it is sent again.
+PASSING_STATUSES = (408, 409, 423, 425, 429, 499)
+PASSING_S3_CODES = ("RequestTimeout", "IncompleteBody", "BadDigest", "XAmzContentSHA256Mismatch")
+LASTING_ERRNOS = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.ENAMETOOLONG)
+# By name, since the libraries that raise them are optional.
+LASTING_CLASSES = (
+    "NoCredentialsError",
+    "PartialCredentialsError",
+    "ProfileNotFound",
+    "ParamValidationError",
+    "DefaultCredentialsError",
+    "SSLCertVerificationError",
+)
 
 
 class InputError(ValueError):
@@ -58,3 +74,39 @@ def describe(error: BaseException) -> str:
     ours = isinstance(error, InputError | StoreError | ClusterError | JobError)
     text = str(error) if ours else f"{type(error).__name__}: {error}"
     return redact(" ".join(text.splitlines()))
+
+
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    while error is not None:
+        yield error
+        error = error.__cause__
+
+
+def http_status(error: BaseException) -> int | None:
+    """Return the status of the HTTP answer behind an error of fsspec, S3, GCS or Azure."""
+    for cause in _causes(error):
+        response = getattr(cause, "response", None)
+        if isinstance(response, dict):
+            found = [response.get("ResponseMetadata", {}).get("HTTPStatusCode")]
+        else:
+            found = [getattr(cause, name, None) for name in ("status", "status_code", "code")]
+        for status in found:
+            if isinstance(status, int) and 300 <= status < 600:
+                return status
+    # gcsfs keeps only the words.
+    return {"Forbidden": 403, "Bad Request": 400}.get(str(error).partition(":")[0])
+
+
+def is_lasting(error: BaseException) -> bool:
+    """Say whether a failed read or write would fail again. What is unknown may pass."""
+    for cause in _causes(error):
+        if any(kind.__name__ in LASTING_CLASSES for kind in type(cause).__mro__):
+            return True
+        response = getattr(cause, "response", None)
+        if isinstance(response, dict) and response.get("Error", {}).get("Code") in PASSING_S3_CODES:
+            return False
+    if status := http_status(error):
+        return status in (501, 505, 507) or (status < 500 and status not in PASSING_STATUSES)
+    refused = PermissionError | FileNotFoundError | IsADirectoryError | NotADirectoryError
+    misused = NotImplementedError | TypeError | AttributeError | ImportError
+    return isinstance(error, refused | misused) or getattr(error, "errno", None) in LASTING_ERRNOS

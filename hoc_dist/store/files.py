@@ -1,4 +1,8 @@
-"""Whole objects in a folder or under an fsspec URL: atomic, retried, and with clear errors."""
+"""Whole objects in a folder or under an fsspec URL: atomic, retried, and with clear errors.
+
+A path is always taken literally. fsspec's `rm`, `cat`, `glob` and `copy` read `[`, `*` and `?` as
+patterns, so none of them is called.
+"""
 
 import contextlib
 import copy
@@ -9,7 +13,8 @@ import tempfile
 import time
 import uuid
 import weakref
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,9 +22,13 @@ import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from hoc_dist.credentials import redact
-from hoc_dist.errors import InputError, StoreError, require
+from hoc_dist.errors import InputError, StoreError, http_status, is_lasting, require
 
 T = TypeVar("T")
+
+S3_DELETE_BATCH = 1000  # the most that one request may name
+PARALLEL_DELETES = 32
+READ_ONLY = ("http://", "https://", "zip://", "tar://")
 
 
 class Files:
@@ -63,6 +72,11 @@ class Files:
     def __repr__(self) -> str:
         return f"Files({self.name!r})"
 
+    @property
+    def read_only(self) -> bool:
+        """Whether the kind of place, such as a web server or a zip file, rules out writing."""
+        return self._url.startswith(READ_ONLY)
+
     def impatient(self) -> "Files":
         """Return a handle whose next operation does not wait out an outage."""
         twin = copy.copy(self)
@@ -73,19 +87,27 @@ class Files:
         text = getattr(error, "strerror", None) or str(error) or type(error).__name__
         return redact(text, self._url, self._options)
 
+    def _path(self, key: str) -> str:
+        return "/".join(filter(None, (self._root, key)))
+
+    def _key(self, path: str) -> str:
+        return path.lstrip("/").removeprefix(self._root.strip("/")).lstrip("/")
+
     def _attempt(self, verb: str, key: str, action: Callable[[str], T]) -> T:
         """Do `action` on the key's path, waiting out a remote store that has answered before."""
+        if self.read_only and verb in ("write", "delete"):
+            raise StoreError(f"cannot {verb} {self.name}/{key}: a store there can only be read")
         deadline = time.monotonic() + float(os.environ.get("HOC_DIST_STORE_PATIENCE", 300))
         pause = 0.25
         while True:
             try:
-                result = action(f"{self._root}/{key}" if key else self._root)
+                result = action(self._path(key))
                 self._reached = True
                 return result
             except Exception as error:  # each backend raises classes of its own
                 full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
-                final = full or isinstance(error, PermissionError | FileNotFoundError)
-                if self.local or final or not self._reached or time.monotonic() > deadline:
+                final = self.local or is_lasting(error)
+                if final or not self._reached or time.monotonic() > deadline:
                     way_out = ". Free some space and run the same command to resume" if full else ""
                     raise StoreError(
                         f"cannot {verb} {self.name}/{key}: {self._explain(error)}{way_out}"
@@ -99,7 +121,7 @@ class Files:
         def read(path: str) -> bytes | None:
             try:
                 return Path(path).read_bytes() if self.local else self._fs.cat_file(path)
-            except (FileNotFoundError, NotADirectoryError):
+            except (FileNotFoundError, NotADirectoryError, KeyError):  # the last from a zip file
                 return None
 
         return self._attempt("read", key, read)
@@ -114,9 +136,22 @@ class Files:
                     return
                 if not self._fs.async_impl:  # object stores have no folders
                     self._fs.makedirs(path.rpartition("/")[0], exist_ok=True)
-                self._fs.pipe_file(path, data, **({"mode": "create"} if exclusive else {}))
+                if exclusive:
+                    self._create(path, data)
+                else:
+                    self._fs.pipe_file(path, data)
 
         self._attempt("write", key, write)
+
+    def _create(self, path: str, data: bytes) -> None:
+        try:
+            self._fs.pipe_file(path, data, mode="create")
+        except Exception as error:
+            if not _unsupported(error):
+                raise
+            # Without conditional writes, looking first is the best that can be done.
+            if not self._fs.exists(path):
+                self._fs.pipe_file(path, data)
 
     def ensure(self, key: str, data: bytes) -> None:
         """Write an object unless it is already so; a task that runs twice then touches nothing."""
@@ -124,22 +159,25 @@ class Files:
             self.put(key, data)
 
     def sizes(self, prefix: str) -> dict[str, int]:
-        """Return the size of every object under a prefix, by key."""
+        """Return the size of every object under a prefix, by key.
 
-        def listing(path: str) -> dict[str, int]:
-            if self.local:
-                return dict(_walk(path))
-            try:
-                found = self._fs.find(path, detail=True)
-            except FileNotFoundError:
-                return {}
-            return {name: info["size"] for name, info in found.items()}
-
+        A web server may list nothing, and gives no sizes: they are then 0.
+        """
+        found = self._attempt("list", prefix, self._find)
         return {
-            path[len(self._root) + 1 :]: size
-            for path, size in self._attempt("list", prefix, listing).items()
-            if not path.endswith(".partial")
+            self._key(path): size for path, size in found.items() if not path.endswith(".partial")
         }
+
+    def _find(self, path: str) -> dict[str, int]:
+        if self.local:
+            return dict(_walk(path))
+        try:
+            found = self._fs.find(path, detail=True)
+        except Exception as error:
+            if isinstance(error, FileNotFoundError) or (self.read_only and is_lasting(error)):
+                return {}
+            raise
+        return {name: info.get("size") or 0 for name, info in found.items()}
 
     def is_vacant(self) -> bool:
         """Say whether nothing is at the root yet."""
@@ -157,15 +195,41 @@ class Files:
         """Delete an object, or everything under a prefix, if it is there."""
 
         def delete(path: str) -> None:
-            with contextlib.suppress(FileNotFoundError):
-                if self.local and os.path.isdir(path) and not os.path.islink(path):
-                    shutil.rmtree(path, ignore_errors=True)
-                elif self.local:
-                    os.unlink(path)
-                else:
-                    self._fs.rm(path, recursive=True)
+            if not self.local:
+                self._delete_remote(list(self._find(path)))
+            elif os.path.isdir(path) and not os.path.islink(path):
+                _remove_tree(path)
+            else:
+                _unlink(path)
 
         self._attempt("delete", prefix, delete)
+
+    def delete(self, keys: Iterable[str]) -> None:
+        """Delete exactly these objects, if they are there, and the folders that this empties."""
+        paths = [self._path(key) for key in keys]
+
+        def delete(_: str) -> None:
+            if self.local:
+                _delete_local(self._root, paths)
+            else:
+                self._delete_remote(paths)
+
+        if paths:
+            self._attempt("delete", self._key(os.path.commonpath(paths)), delete)
+
+    def _delete_remote(self, paths: list[str]) -> None:
+        def delete_one(path: str) -> None:
+            with contextlib.suppress(FileNotFoundError):
+                self._fs.rm_file(path)
+
+        if len(paths) > 1 and hasattr(self._fs, "call_s3"):
+            try:
+                return _delete_from_s3(self._fs, paths)
+            except Exception as error:
+                if not _unsupported(error):
+                    raise
+        with ThreadPoolExecutor(PARALLEL_DELETES if self._fs.async_impl else 1) as pool:
+            list(pool.map(delete_one, paths))
 
     def free_space(self) -> int | None:
         """Return the bytes free on a local disk, or None for a remote store."""
@@ -186,6 +250,52 @@ class TemporaryFiles(Files):
         return self
 
 
+def _unsupported(error: Exception) -> bool:
+    """Say whether a service or its library turned down a request for its form alone."""
+    old_library = type(error).__name__ == "ParamValidationError"
+    return old_library or isinstance(error, NotImplementedError) or http_status(error) in (400, 501)
+
+
+def _delete_from_s3(fs: Any, paths: list[str]) -> None:
+    """Delete in batches. s3fs can too, but drops the errors of single keys."""
+    from botocore.exceptions import ClientError
+    from s3fs.errors import translate_boto_error
+
+    for start in range(0, len(paths), S3_DELETE_BATCH):
+        places = [fs.split_path(path) for path in paths[start : start + S3_DELETE_BATCH]]
+        request = {"Objects": [{"Key": key} for _, key, _ in places], "Quiet": True}
+        answer = fs.call_s3("delete_objects", Bucket=places[0][0], Delete=request)
+        for failure in answer.get("Errors", []):
+            if failure.get("Code") != "NoSuchKey":
+                raise translate_boto_error(ClientError({"Error": failure}, "DeleteObjects"))
+
+
+def _unlink(path: str) -> None:
+    with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+        os.unlink(path)
+
+
+def _delete_local(root: str, paths: list[str]) -> None:
+    for path in paths:
+        _unlink(path)
+    top = Path(root)
+    for folder in sorted({Path(path).parent for path in paths}, reverse=True):
+        with contextlib.suppress(OSError):  # something else is in it
+            while top in folder.parents:
+                folder.rmdir()
+                folder = folder.parent
+
+
+def _remove_tree(folder: str) -> None:
+    """Unlike `shutil.rmtree`, bear with other writers, yet raise what is denied."""
+    for parent, folders, names in os.walk(folder, topdown=False):
+        links = [name for name in folders if os.path.islink(f"{parent}/{name}")]
+        for name in names + links:
+            _unlink(f"{parent}/{name}")
+        with contextlib.suppress(OSError):
+            os.rmdir(parent)
+
+
 def _walk(folder: str) -> Iterator[tuple[str, int]]:
     with contextlib.suppress(FileNotFoundError, NotADirectoryError):
         for entry in list(os.scandir(folder)):
@@ -198,10 +308,16 @@ def _walk(folder: str) -> Iterator[tuple[str, int]]:
 
 
 def _write_local(path: Path, data: bytes, exclusive: bool) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
     try:
-        partial.write_bytes(data)
+        for tries_left in (2, 1, 0):
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                partial.write_bytes(data)
+                break
+            except FileNotFoundError:  # another process has just removed the empty folder
+                if not tries_left:
+                    raise
         if exclusive:
             try:
                 return os.link(partial, path)
@@ -210,4 +326,4 @@ def _write_local(path: Path, data: bytes, exclusive: bool) -> None:
                     return None
         os.replace(partial, path)
     finally:
-        partial.unlink(missing_ok=True)
+        _unlink(str(partial))
