@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from hoc_dist.kernels.nn_chain import PairNoise
 from hoc_dist.network import Edges
-from hoc_dist.settings import METHODS, Settings
+from hoc_dist.settings import LINKAGES, Settings
 from hoc_dist.trials import Trials, check, noise_scale
 from hoc_dist.trials.pairwise import Chain
 from tests.linkage_oracles import (
@@ -27,7 +27,7 @@ from tests.linkage_oracles import (
 )
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINKAGES)
 @pytest.mark.parametrize(
     ("n", "d"), [(2, 1), (3, 2), (33, 1), (700, 2), (700, 4), (900, 7), (500, 41), (90, 130)]
 )
@@ -37,7 +37,7 @@ def test_points_match_scipy(method, n, d):
     assert_matches_scipy(points_network(points), Settings(method))
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINKAGES)
 @given(seed=st.integers(0, 999), n=st.integers(2, 90), d=st.integers(1, 5))
 def test_copies_count_as_in_scipy(method, seed, n, d):
     rng = np.random.default_rng(seed)
@@ -67,20 +67,20 @@ def awkward_points():
     }
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINKAGES)
 @pytest.mark.parametrize("name", awkward_points())
 def test_awkward_points_stay_exact(method, name):
     assert_matches_scipy(points_network(awkward_points()[name]), Settings(method, noise=0))
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINKAGES)
 @pytest.mark.parametrize("n", [2, 3, 40, 800])
 def test_matrices_match_scipy(method, n):
     matrix = squareform(np.random.default_rng(n).random(n * (n - 1) // 2))
     assert_matches_scipy(matrix_network(matrix), Settings(method))
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINKAGES)
 @pytest.mark.parametrize("make", [matrix_network, graph_network])
 @given(seed=st.integers(0, 999), n=st.integers(2, 40), density=st.sampled_from([0, 0.05, 0.3]))
 def test_graphs_match_scipy_piece_by_piece(method, make, seed, n, density):
@@ -186,7 +186,7 @@ def test_single_linkage_is_the_same_whether_or_not_it_keeps_its_distances(monkey
     np.testing.assert_equal(Trials(network, settings).dendrogram(1, 0.01), kept)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINKAGES)
 @pytest.mark.parametrize("metric", ["euclidean", "cosine"])
 @pytest.mark.parametrize("n", [1, 2, 9])
 def test_equal_points_join_at_zero(method, metric, n):
@@ -196,7 +196,7 @@ def test_equal_points_join_at_zero(method, metric, n):
     assert (ultrametric(tree) == np.zeros((n, n))).all()
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINKAGES)
 def test_a_distance_too_small_to_square_is_zero_beside_the_rest(method):
     network = points_network([0, 1e-200, 3e-200, 1, 3, 7, 15])
     assert_matches_scipy(network, Settings(method, noise=0))

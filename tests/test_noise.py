@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from scipy.spatial.distance import pdist, squareform
 
-from hoc_dist.settings import METHODS, Settings
+from hoc_dist.settings import LINKAGES, Settings
 from hoc_dist.trials import Trials, noise_scale
 from tests.linkage_oracles import (
     graph_network,
@@ -109,7 +109,7 @@ def test_a_graph_gets_noise_on_its_edges_for_single_linkage_and_else_on_its_path
     assert_drawn_from(trials.dithered(0, 0.01) - trials.dithered(0, 0.0), stats.norm(0, 0.01))
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINKAGES)
 @pytest.mark.parametrize("metric", ["euclidean", "cosine", "correlation", "russellrao"])
 def test_identical_points_share_their_noise(method, metric):
     rng = np.random.default_rng(0)

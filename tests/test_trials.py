@@ -14,7 +14,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from hoc_dist.errors import InputError
 from hoc_dist.network import Edges, Network
-from hoc_dist.settings import METHODS, Settings
+from hoc_dist.settings import LINKAGES, Settings
 from hoc_dist.trials import Trials, check, cost, noise_scale
 from tests.linkage_oracles import graph_network, matrix_network, points_network, random_links
 
@@ -44,7 +44,7 @@ def digest():
     total = hashlib.sha256()
     bits = points_network(np.random.default_rng(0).integers(2, size=(500, 40)) / 10)
     for network in cloud(900, 2), cloud(600, 40), bits:
-        for settings in [*map(Settings, METHODS), Settings("average", "cosine")]:
+        for settings in [*map(Settings, LINKAGES), Settings("average", "cosine")]:
             trials, scale = Trials(network, settings), noise_scale(network, settings)
             for array in *trials.plain(), *trials.dendrogram(0, scale):
                 total.update(array.tobytes())
@@ -62,7 +62,7 @@ def test_a_processor_without_wide_vectors_gives_the_same_bits():
     assert printed.decode().strip() == digest()
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINKAGES)
 @pytest.mark.parametrize(
     "network", [cloud(300, 3), matrix(300), graph(300, 2)], ids=lambda x: x.kind
 )

@@ -8,7 +8,7 @@ from scipy.cluster.hierarchy import cophenet, is_valid_linkage, leaves_list, lin
 from scipy.spatial.distance import pdist, squareform
 
 from hoc_dist.errors import InputError
-from hoc_dist.settings import METHODS, Settings
+from hoc_dist.settings import LINKAGES, Settings
 from hoc_dist.trials import (
     Trials,
     check_quasi_ultrametric,
@@ -66,7 +66,7 @@ def stretch(data, rng):
     return data
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINKAGES)
 @pytest.mark.parametrize("network", [POINTS, MATRIX, GRAPH], ids=lambda network: network.kind)
 def test_a_perturbation_takes_the_place_of_the_noise(network, method):
     trials = Trials(network, Settings(method, perturbation=stretch))
@@ -84,7 +84,7 @@ def test_identical_points_share_a_perturbation(metric):
     assert ((u == 0) == (squareform(pdist(POINTS.points)) == 0)).all()
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINKAGES)
 def test_a_perturbation_may_make_points_equal(method):
     def snap(points, rng):
         return rng.normal(size=(7, 3))[rng.integers(7, size=len(points))]
@@ -124,7 +124,7 @@ def test_a_bad_result_is_refused_with_its_cause(network, settings, message):
         Trials(network, settings).dendrogram(0, 0.1)
 
 
-@given(seed=st.integers(0, 999), n=st.integers(2, 30), method=st.sampled_from(METHODS))
+@given(seed=st.integers(0, 999), n=st.integers(2, 30), method=st.sampled_from(LINKAGES))
 def test_conversions_keep_the_ultrametric(seed, n, method):
     z = linkage(np.random.default_rng(seed).integers(5, size=(n, 2)), method)
     tree, expected = from_linkage(z), squareform(cophenet(z))

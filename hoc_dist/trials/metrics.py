@@ -8,23 +8,8 @@ from hoc_dist.errors import InputError
 from hoc_dist.kernels.simd import LANES
 from hoc_dist.kernels.squared_distances import square_distances, to_panels
 from hoc_dist.network import Network
+from hoc_dist.settings import metric_name
 from hoc_dist.trials.condensed import pair_at, row_start, upper
-
-_SHORT_NAMES = {
-    "euclidean": ("euclid", "eu", "e"),
-    "chebyshev": ("chebychev", "cheby", "cheb", "ch"),
-    "cityblock": ("cblock", "cb", "c"),
-    "correlation": ("co",),
-    "cosine": ("cos",),
-    "hamming": ("matching", "hamm", "ha", "h"),
-    "jaccard": ("jacc", "ja", "j"),
-    "jensenshannon": ("js",),
-    "mahalanobis": ("mahal", "mah"),
-    "minkowski": ("mi", "m", "pnorm"),
-    "seuclidean": ("se", "s"),
-    "sqeuclidean": ("sqe", "sqeuclid"),
-}
-_FULL_NAMES = {short: name for name, shorts in _SHORT_NAMES.items() for short in shorts}
 
 # Metrics that follow from the squared distance between points as `_embed` places them.
 EUCLIDEAN_LIKE: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -36,11 +21,6 @@ EUCLIDEAN_LIKE: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "cosine": lambda squares: squares / 2,
     "correlation": lambda squares: squares / 2,
 }
-
-
-def metric_name(metric: str) -> str:
-    """The full name of a metric, which SciPy also knows by short ones and in any case."""
-    return _FULL_NAMES.get(metric.lower(), metric.lower())
 
 
 def node_id(network: Network, node: int) -> Hashable:
