@@ -4,6 +4,7 @@ import logging
 import math
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from hoc_dist.errors import InputError
 from hoc_dist.questions.cache import Arrays, cached
@@ -12,7 +13,7 @@ from hoc_dist.questions.groups.membership import FAINTEST, strengths
 from hoc_dist.questions.groups.suggestion import suggest
 from hoc_dist.questions.groups.votes import TABLE_BYTES, Votes, finest_cut, refine_pieces
 from hoc_dist.questions.trials import reading_need, weighted_trials
-from hoc_dist.results.groups import Groups
+from hoc_dist.results.groups import Groups, Scale
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.runtime.worker import check_wanted
 from hoc_dist.store.store import Store
@@ -60,13 +61,15 @@ def groups(store: Store, pool: Pool, k: int | None = None, share: float | None =
     labels = np.empty(store.n, np.int64)
     labels[rows] = place[found["labels"]]
     nodes, columns = rows[found["nodes"]], place[found["groups"]]
-    membership = np.zeros((store.n, ks[0]), np.float32)
-    membership[nodes, columns] = found["strengths"]
+    membership = csr_array((found["strengths"], (nodes, columns)), (store.n, ks[0]))
     threshold = max(float(found["threshold"]) / scale, FAINTEST) if scale else math.inf
     inside = (found["strengths"] >= min(threshold, 2)) | (columns == labels[nodes])
     nodes, columns = nodes[inside], columns[inside]
     members = np.split(nodes[np.lexsort((nodes, columns))], np.cumsum(np.bincount(columns))[:-1])
-    return Groups(store.ids(), members, labels, membership, threshold, k is None, tuple(ks[1:]))
+    scales = tuple(Scale(k, 1 / (rank + 1)) for rank, k in enumerate(ks))
+    return Groups(
+        store.ids(), members, labels, membership, threshold, k is None, tuple(ks[1:]), scales=scales
+    )
 
 
 def _checked_k(k: int, n: int) -> int:
