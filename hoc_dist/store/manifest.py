@@ -114,7 +114,7 @@ def noise_probe() -> str:
 
 
 def describe_settings(settings: Settings) -> dict[str, Any]:
-    values = {field.name: getattr(settings, field.name) for field in fields(settings)}
+    values = settings.recorded()
     return {name: _name(value) if callable(value) else value for name, value in values.items()}
 
 
