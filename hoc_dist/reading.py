@@ -2,12 +2,14 @@
 
 import argparse
 import codecs
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+import os
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 from hoc_dist.errors import InputError
 from hoc_dist.limits import MAX_FEATURES, MAX_NODES
-from hoc_dist.validation import check_choice, check_switch, check_whole
+from hoc_dist.validation import check_choice, check_switch, check_whole, flag
 
 KINDS = ("points", "matrix", "edges", "cut-metric")
 WEIGHTS = ("distance", "strength")
@@ -21,7 +23,7 @@ _CHOICES: dict[str, tuple[str, ...]] = {
     "input_format": INPUT_FORMATS,
     "decimal": (".", ","),
 }
-_SWITCHES = ("directed", "standardize", "header")
+_SWITCHES = ("directed", "standardize", "header", "transpose")
 _RANGES = {"pca": (1, MAX_FEATURES), "skip_rows": (0, MAX_NODES)}
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
@@ -49,10 +51,17 @@ class Reading:
     header: bool | None = None
     skip_rows: int | None = None
     key: str | None = None
+    ids: Sequence[Hashable] | str | None = field(default=None, repr=False)
+    features: tuple[Hashable, ...] = ()
+    source: Hashable | None = None
+    target: Hashable | None = None
+    weight_column: Hashable | None = None
+    transpose: bool = False
 
     def __post_init__(self) -> None:
         self._check_values()
         self._check_columns()
+        self._check_ids()
         self._check_text()
         if self.directed and self.symmetrize:
             raise InputError("give --directed or --symmetrize, not both")
@@ -60,6 +69,11 @@ class Reading:
             raise InputError("a cut metric holds distances: drop --weights strength")
         if self.delimiter is not None and self.delimiter == self.decimal:
             raise InputError("--delimiter and --decimal must differ")
+
+    def given(self) -> dict[str, object]:
+        """The settings that were said, but for the ids, which a store keeps with the input."""
+        said = ((f.name, getattr(self, f.name), f.default) for f in fields(self))
+        return {name: value for name, value, unset in said if name != "ids" and value != unset}
 
     def _check_values(self) -> None:
         given = {name: value for name, value in vars(self).items() if value is not None}
@@ -73,12 +87,31 @@ class Reading:
 
     def _check_columns(self) -> None:
         if not isinstance(self.id, Hashable):
-            raise InputError("--id must name one column; to give ids, use a DataFrame's index")
-        ignore: object = () if self.ignore is None else self.ignore
-        many = isinstance(ignore, Iterable) and not isinstance(ignore, str)
-        self._set("ignore", tuple(ignore) if many else (ignore,))  # type: ignore[arg-type]
+            raise InputError("--id must name one column; to give the ids themselves, use --ids")
+        for name in ("source", "target", "weight_column"):
+            if not isinstance(getattr(self, name), Hashable):
+                raise InputError(f"{flag(name)} must name one column")
+        for name in ("ignore", "features"):
+            given = getattr(self, name)
+            many = isinstance(given, Iterable) and not isinstance(given, str)
+            self._set(name, tuple(given) if many else () if given is None else (given,))
         if self.key is not None and not isinstance(self.key, str):
             raise InputError(f"--key must be a name, not {self.key!r}")
+
+    def _check_ids(self) -> None:
+        ids: Any = self.ids
+        if ids is None:
+            return
+        if self.id is not None:
+            raise InputError("give --id or --ids, not both")
+        if isinstance(ids, str | os.PathLike):
+            self._set("ids", os.fsdecode(ids))
+        elif hasattr(ids, "to_pylist"):  # Arrow's elements are not Python's
+            self._set("ids", tuple(ids.to_pylist()))
+        elif isinstance(ids, Iterable) and not isinstance(ids, Set | Mapping | bytes):
+            self._set("ids", tuple(ids))
+        else:
+            raise InputError("--ids must be a list with one id for each node, in order")
 
     def _check_text(self) -> None:
         if self.encoding is not None:
@@ -118,6 +151,19 @@ def add_arguments(parser: argparse._ActionsContainer) -> None:
         default=[],
         help="a column to leave out, or a pattern such as 'label*'; may be repeated",
     )
+    add("--ids", metavar="FILE", help="a file with one id on each line, for an input with none")
+    add(
+        "--features",
+        metavar="COLUMN",
+        action="append",
+        default=[],
+        help="a column to cluster by, a pattern, or FIRST:LAST; may be repeated (default: a column "
+        "of vectors, or else all numbers)",
+    )
+    add("--source", metavar="COLUMN", help="the column of each edge's first end")
+    add("--target", metavar="COLUMN", help="the column of each edge's second end")
+    add("--weight-column", metavar="COLUMN", help="the column of each edge's weight")
+    add("--transpose", action="store_true", help="the nodes are the columns, not the rows")
     add("--directed", action="store_true", help="keep the direction of a matrix or of edges")
     add("--symmetrize", choices=SYMMETRIZE, help="join the two directions' values, as given")
     add("--standardize", action="store_true", help="scale each feature to mean 0 and sd 1")

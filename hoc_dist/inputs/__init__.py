@@ -1,16 +1,19 @@
 """Turn a user's file or object into a checked network in canonical order."""
 
 import os
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import Context
-from hoc_dist.inputs.files import from_file
+from hoc_dist.inputs.display import ATTACHMENT, pack_columns
+from hoc_dist.inputs.files import from_file, read_id_file
 from hoc_dist.inputs.objects import from_object
 from hoc_dist.network import Network
 from hoc_dist.reading import Reading
 
-__all__ = ["read_network"]
+__all__ = ["read_network", "read_rows"]
 
 
 def read_network(
@@ -51,11 +54,40 @@ def read_network(
     >>> network.rows.tolist(), network.notes[0]
     ([1, 2, 0], 'read 3 nodes as points with 2 features; ids are row numbers from 0')
     """
-    context = Context(reading, memory)
+    return _read(data, Context(reading, memory), storage_options or {})
+
+
+def read_rows(
+    data: Any,
+    reading: Reading,
+    names: Sequence[Hashable] | None = None,
+    *,
+    memory: int | None = None,
+    storage_options: dict[str, Any] | None = None,
+) -> Network:
+    """Read new rows for a finished run, as points in the order given, with no transform or doubt.
+
+    `names` are the run's features, or its ids for rows of distances. A table with a header gives
+    those columns, in that order; anything else gives all its numbers.
+    """
+    unsaid: dict[str, Any] = dict.fromkeys(("weights", "symmetrize", "pca"))
+    plain = replace(reading, kind="points", directed=False, standardize=False, **unsaid)
+    context = Context(plain, memory, new_rows=True, fitted_names=names)
+    return _read(data, context, storage_options or {})
+
+
+def _read(data: Any, context: Context, options: dict[str, Any]) -> Network:
     try:
+        if isinstance(context.reading.ids, str):
+            ids = read_id_file(context.reading.ids, context, options)
+            context.reading = replace(context.reading, ids=ids)
         if isinstance(data, str | os.PathLike):
-            return from_file(os.fsdecode(data), context, storage_options or {})
-        return from_object(data, context)
+            network = from_file(os.fsdecode(data), context, options)
+        else:
+            network = from_object(data, context)
+        if context.columns:
+            network.attachments[ATTACHMENT] = pack_columns(context.columns)
+        return network
     except MemoryError:
         raise InputError(
             "the input does not fit in this machine's memory: use less of it"

@@ -1,6 +1,6 @@
 """The checks and the wording that every kind of input shares."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,6 +27,9 @@ class Context:
     memory: int | None = None
     details: list[str] = field(default_factory=list)  # clauses of the line that says what was read
     warnings: list[str] = field(default_factory=list)
+    new_rows: bool = False  # rows to place in a finished run: taken as they are, in their order
+    fitted_names: Sequence[Hashable] | None = None  # that run's columns, if they had names
+    columns: dict[str, Any] = field(default_factory=dict)  # to be shown with the nodes, by name
 
     @property
     def strengths(self) -> bool:

@@ -17,8 +17,8 @@ from hoc_dist.inputs import formats
 from hoc_dist.inputs.checks import Context
 from hoc_dist.inputs.objects import from_table
 from hoc_dist.inputs.phylip import looks_like_phylip, read_phylip
-from hoc_dist.inputs.sheet import TextTable
-from hoc_dist.inputs.text import decode, decode_ascii, split_rows
+from hoc_dist.inputs.tables.sheet import TextTable
+from hoc_dist.inputs.tables.text import decode, decode_ascii, split_rows
 from hoc_dist.network import Network
 
 _PACKED: dict[bytes, Callable[..., Any]] = {
@@ -65,6 +65,11 @@ def from_file(location: str, context: Context, options: dict[str, Any]) -> Netwo
             reason = f"it is damaged, or needs --input-format ({reason})"
     shown = " ".join(redact(location, location).splitlines()) or "''"
     raise InputError(f"cannot read {shown}: {reason}")
+
+
+def read_id_file(location: str, context: Context, options: dict[str, Any]) -> list[str]:
+    with open(location, "rb") as stream:
+        return [line.strip() for line in decode(stream.read(), context).strip().split("\n")]
 
 
 def _read(location: str, context: Context, options: dict[str, Any], stack: ExitStack) -> Network:

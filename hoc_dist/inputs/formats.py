@@ -14,10 +14,11 @@ import numpy as np
 
 from hoc_dist.errors import InputError, require
 from hoc_dist.inputs.checks import Context, check_nodes, show
+from hoc_dist.inputs.display import MOST_COLUMNS
 from hoc_dist.inputs.objects import from_array, from_object, from_table
-from hoc_dist.inputs.sheet import TextTable
-from hoc_dist.inputs.table import fold
-from hoc_dist.inputs.text import join_cells, lines
+from hoc_dist.inputs.tables.sheet import TextTable
+from hoc_dist.inputs.tables.table import fold
+from hoc_dist.inputs.tables.text import join_cells, lines
 from hoc_dist.network import Network
 from hoc_dist.wording import listing
 
@@ -78,6 +79,9 @@ def _pick_array(arrays: Mapping[str, Any], context: Context) -> Any:
     if name is None:
         numeric = [name for name in names if arrays[name].dtype.kind in "biuf"]
         tables = [name for name in numeric if len(arrays[name].shape) >= 2]
+        wide = [name for name in tables if arrays[name].shape[1] > 3]
+        if len(wide) == 1 == len({arrays[name].shape[0] for name in tables}):
+            tables = wide  # the others are layouts of the same rows
         choices = tables or [name for name in numeric if arrays[name].shape] or names
         if len(choices) != 1:
             listed = listing([f"{show(name)} {arrays[name].shape}" for name in names]) or "none"
@@ -85,6 +89,14 @@ def _pick_array(arrays: Mapping[str, Any], context: Context) -> Any:
         name = choices[0]
     others = listing([show(other) for other in names if other != name])
     context.details.append(f"array {show(name)}" + (f", not {others}" if others else ""))
+    if context.reading.kind != "edges" and len(arrays[name].shape) == 2:
+        rows = arrays[name].shape[0]
+        for other in [other for other in names if other != name][:MOST_COLUMNS]:
+            array = arrays[other]
+            if array.shape in ((rows,), (rows, 2), (rows, 3)) and array.dtype.kind in (
+                "biuf" if len(array.shape) > 1 else "biufUT"
+            ):
+                context.columns[other] = np.asarray(array[:])
     return arrays[name]
 
 

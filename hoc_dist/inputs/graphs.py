@@ -19,7 +19,7 @@ from hoc_dist.inputs.checks import (
     join_directions,
     show,
 )
-from hoc_dist.inputs.ids import check_ids, id_order, lookalikes, plain
+from hoc_dist.inputs.ids import check_ids, given_ids, id_order, lookalikes, plain
 from hoc_dist.network import Edges, Network
 from hoc_dist.wording import count, listing
 
@@ -134,8 +134,7 @@ def from_sparse(matrix: Any, context: Context) -> Network:
     entries = matrix.tocoo(copy=True).astype(np.float64)
     entries.sum_duplicates()
     ends = np.column_stack([entries.row, entries.col])
-    ids: list[Hashable] = list(range(matrix.shape[0]))
-    context.details.append("ids are row numbers from 0")
+    ids = given_ids(matrix.shape[0], context) or list(range(matrix.shape[0]))
     return edges_network(
         ids, ends, entries.data, lambda edge: array_place(*ends[edge]), context, must_mirror=True
     )
@@ -146,6 +145,7 @@ def from_networkx(graph: Any, context: Context) -> Network:
     reading = context.reading
     if reading.kind not in (None, "edges"):
         raise InputError(f"a graph holds edges: drop --kind {reading.kind}")
+    context.refuse_flags(("ids",), "is not for a graph, which names its nodes: relabel them")
     if graph.is_directed():
         context.reading = replace(reading, directed=not reading.symmetrize)
     else:

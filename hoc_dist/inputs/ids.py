@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from hoc_dist.errors import InputError
-from hoc_dist.inputs.checks import show
+from hoc_dist.inputs.checks import Context, show
+from hoc_dist.wording import count
 
 
 def plain(value: Any) -> Any:
@@ -36,6 +37,23 @@ def check_ids(ids: Sequence[Hashable], place: Callable[[int], str], way_out: str
                 f"the id {show(name)} is repeated, in {place(seen[name])} and {place(row)}: "
                 f"make the ids unique, or {way_out}"
             )
+
+
+def given_ids(n: int, context: Context) -> list[Hashable] | None:
+    """The ids that were given apart from the data, for `n` nodes that have none of their own."""
+    given = context.reading.ids
+    if given is None:
+        context.details.insert(0, "ids are row numbers from 0")
+        return None
+    if len(given) != n:
+        raise InputError(
+            f"--ids has {count(len(given), 'id')}, but the input has {count(n, 'node')}: "
+            "give one for each, in the same order"
+        )
+    ids = [plain(name) for name in given]
+    check_ids(ids, lambda row: f"position {row} of --ids", "drop --ids")
+    context.details.insert(0, "ids as given")
+    return ids
 
 
 def lookalikes(ids: Sequence[Hashable]) -> list[tuple[Hashable, Hashable]]:

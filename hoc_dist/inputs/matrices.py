@@ -22,11 +22,25 @@ from hoc_dist.inputs.checks import (
     load,
     row_spans,
 )
-from hoc_dist.inputs.ids import id_order
+from hoc_dist.inputs.ids import given_ids, id_order
 from hoc_dist.network import Network
 from hoc_dist.wording import count
 
 _BAND = 128  # rows that are compared with their mirror image at once; the transpose stays in cache
+
+
+def array_matrix(array: Any, context: Context) -> Network:
+    """Make a network of a matrix that has no labels of its own."""
+    n = _side(array.shape)
+    ids = given_ids(n, context)
+    if ids is not None:  # its rows are then read in the order of the ids, so it cannot stay lazy
+        context.check_memory(12 * n * n, f"a matrix of {n:,} nodes with --ids")
+        array = np.asarray(array[:])
+        if array.ndim == 1:
+            from scipy.spatial.distance import squareform
+
+            array = squareform(array)
+    return matrix_network(array, context, ids)
 
 
 def matrix_network(

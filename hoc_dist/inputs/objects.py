@@ -8,13 +8,14 @@ import numpy as np
 
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import Context, check_nodes
-from hoc_dist.inputs.columns import table_points
-from hoc_dist.inputs.edgelist import table_edges
 from hoc_dist.inputs.graphs import from_networkx, from_sparse
-from hoc_dist.inputs.labelled import table_matrix
-from hoc_dist.inputs.matrices import matrix_network
+from hoc_dist.inputs.ids import given_ids
+from hoc_dist.inputs.matrices import array_matrix
 from hoc_dist.inputs.points import points_network
-from hoc_dist.inputs.table import ObjectTable, Table
+from hoc_dist.inputs.tables.edgelist import table_edges
+from hoc_dist.inputs.tables.features import table_points
+from hoc_dist.inputs.tables.labelled import table_matrix
+from hoc_dist.inputs.tables.table import ObjectTable, Table
 from hoc_dist.network import Network
 from hoc_dist.wording import count
 
@@ -40,7 +41,9 @@ def from_object(data: Any, context: Context) -> Network:
         data = data.to_pandas() if data.indexes else data.data
     elif _is(data, "dask.dataframe", "DataFrame", "Series"):
         data = data.compute()
-    elif not _is(data, "pandas", "DataFrame", "Series") and hasattr(data, "to_pandas"):
+    elif _is(data, "polars", "LazyFrame"):
+        data = data.collect()
+    if not _is(data, "pandas", "DataFrame", "Series") and hasattr(data, "to_pandas"):
         data = data.to_pandas()  # Arrow and Polars tables
     if _is(data, "pandas", "Series"):
         data = data.to_frame()
@@ -48,6 +51,11 @@ def from_object(data: Any, context: Context) -> Network:
         return from_table(ObjectTable.of_frame(data, context.reading.kind != "edges"), context)
     if _is(data, "networkx.classes.reportviews", "OutEdgeView", "OutEdgeDataView"):
         data = list(data)
+    if isinstance(data, Sequence) and data and isinstance(data[0], Mapping):
+        import pandas as pd
+
+        if all(isinstance(record, Mapping) for record in data):
+            return from_object(pd.DataFrame(list(data)), context)
     if isinstance(data, Sequence) and not isinstance(data, str | bytes):
         data = _from_rows(data, context)
     if isinstance(data, Mapping) or not (hasattr(data, "shape") and hasattr(data, "dtype")):
@@ -81,11 +89,13 @@ def from_array(array: Any, context: Context) -> Network:
             "reshape it to one row for each node"
         )
     check_nodes(min(shape[0], 1))
-    by_column = reading.kind == "edges" or reading.id is not None or reading.ignore
+    by_column = (
+        reading.kind == "edges" or reading.id is not None or reading.ignore or reading.features
+    )
     if array.dtype.kind in "biuf" and not by_column:
-        context.details.append("ids are row numbers from 0")
-        read = points_network if reading.kind in (None, "points") else matrix_network
-        return read(array, context)
+        if reading.kind in (None, "points"):
+            return points_network(array, context, given_ids(shape[0], context))
+        return array_matrix(array, context)
     if array.dtype.kind not in "OUST" and not array.dtype.names:
         _check_dtype(array.dtype)
     size = int(np.prod(shape)) * max(8, array.dtype.itemsize)
@@ -93,8 +103,7 @@ def from_array(array: Any, context: Context) -> Network:
     values = np.asarray(array[:])
     names = list(values.dtype.names or ())
     columns = [values[name] for name in names] or list(values.reshape(len(values), -1).T)
-    if any(column.ndim != 1 for column in columns):
-        raise InputError("each field of a structured array must be one column: flatten them")
+    columns = [c if c.ndim == 1 else np.fromiter(c, object, len(c)) for c in columns]
     columns = [c.astype(str) if c.dtype.kind in "SMm" else c for c in columns]
     return from_table(ObjectTable(columns, [*names] or None), context)
 

@@ -6,11 +6,11 @@ from collections.abc import Callable, Hashable
 import numpy as np
 
 from hoc_dist.errors import InputError
-from hoc_dist.inputs.cells import to_number
 from hoc_dist.inputs.checks import Context, check_nodes, show
 from hoc_dist.inputs.ids import check_ids
 from hoc_dist.inputs.matrices import matrix_network
-from hoc_dist.inputs.text import lines
+from hoc_dist.inputs.tables.cells import to_number
+from hoc_dist.inputs.tables.text import lines
 from hoc_dist.network import Network
 from hoc_dist.wording import count
 

@@ -7,7 +7,9 @@ import numpy as np
 
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import Context, check_nodes, show
-from hoc_dist.inputs.columns import (
+from hoc_dist.inputs.graphs import edges_network
+from hoc_dist.inputs.ids import is_missing
+from hoc_dist.inputs.tables.columns import (
     ID_NAME,
     WEIGHT_NAMES,
     data_columns,
@@ -17,16 +19,14 @@ from hoc_dist.inputs.columns import (
     leave_out,
     refuse_gaps,
 )
-from hoc_dist.inputs.graphs import edges_network
-from hoc_dist.inputs.ids import is_missing
-from hoc_dist.inputs.table import Table, fold
+from hoc_dist.inputs.tables.table import Table, fold
 from hoc_dist.network import Network
 from hoc_dist.wording import listing
 
 
 def table_edges(table: Table, context: Context) -> Network:
     """Read one edge from each row. A row with only a source is a node with no links."""
-    context.refuse_flags(("id",), "is not for edges, whose ids are their sources and targets")
+    context.refuse_flags(("id", "ids"), "is not for edges, whose ids are their sources and targets")
     check_nodes(min(table.n, 1))
     source, target, weight = _columns(table, context)
     ids, ends = _number_nodes(table, source, target)

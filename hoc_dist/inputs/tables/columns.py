@@ -6,13 +6,10 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from hoc_dist.errors import InputError
-from hoc_dist.inputs.cells import MISSING, is_number, is_quantity, is_word
-from hoc_dist.inputs.checks import Context, check_nodes, show
-from hoc_dist.inputs.doubts import SAY_KIND
+from hoc_dist.inputs.checks import Context, show
 from hoc_dist.inputs.ids import check_ids, is_missing
-from hoc_dist.inputs.points import points_network
-from hoc_dist.inputs.table import Table, fold
-from hoc_dist.network import Network
+from hoc_dist.inputs.tables.cells import MISSING, is_number, is_quantity, is_word
+from hoc_dist.inputs.tables.table import Table, fold
 from hoc_dist.wording import listing
 
 ID_NAME = re.compile(r"(.*[\W_])?(id|name)s?|node|sample|index|key|unnamed: 0|")
@@ -56,7 +53,8 @@ def is_text(table: Table, column: int) -> bool:
 
 def kept_columns(table: Table, context: Context) -> list[int]:
     """The columns that --ignore leaves."""
-    ignored = {j for name in context.reading.ignore for j in table.find(name, "--ignore")}
+    must = not context.new_rows  # new rows need not have the labels that a run left out
+    ignored = {j for name in context.reading.ignore for j in table.find(name, "--ignore", must)}
     leave_out(table, sorted(ignored), "", context)
     return [column for column in range(table.width) if column not in ignored]
 
@@ -69,8 +67,8 @@ def leave_out(table: Table, columns: Sequence[int], why: str, context: Context) 
 
 def id_column(table: Table, columns: Sequence[int], context: Context) -> int | None:
     """The column named by --id, or else an index or a leading column of text."""
-    if context.reading.id is not None:
-        found = table.find(context.reading.id, "--id")
+    said = context.reading.id
+    if said is not None and (found := table.find(said, "--id", not context.new_rows)):
         if len(found) > 1:
             raise InputError(f"--id {show(context.reading.id)} fits several columns: name one")
         return found[0]
@@ -129,45 +127,3 @@ def refuse_totals(
         context.warnings.append(f"the last row, {show(ids[-1])}, was read as a node")
         if np.isclose(values[:-1].sum(axis=0), values[-1], rtol=1e-3).mean() >= 0.5:
             raise InputError(f"{table.row_name(table.n - 1)} holds totals, not a node: remove it")
-
-
-def table_points(table: Table, context: Context) -> Network:
-    """Read one point from each row."""
-    check_nodes(table.n)
-    unsaid = context.reading.kind is None
-    if unsaid and table.names and table.width < 10 and end_columns(table.names[:3]):
-        raise InputError(
-            "the input looks like an edge list: give --kind edges, "
-            "or --kind points if each row really is a point"
-        )
-    columns = kept_columns(table, context)
-    label = id_column(table, columns, context)
-    columns = data_columns(table, columns, label)
-    text = [j for j in columns if is_text(table, j)]
-    if label is None and table.names:
-        label = next((j for j in text if fold(table.names[j]) in ("id", "name")), None)
-    ids = None if label is None else read_ids(table, label, context)
-    if unsaid and ids and table.names and len(ids) > 1:
-        headings = {fold(table.names[j]) for j in columns}
-        if any(isinstance(name, str) for name in ids) and headings == set(map(fold, ids)):
-            raise InputError(
-                f"the rows and columns have the same names, as in a matrix: {SAY_KIND}"
-            )
-    empty = [j for j in columns if table.is_empty(j)]
-    leave_out(table, [j for j in text if j != label], "text ", context)
-    leave_out(table, empty, "empty ", context)
-    columns = sorted(set(columns) - {*text, *empty})
-    if not columns:
-        raise InputError(
-            f"no column holds numbers ({table.row_name(0)} starts with {show(table.cell(0, 0))}): "
-            "check --delimiter and --ignore, or give --kind edges for pairs of names"
-        )
-    if ids is None:
-        context.details.insert(0, "ids are row numbers from 0")
-    context.check_memory(24 * table.n * len(columns), f"reading {table.n:,} rows")
-    values = table.numbers(columns)
-    as_ids = " or --id {0}" if ids is None and np.isnan(values[:, 0]).any() else ""
-    refuse_gaps(table, np.isnan(values), columns, ", or give --ignore {0}" + as_ids)
-    refuse_totals(table, ids, values, context)
-    names = [table.name(column) for column in columns]
-    return points_network(values, context, ids, names, lambda i, j: table.place(i, columns[j]))

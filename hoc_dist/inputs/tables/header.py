@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from hoc_dist.errors import InputError
-from hoc_dist.inputs.cells import MISSING, counts_up, is_number, is_word
 from hoc_dist.inputs.checks import Context, show
-from hoc_dist.inputs.columns import ID_NAME, WEIGHT_NAMES, end_columns
-from hoc_dist.inputs.table import fold
+from hoc_dist.inputs.tables.cells import MISSING, counts_up, is_number, is_word
+from hoc_dist.inputs.tables.columns import ID_NAME, WEIGHT_NAMES, end_columns
+from hoc_dist.inputs.tables.table import fold
 
 Rows = Sequence[list[str]]
 _MOST_TITLES = 100

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from hoc_dist.errors import InputError
-from hoc_dist.inputs.cells import is_number
 from hoc_dist.inputs.checks import Context
+from hoc_dist.inputs.tables.cells import is_number
 
 JOIN = "\0"  # a row is kept as one string: a string for each cell takes ten times the memory
 Row = tuple[int, str]  # a line number, and the joined cells that start on that line
@@ -26,6 +26,8 @@ _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[\u0192\u02c6\u2020\u2021¤¦¨¬¯\xb8¹¼¾]")
 # Two or more numbers such as 1,5 with blanks between them, perhaps after a name.
 _SPACED_DECIMALS = re.compile(r"([^\s,]+ +)?-?\d+(,\d+)?( +-?\d+(,\d+)?)+")
+_VECTOR = re.compile(r"\[[-+\d.,eE\s]+\]")
+_SNIFFED = 2**22  # characters
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 
 
@@ -119,7 +121,7 @@ def _rows(source: Iterable[str], delimiter: str) -> Iterator[Row]:
             if reader.line_num > start and any(
                 cell.endswith("\n") or cell.count("\n") * 2 <= cell.count(delimiter) > 0
                 for cell in cells
-                if "\n" in cell
+                if "\n" in cell and not _VECTOR.search(cell)
             ):
                 raise csv.Error  # the quote has swallowed whole rows
             yield start, join_cells(cells)
@@ -133,7 +135,8 @@ def _rows(source: Iterable[str], delimiter: str) -> Iterator[Row]:
 
 def _sniff(text: str, context: Context) -> str:
     """The rarest mark that most lines have, preferring one that cuts out numbers."""
-    head = list(islice((line for line in lines(text) if line.strip()), 60))
+    start = _VECTOR.sub("0", text[:_SNIFFED])
+    head = list(islice((line for line in lines(start) if line.strip()), 60))
     head = [line for line in head if not line.startswith("#")] or head
     sample = [re.sub(r'"[^"]*"', "q", line[:5000]) for line in head[len(head) // 3 :]]
     marks = [

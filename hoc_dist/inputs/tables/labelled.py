@@ -5,9 +5,11 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from hoc_dist.errors import InputError
-from hoc_dist.inputs.cells import MISSING
 from hoc_dist.inputs.checks import Context, check_nodes, show
-from hoc_dist.inputs.columns import (
+from hoc_dist.inputs.ids import check_ids
+from hoc_dist.inputs.matrices import matrix_network
+from hoc_dist.inputs.tables.cells import MISSING
+from hoc_dist.inputs.tables.columns import (
     data_columns,
     id_column,
     is_text,
@@ -17,9 +19,7 @@ from hoc_dist.inputs.columns import (
     refuse_gaps,
     refuse_totals,
 )
-from hoc_dist.inputs.ids import check_ids
-from hoc_dist.inputs.matrices import matrix_network
-from hoc_dist.inputs.table import Table, fold
+from hoc_dist.inputs.tables.table import Table, fold
 from hoc_dist.network import Network
 from hoc_dist.wording import count
 

@@ -8,11 +8,12 @@ from operator import itemgetter
 import numpy as np
 
 from hoc_dist.errors import InputError
-from hoc_dist.inputs.cells import counts_up, decimal_marks, is_number, is_word, to_number
 from hoc_dist.inputs.checks import Context, show
-from hoc_dist.inputs.header import find_header
-from hoc_dist.inputs.table import Table
-from hoc_dist.inputs.text import JOIN, Row
+from hoc_dist.inputs.tables.cells import counts_up, decimal_marks, is_number, is_word, to_number
+from hoc_dist.inputs.tables.header import find_header
+from hoc_dist.inputs.tables.table import Table
+from hoc_dist.inputs.tables.text import JOIN, Row
+from hoc_dist.inputs.tables.vectors import is_vector
 from hoc_dist.wording import count
 
 _HEAD = 200
@@ -59,7 +60,10 @@ class TextTable(Table):
 
     def _take_header(self) -> list[str] | None:
         head = [row.split(JOIN) for row in self.rows[:_HEAD]]
-        start, header = find_header(head, self.lines, len(self.rows), self.delimiter, self.context)
+        plain = [
+            ["0.5" if is_vector(cell) else cell for cell in row[:50]] + row[50:] for row in head
+        ]
+        start, header = find_header(plain, self.lines, len(self.rows), self.delimiter, self.context)
         if titles := start - (header is not None):
             top = show(" ".join(head[0]).strip())
             self.context.details.append(f"left out {count(titles, 'line')} above the table ({top})")

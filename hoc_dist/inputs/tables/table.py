@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from hoc_dist.errors import InputError
-from hoc_dist.inputs.cells import to_number
 from hoc_dist.inputs.checks import show
 from hoc_dist.inputs.ids import plain
+from hoc_dist.inputs.tables.cells import to_number
 from hoc_dist.wording import listing
 
 
@@ -65,8 +65,8 @@ class Table(ABC):
     def place(self, row: int, column: int) -> str:
         return f"{self.row_name(row)}, column {show(self.name(column))}"
 
-    def find(self, wanted: Hashable, flag: str) -> list[int]:
-        """The columns that a name picks: exactly, in any case, as a pattern, or by number."""
+    def find(self, wanted: Hashable, flag: str, must: bool = True) -> list[int]:
+        """The columns that a name picks: exactly, in any case, as a pattern, a list or a range."""
         names = [self.name(column) for column in range(self.width)]
         text = fold(wanted)
         found = (
@@ -75,8 +75,11 @@ class Table(ABC):
             or [j for j, name in enumerate(names) if fnmatchcase(fold(name), text)]
         )
         if not found and isinstance(wanted, str) and "," in wanted:
-            return [j for part in wanted.split(",") for j in self.find(part, flag)]
-        if not found:
+            return [j for part in wanted.split(",") for j in self.find(part, flag, must)]
+        if not found and isinstance(wanted, str) and wanted.count(":") == 1:
+            first, last = (self.find(part, flag, must) for part in wanted.split(":"))
+            found = [*range(first[0], last[-1] + 1)] if first and last else []
+        if must and not found:
             raise InputError(
                 f"{flag} {show(wanted)} names no column: "
                 f"the columns are {listing([show(name) for name in names], 12)}"
@@ -113,6 +116,9 @@ class ObjectTable(Table):
     def cells(self, column: int, most: int | None = None) -> list[Any]:
         values = self.columns[column][:most]
         return [plain(v) for v in values] if values.dtype == object else values.tolist()
+
+    def cell(self, row: int, column: int) -> Any:
+        return plain(self.columns[column][row])
 
     def is_numeric(self, column: int) -> bool | None:
         values = self.columns[column]

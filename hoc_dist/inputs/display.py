@@ -1,0 +1,51 @@
+"""Columns that come along with the nodes to be shown, and that no trial depends on."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+ATTACHMENT = "columns"  # the key in `Network.attachments`
+MOST_COLUMNS = 50
+
+
+def pack_columns(columns: Mapping[str, np.ndarray | Sequence[Any]]) -> dict[str, np.ndarray]:
+    """Turn columns into plain arrays. Each distinct text is written once."""
+    arrays = {"names": _to_json(list(columns))}
+    for number, column in enumerate(columns.values()):
+        if isinstance(column, np.ndarray) and column.dtype.kind in "biuf":
+            arrays[f"values{number}"] = np.array(column)
+            continue
+        codes: dict[str, int] = {}
+        texts = ("" if cell is None else str(cell) for cell in column)
+        arrays[f"values{number}"] = np.fromiter(
+            (codes.setdefault(text, len(codes)) for text in texts), np.int32, len(column)
+        )
+        arrays[f"texts{number}"] = _to_json(list(codes))
+    return arrays
+
+
+def unpack_columns(arrays: Mapping[str, np.ndarray] | None) -> dict[str, np.ndarray]:
+    """Return the columns by name, in input order. No attachment gives no columns.
+
+    Text is an object array of str, with "" for a gap. Numbers have shape (n,), with NaN for a gap.
+    Short vectors, such as a UMAP layout, have shape (n, 2) or (n, 3).
+
+    >>> columns = unpack_columns(pack_columns({"town": ["Oslo", None], "age": np.array([7, 9])}))
+    >>> columns["town"].tolist(), columns["age"].tolist()
+    (['Oslo', ''], [7, 9])
+    """
+    if not arrays:
+        return {}
+    columns = {}
+    for number, name in enumerate(json.loads(arrays["names"].tobytes())):
+        column = arrays[f"values{number}"]
+        if f"texts{number}" in arrays:
+            column = np.array(json.loads(arrays[f"texts{number}"].tobytes()), object)[column]
+        columns[name] = column
+    return columns
+
+
+def _to_json(texts: list[str]) -> np.ndarray:
+    return np.frombuffer(json.dumps(texts).encode(), np.uint8)

@@ -1,0 +1,1 @@
+"""Step 2: what no format claims is a table, with columns of ids, of data, and others."""
