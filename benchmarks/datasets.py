@@ -97,3 +97,63 @@ def blobs(seed: int, sizes: tuple[int, ...] = (300, 100, 30, 10)) -> tuple[np.nd
     labels = np.repeat(np.arange(len(sizes)), sizes)
     centres = 15.0 * np.column_stack(np.divmod(labels, int(np.ceil(np.sqrt(len(sizes))))))
     return centres + rng.standard_normal(centres.shape), one_hot(labels)
+
+
+def lfr(
+    seed: int, degree: int, mixing: float, in_two: float, nodes: int = 2000
+) -> tuple[nx.Graph, np.ndarray]:
+    """Overlapping communities after Lancichinetti and Fortunato, of 40 to 200 nodes each.
+
+    Degrees and sizes follow power laws. The part `mixing` of each node's edges go anywhere, and
+    the rest are divided equally among its communities. The part `in_two` of the nodes have two.
+    """
+    rng = np.random.default_rng(seed)
+    sizes = 40 * 5 ** rng.random(nodes)
+    sizes = sizes[np.cumsum(sizes) <= nodes * (1 + in_two)]
+    odds = sizes / sizes.sum()
+    truth = np.zeros((nodes, len(sizes)), bool)
+    for node in range(nodes):
+        truth[node, rng.choice(len(sizes), 1 + (node < in_two * nodes), False, odds)] = True
+    degrees = 1 / rng.uniform(1 / 5, 1, nodes)
+    degrees *= degree / degrees.mean()
+    inside = (1 - mixing) * degrees / truth.sum(axis=1)
+    graph = nx.empty_graph(nodes)
+    for wanted in [mixing * degrees, *(inside * column for column in truth.T)]:
+        ends = np.repeat(np.arange(nodes), (wanted + rng.random(nodes)).astype(int))
+        pairs = rng.permutation(ends)[: len(ends) // 2 * 2].reshape(-1, 2)
+        graph.add_edges_from(pairs[pairs[:, 0] != pairs[:, 1]].tolist(), weight=1.0)
+    return graph, truth
+
+
+def names(folder: str) -> list[str]:
+    """The sets in `battery` or `graphs`, in alphabetical order."""
+    return sorted(path.stem for path in (DATA / folder).glob("*.npz"))
+
+
+def battery(name: str) -> tuple[np.ndarray, np.ndarray]:
+    """One of Gagolewski's sets. Points of noise are in no group."""
+    with np.load(DATA / "battery" / f"{name}.npz") as file:
+        labels = file["labels"]
+        return file["points"].astype(float), labels[:, None] == np.unique(labels[labels > 0])
+
+
+def community_graph(name: str) -> tuple[nx.Graph, np.ndarray]:
+    """A real graph with known communities."""
+    with np.load(DATA / "graphs" / f"{name}.npz") as file:
+        graph = nx.empty_graph(len(file["labels"]))
+        graph.add_edges_from(file["edges"].tolist(), weight=1.0)
+        return graph, one_hot(file["labels"])
+
+
+EMBEDDINGS = ["cells_bladder", "cells_pbmc", "mnist", "stackoverflow"]
+
+
+def embedding(name: str) -> tuple[np.ndarray, np.ndarray]:
+    """One of `EMBEDDINGS`. The vectors of stackoverflow are meant for the cosine."""
+    if name == "stackoverflow":
+        table = pd.read_parquet(DATA / "stackoverflow.parquet")
+        return np.stack(table["embedding"]).astype(float), one_hot(table["label"].to_numpy())
+    with np.load(DATA / ("mnist_test.npz" if name == "mnist" else f"{name}.npz")) as file:
+        if name == "mnist":
+            return principal_components(file["images"].astype(float), 50), one_hot(file["labels"])
+        return file["points"].astype(float), one_hot(file["labels"])
