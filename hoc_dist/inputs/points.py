@@ -1,14 +1,18 @@
-"""Points: checks, canonical order, scaling and principal components."""
+"""Points, dense or sparse: checked, put in canonical order, and transformed."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hoc_dist.errors import InputError
-from hoc_dist.inputs.checks import Context, Place, array_place, check_nodes, check_values, load
+from hoc_dist.inputs.checks import Context, Place, array_place, check_nodes, check_values, row_spans
 from hoc_dist.inputs.doubts import check_points
 from hoc_dist.inputs.ids import id_order
+from hoc_dist.inputs.pca import pca_memory, principal_components
+from hoc_dist.inputs.row_order import coordinate_order, copies_together, in_runs
+from hoc_dist.inputs.transform import Transform, dense, standardize
 from hoc_dist.limits import MAX_FEATURES
 from hoc_dist.network import Network
 from hoc_dist.wording import count
@@ -21,33 +25,85 @@ def points_network(
     names: Sequence[Hashable] | None = None,
     place: Place = array_place,
 ) -> Network:
-    """Make a network of the rows of a 1-D or 2-D array, which may be lazy."""
-    reading = context.reading
+    """Make a network of the rows of a sparse matrix, or of a 1-D or 2-D array that may be lazy."""
     n, d = (*array.shape, 1)[:2]
     context.refuse_flags(
         ("weights", "directed", "symmetrize"), "is not for points: give --kind matrix or edges"
     )
+    sparse = hasattr(array, "tocsr")
     _check_size(n, d, context)
-    points = load(array).reshape(n, d)
-    check_values(points, place)
-    check_points(points, ids, names, context)
+    _check_memory(array, sparse, context)
+    if sparse:
+        points = _checked_sparse(array.reshape((n, d)), place)
+    else:
+        points = _floats(array).reshape(n, d)
+        check_values(points, place, allow_inf=context.new_rows)  # they may be rows of distances
+    field: dict[str, Any] = {"sparse_points" if sparse else "points": points}
+    if context.new_rows:
+        notes = context.notes(f"{count(n, 'new row')} with {count(d, 'column')}")
+        return Network("points", ids or list(range(n)), np.arange(n), notes=notes, **field)
+    if not sparse:
+        check_points(points, ids, names, context)
 
-    rows = _coordinate_order(points)
-    points = points[rows]
-    if ids is not None and not (fresh := _differs_from_last(points)).all():
-        rank = np.argsort(id_order(ids))
-        rows = rows[np.lexsort((rank[rows], np.cumsum(fresh)))]
-    if reading.standardize or reading.pca:
-        if reading.standardize:
-            _standardize(points)
-            context.details.append("standardised")
-        if reading.pca:
-            points = _principal_components(points, reading.pca, context)
+    rows = _canonical_rows(points, ids)
+    points = points[rows]  # the copy that the network owns
+    if not sparse:
+        points += 0.0  # -0.0 becomes 0.0
+    named = names is not None and all(isinstance(name, str) for name in names)
+    transform = Transform(d, tuple(map(str, names or ())) if named else ())
+    if context.reading.standardize or context.reading.pca:
+        points, transform = _fit(points, transform, context)
         points += 0.0
-        regrouped = _copies_together(points)
+        regrouped = copies_together(points)
         points, rows = points[regrouped], rows[regrouped]
-    notes = context.notes(f"{count(n, 'node')} as points with {count(d, 'feature')}")
-    return Network("points", ids or list(range(n)), rows, points=points, notes=notes)
+    field = {"points" if isinstance(points, np.ndarray) else "sparse_points": points}
+    kind = "sparse points" if sparse else "points"
+    return Network(
+        "points",
+        ids or list(range(n)),
+        rows,
+        notes=context.notes(f"{count(n, 'node')} as {kind} with {count(d, 'feature')}"),
+        attachments={"transform": transform.to_arrays()},
+        **field,
+    )
+
+
+def _float_type(array: Any) -> np.dtype:
+    short = False
+    return np.dtype(np.float32 if short else np.float64)
+
+
+def _is_ready(array: Any) -> bool:
+    return isinstance(array, np.ndarray) and array.dtype == _float_type(array)
+
+
+def _floats(array: Any) -> np.ndarray:
+    """The values as floats in memory. They may be the user's own, so they must not be changed."""
+    if _is_ready(array):
+        return np.asarray(array)
+    values = np.empty(array.shape, _float_type(array))
+    for start, stop in row_spans(array):
+        values[start:stop] = np.asarray(array[start:stop])
+    return values
+
+
+def _checked_sparse(matrix: Any, place: Place) -> Any:
+    from scipy.sparse import csr_array
+
+    try:
+        points = csr_array(matrix.astype(_float_type(matrix)))
+        points.check_format()
+    except ValueError as error:
+        raise InputError(f"the sparse matrix is malformed: {error}") from None
+    points.sum_duplicates()
+    points.eliminate_zeros()
+
+    def entry_place(entry: int, _: int) -> str:
+        row = np.searchsorted(points.indptr, entry, "right") - 1
+        return place(int(row), int(points.indices[entry]))
+
+    check_values(points.data[:, np.newaxis], entry_place)
+    return points
 
 
 def _check_size(n: int, d: int, context: Context) -> None:
@@ -64,62 +120,43 @@ def _check_size(n: int, d: int, context: Context) -> None:
             f"--pca {pca} is more than {count(n, 'node')} with {count(d, 'feature')} can give: "
             f"use at most {min(n, d):,}"
         )
-    # Sorting holds the points twice; the eigenvectors take about four squares.
-    need = 16 * n * d + (32 * min(n, d) ** 2 if pca else 0)
-    context.check_memory(need, f"reading {n:,} x {d:,} points", "use fewer nodes or features")
 
 
-def _coordinate_order(points: np.ndarray) -> np.ndarray:
-    """A stable lexicographic order. One sort of byte strings beats one sort for each column."""
-    bits = points.view(np.int64)
-    keys = bits >> 63
-    keys |= np.int64(-(2**63))
-    keys ^= bits  # as unsigned numbers, these now rise with the floats
-    if np.little_endian:
-        keys.byteswap(inplace=True)
-    return np.argsort(keys.view(f"S{8 * points.shape[1]}").ravel(), kind="stable")
+def _check_memory(array: Any, sparse: bool, context: Context) -> None:
+    reading, (n, d) = context.reading, (*array.shape, 1)[:2]
+    size = _float_type(array).itemsize
+    way_out = "use fewer nodes or features"
+    one_copy = (size + 4) * array.nnz if sparse else size * n * d
+    need = (4 if sparse else 2) * one_copy  # as given and sorted; sparse sort keys take two more
+    if reading.standardize:
+        need = max(need, one_copy + 16 * n * d)  # scaled in float64, and sorted again
+        if sparse:
+            way_out = "drop --standardize, which makes sparse points dense"
+    if reading.pca:
+        need += pca_memory(n, d, reading.pca, sparse and not reading.standardize)
+    context.check_memory(need, f"reading {n:,} x {d:,} points", way_out)
 
 
-def _differs_from_last(points: np.ndarray) -> np.ndarray:
-    return np.concatenate([[True], (points[1:] != points[:-1]).any(axis=1)])
+def _canonical_rows(points: Any, ids: list[Hashable] | None) -> np.ndarray:
+    """Order the rows by their coordinates, and copies by id."""
+    rows, fresh = coordinate_order(points)
+    if ids is not None and len(places := in_runs(fresh)):
+        copies = rows[places]
+        rank = np.argsort(id_order([ids[row] for row in copies.tolist()]))
+        rows[places] = copies[np.lexsort((rank, np.cumsum(fresh)[places]))]
+    return rows
 
 
-def _copies_together(points: np.ndarray) -> np.ndarray:
-    """The order that moves each row up to its first copy, and changes nothing else."""
-    order = _coordinate_order(points)
-    fresh = _differs_from_last(points[order])
-    first = np.empty_like(order)
-    first[order] = order[fresh][np.cumsum(fresh) - 1]
-    return np.argsort(first, kind="stable")
-
-
-def _standardize(points: np.ndarray) -> None:
-    # Mapping to [0, 1] first keeps a constant column exactly 0, and tiny ones from underflow.
-    points -= points.min(axis=0)
-    spans = points.max(axis=0)
-    points /= np.where(spans > 0, spans, 1.0)
-    points -= points.mean(axis=0)
-    points /= np.where(spans > 0, np.sqrt(np.square(points).mean(axis=0)), 1.0)
-
-
-def _principal_components(points: np.ndarray, keep: int, context: Context) -> np.ndarray:
-    from threadpoolctl import threadpool_limits
-
-    n, d = points.shape
-    fresh = _differs_from_last(points)
-    points -= points.mean(axis=0)
-    with threadpool_limits(1):  # the order of BLAS's sums depends on its threads
-        if d <= n:
-            variances, axes = np.linalg.eigh(points.T @ points)
-            scores = points @ np.ascontiguousarray(axes[:, ::-1][:, :keep])
-        else:
-            variances, axes = np.linalg.eigh(points @ points.T)
-            scores = axes[:, ::-1][:, :keep] * np.sqrt(variances[::-1][:keep].clip(0))
-    # BLAS may round two copies of a row differently, so each takes the first one's scores.
-    scores = scores[np.flatnonzero(fresh)[np.cumsum(fresh) - 1]]
-    scores *= np.where(scores[np.abs(scores).argmax(axis=0), np.arange(keep)] < 0, -1.0, 1.0)
-    share = variances[-keep:].sum() / variances.sum() if variances.sum() > 0 else 1.0
-    context.details.append(
-        f"kept {count(keep, 'principal component')}, with {share:.0%} of the variance"
-    )
-    return np.ascontiguousarray(scores)
+def _fit(points: Any, transform: Transform, context: Context) -> tuple[np.ndarray, Transform]:
+    """Scale and project points that may be changed in place."""
+    if context.reading.standardize:
+        points = dense(points.astype(np.float64, copy=False))
+        transform = replace(transform, scaling=standardize(points))
+        context.details.append("standardised")
+    if keep := context.reading.pca:
+        projection, points, share = principal_components(points, keep)
+        transform = replace(transform, projection=projection)
+        context.details.append(
+            f"kept {count(keep, 'principal component')}, with {share:.0%} of the variance"
+        )
+    return points, transform

@@ -1,0 +1,107 @@
+"""The fitted transform: what was done to the features, so that new rows can follow."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hoc_dist.inputs.pca import Projection, principal_components
+
+
+class Scaling(NamedTuple):
+    """The map from x to ((x - low) / span - mean) / sd. Each is float64 (d,)."""
+
+    low: np.ndarray
+    span: np.ndarray
+    mean: np.ndarray
+    sd: np.ndarray
+
+    def apply(self, points: np.ndarray) -> np.ndarray:
+        return ((points - self.low) / self.span - self.mean) / self.sd
+
+
+def standardize(points: np.ndarray) -> Scaling:
+    """Give each column of a float64 array mean 0 and standard deviation 1, in place."""
+    # Mapping to [0, 1] first keeps a constant column exactly 0, and tiny ones from underflow.
+    low = points.min(axis=0)
+    points -= low
+    span = points.max(axis=0)
+    varied = span > 0
+    span[~varied] = 1.0
+    points /= span
+    mean = points.mean(axis=0)
+    points -= mean
+    sd = np.where(varied, np.sqrt(np.square(points).mean(axis=0)), 1.0)
+    points /= sd
+    return Scaling(low, span, mean, sd)
+
+
+@dataclass(frozen=True, eq=False)
+class Transform:
+    """The steps from a row as it was given to a point as the metric sees it.
+
+    >>> points = np.array([[0.0, 10], [2, 30]])
+    >>> transform = Transform(2, ("x", "y"), standardize(points))
+    >>> Transform.from_arrays(transform.to_arrays()).apply(np.array([[1.0, 40]])).tolist()
+    [[0.0, 2.0]]
+    """
+
+    width: int  # the number of features that a row has
+    names: tuple[str, ...] = ()  # of the features, if they had any
+    scaling: Scaling | None = None  # of --standardize
+    projection: Projection | None = None  # of --pca
+    whitening: Projection | None = None  # after which a fitted metric is the Euclidean one
+
+    def apply(self, points: Any) -> Any:
+        """Return the rows of an array or a CSR matrix as the store would hold them."""
+        if self.scaling is not None:
+            points = self.scaling.apply(dense(points))
+        return points if self.projection is None else self.projection.project(points)
+
+    def whiten(self, points: Any) -> Any:
+        """Take points as the store holds them through the last step."""
+        if self.whitening is None:
+            return points
+        mean, axes = self.whitening
+        return (dense(points) - mean) * axes if axes.ndim == 1 else self.whitening.project(points)
+
+    def with_metric(self, points: Any, metric: str) -> "Transform":
+        """Add the whitening of a metric that is fitted to the stored `points`."""
+        n, d = points.shape
+        if metric == "seuclidean":
+            wide = dense(points).astype(np.float64)
+            whitening = Projection(wide.mean(axis=0), 1 / wide.std(axis=0, ddof=1))
+        elif metric == "mahalanobis":
+            # Scaling first keeps features of very different sizes from hiding each other.
+            wide = dense(points).astype(np.float64)
+            mean, sd = wide.mean(axis=0), wide.std(axis=0)
+            (_, axes), scores, _ = principal_components((wide - mean) / sd, d)
+            lengths = np.sqrt(np.square(scores).sum(axis=0) / (n - 1))
+            whitening = Projection(mean, axes / lengths / sd[:, np.newaxis])
+        else:
+            return self
+        return replace(self, whitening=whitening)
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        arrays = {"width": np.array(self.width), "names": np.array(self.names, np.str_)}
+        for step in _STEPS:
+            if (values := getattr(self, step)) is not None:
+                arrays |= {f"{step}_{name}": part for name, part in values._asdict().items()}
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Transform":
+        steps = {
+            step: kind(*(arrays[f"{step}_{name}"] for name in kind._fields))
+            for step, kind in _STEPS.items()
+            if f"{step}_mean" in arrays
+        }
+        return cls(int(arrays["width"]), tuple(arrays["names"].tolist()), **steps)
+
+
+_STEPS: dict[str, Any] = {"scaling": Scaling, "projection": Projection, "whitening": Projection}
+
+
+def dense(points: Any) -> np.ndarray:
+    return points if isinstance(points, np.ndarray) else points.toarray()
