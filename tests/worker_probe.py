@@ -18,10 +18,10 @@ armed = threading.local()
 def dask_setup(worker):
     from distributed.worker import thread_state
 
-    from hoc_dist.runtime import pool
+    from hoc_dist.runtime import worker as tasks
     from hoc_dist.store.files import Files
 
-    folder, perform, put = Path(os.environ["PROBE_FOLDER"]), pool.perform, Files.put
+    folder, perform, put = Path(os.environ["PROBE_FOLDER"]), tasks.perform, Files.put
 
     def log(event, stage, item):
         if stage == "tiles":
@@ -54,8 +54,8 @@ def dask_setup(worker):
         log("began", stage, item)
         result = perform(item, function, terms)
         hold()
-        if not isinstance(result, pool.Failure):
+        if not isinstance(result, tasks.Failure):
             log("finished", stage, item)
         return result
 
-    pool.perform, Files.put = watched_perform, watched_put
+    tasks.perform, Files.put = watched_perform, watched_put

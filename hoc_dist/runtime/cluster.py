@@ -1,10 +1,11 @@
 """Where tasks run: embedded Dask, a scheduler's address, or the user's own client."""
 
-import asyncio
 import contextlib
-import logging
+import copy
 import os
+import pickle
 import sys
+import time
 import uuid
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,14 +15,16 @@ import numpy as np
 
 from hoc_dist._version import __version__
 from hoc_dist.credentials import redact
-from hoc_dist.errors import ClusterError, InputError, SchedulerLost, describe
+from hoc_dist.errors import ClusterError, InputError, SchedulerLost, StoreError, describe
+from hoc_dist.runtime import checks
 from hoc_dist.runtime.worker import WORKER_SHARE
+from hoc_dist.store.archive import Archive
 from hoc_dist.store.manifest import noise_probe
 from hoc_dist.store.store import Store
 from hoc_dist.validation import check_whole
 
 CONNECT_SECONDS = 5
-LAST_TIMER_SECONDS = 0.01
+REFRESH_SECONDS = 1.0
 UNKNOWN_MEMORY = 2**50  # before any worker has joined; each then checks for itself
 
 
@@ -91,6 +94,7 @@ class Cluster:
     def __init__(self, stated_memory: int | None):
         self.stated_memory = stated_memory
         self.unchecked: Store | None = None  # a store that the workers have yet to show they see
+        self.requirements: checks.Requirements | None = None  # for workers that join later
         self._opened = contextlib.ExitStack()
 
     def __enter__(self) -> "Cluster":
@@ -116,6 +120,16 @@ class Cluster:
         """The bytes that one worker process may use."""
         raise NotImplementedError
 
+    @property
+    def client_memory(self) -> int:
+        """The bytes that this process may use, such as for reading the input."""
+        from distributed.system import MEMORY_LIMIT
+
+        return self.stated_memory or int(WORKER_SHARE * MEMORY_LIMIT)
+
+    def refresh(self) -> None:
+        """Take note of workers that have joined or left. Only this changes threads and memory."""
+
     def has_workers(self) -> bool:
         return True
 
@@ -129,7 +143,7 @@ class Cluster:
 
 
 class Embedded(Cluster):
-    """One in-process worker on loopback. Kernels release the GIL, so its threads use all cores."""
+    """One worker in this process. Kernels release the GIL, so its threads use all cores."""
 
     more_memory = "raise --memory, if the machine has more"
 
@@ -145,46 +159,20 @@ class Embedded(Cluster):
 
     @property
     def memory(self) -> int:
-        from distributed.system import MEMORY_LIMIT
-
-        return self.stated_memory or int(WORKER_SHARE * MEMORY_LIMIT)
+        return self.client_memory
 
     def client(self) -> Any:
         return self._client
 
     @cached_property
     def _client(self) -> Any:
-        from distributed import Client, LocalCluster, Security
-        from distributed.utils import LoopRunner
         from threadpoolctl import threadpool_limits
+
+        from hoc_dist.runtime.embedded import embedded_client
 
         self.stated_memory = self.memory
         self._opened.enter_context(threadpool_limits(1, "blas"))
-        runner = LoopRunner()
-        runner.start()
-        self._opened.callback(runner.stop)
-        # Dask's batched streams log an error if the loop stops as their last timers fire.
-        self._opened.callback(runner.run_sync, asyncio.sleep, LAST_TIMER_SECONDS)
-        cluster = LocalCluster(
-            loop=runner.loop,
-            n_workers=1,
-            processes=False,
-            host="127.0.0.1",
-            protocol="tcp://",
-            security=Security(require_encryption=False),
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False, "worker_ttl": "1000h", "idle_timeout": None},
-            silence_logs=logging.CRITICAL,
-            threads_per_worker=self.threads,
-            memory_limit=0,  # the plan holds memory to the limit; Dask could only pause us
-            profile_cycle_interval="1000h",
-        )
-        self._opened.callback(cluster.close)
-        # A kernel cannot be interrupted, so do not wait for one whose result nobody wants.
-        self._opened.callback(cluster.sync, cluster.workers[0].close, executor_wait=False)
-        client = Client(cluster, set_as_default=False)
-        self._opened.callback(client.close)
-        return client
+        return self._opened.enter_context(embedded_client(self.threads))
 
 
 class Remote(Cluster):
@@ -196,6 +184,8 @@ class Remote(Cluster):
         super().__init__(stated_memory)
         self._client = client
         self._address = address
+        self._present: set[str] = set()
+        self._looked = 0.0
 
     def client(self) -> Any:
         if self._client is None:
@@ -211,11 +201,26 @@ class Remote(Cluster):
 
     @cached_property
     def _workers(self) -> dict[str, Any]:
+        return self._ask_for_workers()
+
+    def _ask_for_workers(self, **options: Any) -> dict[str, Any]:
         client = self.client()
         try:
-            return client.sync(client.scheduler.identity, n_workers=-1)["workers"]
+            workers = client.sync(client.scheduler.identity, n_workers=-1, **options)["workers"]
         except OSError:
             raise self.lost() from None
+        self._present, self._looked = set(workers), time.monotonic()
+        return workers
+
+    def refresh(self) -> None:
+        if time.monotonic() - self._looked < REFRESH_SECONDS:
+            return
+        with contextlib.suppress(Exception):  # the tasks will find out if the scheduler has gone
+            self._present = set(self._client.nthreads(callback_timeout=2))
+            # Those that last left are the best guess at those to come.
+            if self._present and self._present != set(self._workers):
+                self._workers = self._ask_for_workers(callback_timeout=10) or self._workers
+        self._looked = time.monotonic()
 
     @property
     def threads(self) -> int:
@@ -233,61 +238,40 @@ class Remote(Cluster):
         return int(min([self.stated_memory or UNKNOWN_MEMORY, *limits]))
 
     def has_workers(self) -> bool:
-        with contextlib.suppress(Exception):  # this only words a progress line
-            return bool(self._client.nthreads(callback_timeout=2))
-        return True
+        return bool(self._present)
 
     def check_workers(self) -> None:
-        import cloudpickle
-
         store, self.unchecked = self.unchecked, None
         if store is None:
             return
-
-        # Nested, so that it travels by value to a worker that has no hoc_dist.
-        def inspect(payload: bytes, key: str) -> str | None:
-            import importlib
-            import pickle
-
-            try:
-                theirs = importlib.import_module("hoc_dist").__version__
-            except ImportError as error:
-                return f"cannot import hoc_dist ({error}): install it there"
-            if theirs != version:
-                return f"has hoc_dist {theirs}, not {version}: install the same version there"
-            if importlib.import_module("hoc_dist.store.manifest").noise_probe() != probe:
-                return "has a NumPy that draws other random numbers: install this client's there"
-            try:
-                if pickle.loads(payload).get(key) is not None:
-                    return None
-                cause = ""
-            except Exception as error:
-                cause = f" ({error})"
-            return (
-                f"does not see the store {location}{cause}: "
-                "put the store on a shared disk or in an object store"
-            )
-
-        client, archive = self.client(), store.scratch()
-        version, probe, location = __version__, noise_probe(), archive.files.location
-        # A fresh token, since a worker's own disk may hold an old copy of the store.
-        key = f"token-{uuid.uuid4().hex}"
-        archive.put(key, token=np.zeros(1))
+        archive, token = store.scratch(), f"token-{uuid.uuid4().hex}"
+        workers = self._ask_for_workers()
+        archive.put(token, token=np.zeros(1))
+        self._opened.callback(_withdraw, archive, token)
+        self.requirements = checks.Requirements(
+            __version__,
+            checks.PYTHON,
+            noise_probe(),
+            archive.files.location,
+            token,
+            pickle.dumps(archive),
+        )
         try:
-            answers = client.run(
-                inspect, cloudpickle.dumps(archive), key, on_error="return", callback_timeout=60
-            )
-        except TimeoutError:
-            answers = {}  # a worker is cut off; every task checks its own worker as well
+            problems = checks.find_problems(self.client(), workers, self.requirements)
         except OSError:
             raise self.lost() from None
-        finally:
-            archive.drop(key)
-        for address, problem in sorted(answers.items()):
-            if isinstance(problem, str):  # a worker that left meanwhile is no problem
-                name = self._workers.get(address, {}).get("name", address)
-                known_as = "" if name == address else f" ({name})"
-                raise ClusterError(redact(f"worker {address}{known_as} {problem}"))
+        if problems:
+            address = min(problems)
+            name = workers[address].get("name", address)
+            known_as = "" if name == address else f" ({name})"
+            raise ClusterError(redact(f"worker {address}{known_as} {problems[address]}"))
+
+
+def _withdraw(archive: Archive, token: str) -> None:
+    archive = copy.copy(archive)
+    archive.files = archive.files.impatient()
+    with contextlib.suppress(StoreError):  # a stray token does no harm
+        archive.drop(token)
 
 
 def _connect(address: str) -> Any:

@@ -1,21 +1,27 @@
 """Running a stage's tasks on Dask, within a memory limit."""
 
 import contextlib
+import operator
+import pkgutil
 import queue
 import threading
 import time
 import uuid
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from hoc_dist._version import __version__
 from hoc_dist.errors import Cancelled, ClusterError, InputError
 from hoc_dist.limits import show_bytes
+from hoc_dist.runtime import checks
 from hoc_dist.runtime.cluster import Cluster, Remote
 from hoc_dist.runtime.progress import Progress
-from hoc_dist.runtime.worker import PROCESS_BYTES, Failure, Terms, perform
+from hoc_dist.runtime.worker import LONG_TASKS, PROCESS_BYTES, Failure, Terms
 
 POLL = 0.2  # seconds
+LONG_TASKS_POLL = 5.0
+LONG_ATTEMPTS = 3
 
 
 class Pool:
@@ -28,7 +34,7 @@ class Pool:
 
     @property
     def threads(self) -> int:
-        """The tasks that can run at once."""
+        """The tasks that can run at once. On a cluster, it follows the workers as stages run."""
         return self.cluster.threads
 
     @property
@@ -70,21 +76,21 @@ class Pool:
         units = units or [1] * len(items)
         client = self.cluster.client()
         remote = isinstance(self.cluster, Remote)
-        terms = Terms(__version__, need, shared, self.cluster.stated_memory, remote)
+        self.cluster.check_workers()
+        memory, requirements = self.cluster.stated_memory, self.cluster.requirements
+        terms = Terms(__version__, need, shared, memory, remote, requirements)
         prefix = f"hoc_{stage.replace(' ', '_')}-{uuid.uuid4().hex}"
         finished: queue.SimpleQueue[int] = queue.SimpleQueue()
         pending: dict[int, Any] = {}
-        self.cluster.check_workers()
         self.progress.start(stage, done + sum(units), done)
         try:
-            # Dask would search a bare tuple for tasks and keys, and copy what it finds.
-            calls = [_Call(function, item, terms) for item in items]
+            calls = _pickled([(terms, function, *item) for item in items])
             keys = [f"{prefix}{position:08x}" for position in range(len(items))]
-            pending.update(enumerate(client.map(_Call.perform, calls, key=keys)))
+            pending.update(enumerate(_submit(client, "execute", calls, keys)))
             for position in pending:
                 pending[position].add_done_callback(lambda _, p=position: finished.put(p))
             while pending:
-                position = self._next(finished, client)
+                position = self._next(finished, client, prefix)
                 result = self._result(stage, pending[position])
                 pending.pop(position).release()
                 self.progress.done += units[position]
@@ -95,21 +101,40 @@ class Pool:
                 with contextlib.suppress(Exception):  # the scheduler may have just gone
                     client.cancel(list(pending.values()))
 
-    def _next(self, finished: "queue.SimpleQueue[int]", client: Any) -> int:
+    def submit(self, key: str, function: Callable[..., Any], *args: Any) -> Any:
+        """Hand over one task that sees to its own checks and errors, and return its future."""
+        return _submit(self.cluster.client(), "call", _pickled([(function, *args)]), [key])[0]
+
+    def _next(self, finished: "queue.SimpleQueue[int]", client: Any, prefix: str) -> int:
         looked = time.monotonic()
         while True:
             if self.cancelled.is_set():
                 raise Cancelled("the job was cancelled; run it again to resume")
             if client.status != "running":
                 raise self.cluster.lost()
+            self.cluster.refresh()
             self.progress.tick()
             with contextlib.suppress(queue.Empty):
                 position = finished.get(timeout=POLL)
                 self.progress.waiting = False
                 return position
-            if time.monotonic() - looked > 1:
+            self.progress.waiting = not self.cluster.has_workers()
+            if isinstance(self.cluster, Remote) and time.monotonic() - looked > LONG_TASKS_POLL:
                 looked = time.monotonic()
-                self.progress.waiting = not self.cluster.has_workers()
+                self._refuse_endless_tasks(client, prefix)
+
+    def _refuse_endless_tasks(self, client: Any, prefix: str) -> None:
+        try:
+            logged = client.sync(client.scheduler.events, topic=LONG_TASKS, callback_timeout=2)
+        except OSError:  # the scheduler is busy or gone
+            return
+        events = [event for _, event in logged if event["key"].startswith(prefix)]
+        if max(Counter(event["key"] for event in events).values(), default=0) >= LONG_ATTEMPTS:
+            raise ClusterError(
+                f"a task of the {self.progress.stage} stage keeps starting again, as its workers "
+                f"retire after {events[-1]['lifetime']:.0f} s: give them a longer --lifetime "
+                "(--minutes in slurm.py), and run the same command to resume"
+            )
 
     def _result(self, stage: str, future: Any) -> Any:
         from concurrent.futures import CancelledError
@@ -123,6 +148,8 @@ class Pool:
                 f"workers keep dying in the {stage} stage, last {error.last_worker.address}: "
                 "see its log, give it more memory, and run the same command to resume"
             ) from None
+        except (ImportError, AttributeError) as error:  # it never reached our code
+            raise ClusterError(f"a worker that joined {checks.import_problem(error)}") from None
         except (CancelledError, OSError):
             raise self.cluster.lost() from None
         if isinstance(result, Failure):
@@ -132,9 +159,22 @@ class Pool:
         return result
 
 
-class _Call:
-    def __init__(self, function: Callable[..., Any], item: tuple[Any, ...], terms: Terms):
-        self.function, self.item, self.terms = function, item, terms
+def _pickled(calls: Sequence[tuple[Any, ...]]) -> list[tuple[bytes, ...]]:
+    """Pickle each value of each call. A value that calls share is pickled and sent once."""
+    import cloudpickle
 
-    def perform(self) -> Any:
-        return perform(self.item, self.function, self.terms)
+    values = {id(value): value for call in calls for value in call}
+    pickles = {identity: cloudpickle.dumps(value) for identity, value in values.items()}
+    return [tuple(pickles[id(value)] for value in call) for call in calls]
+
+
+def _submit(client: Any, entry: str, calls: list[tuple[bytes, ...]], keys: list[str]) -> list[Any]:
+    """Start a function of `worker.py` on each call.
+
+    The scheduler unpickles what it is sent. It gets only bytes and a name, so it needs neither
+    hoc_dist, nor a store's library, nor the user's own modules.
+    """
+    from dask.task_spec import Task
+
+    function = Task(None, pkgutil.resolve_name, f"hoc_dist.runtime.worker:{entry}")
+    return client.map(operator.call, [function] * len(calls), calls, key=keys, pure=False)

@@ -1,24 +1,34 @@
 """What surrounds every task on a worker: checks, the memory gate and stopping."""
 
+import contextlib
+import pickle
 import threading
+import time
 import traceback
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-from hoc_dist._version import __version__
 from hoc_dist.credentials import redact
-from hoc_dist.errors import Cancelled, ClusterError, InputError, StoreError
+from hoc_dist.errors import Cancelled, ClusterError, InputError, StoreError, describe
 from hoc_dist.limits import show_bytes
+from hoc_dist.runtime import checks
 
 # The interpreter, the libraries and the compiler.
 PROCESS_BYTES = 320 * 2**20
 # Dask pauses a worker at 80% of its limit.
 WORKER_SHARE = 0.8
 
+# A task that waits for memory goes back to the scheduler, as another worker may be idle. It first
+# waits for this share of the time that the oldest task has run, so long tasks cause little traffic.
+WAIT_SHARE = 0.25
+WAIT_SECONDS = 0.5, 30.0
+# The topic of Dask's event log for a task that has run for half of its worker's lifetime.
+LONG_TASKS = "hoc_dist-long-tasks"
+
 _gate = threading.Condition()
 _local = threading.local()
-_reserved: dict[object, int] = {}
+_reserved: dict[object, tuple[int, float]] = {}  # bytes, and since when
 
 
 @dataclass(frozen=True)
@@ -30,6 +40,8 @@ class Terms:
     shared: int  # bytes that the tasks of one process have in common
     memory: int | None  # the limit of one process, if the job knows one
     remote: bool
+    requirements: checks.Requirements | None = None
+    python: str = field(default_factory=lambda: checks.PYTHON)
 
 
 @dataclass(frozen=True)
@@ -70,11 +82,8 @@ def check_wanted() -> None:
 
 def check_version(terms: Terms, worker: Any) -> None:
     """Refuse a worker that joined with another version, after the check of all workers."""
-    if terms.version != __version__:
-        raise ClusterError(
-            f"worker {worker.address} has hoc_dist {__version__}, but the job has "
-            f"{terms.version}: install the same version on both"
-        )
+    if problem := checks.version_problem(terms.version, terms.python):
+        raise ClusterError(f"worker {worker.address} {problem}")
 
 
 def _capacity(terms: Terms, worker: Any) -> float:
@@ -89,31 +98,87 @@ def _capacity(terms: Terms, worker: Any) -> float:
     return capacity
 
 
+@contextlib.contextmanager
+def _memory_reserved(terms: Terms, worker: Any) -> Iterator[None]:
+    """Wait until the task fits beside those that are running in this process."""
+    from distributed import Reschedule
+
+    capacity, ticket, arrived = _capacity(terms, worker), object(), time.monotonic()
+    least, most = WAIT_SECONDS
+    with _gate:
+        while sum(size for size, _ in _reserved.values()) + terms.need > capacity:
+            oldest = arrived - min(since for _, since in _reserved.values())
+            patience = min(most, max(least, WAIT_SHARE * oldest))
+            if stopping() or (terms.remote and time.monotonic() - arrived >= patience):
+                raise Reschedule
+            _gate.wait(least)
+        _reserved[ticket] = terms.need, time.monotonic()
+    try:
+        yield
+    finally:
+        with _gate:
+            del _reserved[ticket]
+            _gate.notify_all()
+
+
+@contextlib.contextmanager
+def _reported_if_long(worker: Any) -> Iterator[None]:
+    """Let the client see a task that outlives worker after worker. Dask restarts it for ever."""
+    from distributed.worker import thread_state
+
+    if not worker.lifetime:
+        yield
+        return
+    event = {"key": thread_state.key, "lifetime": worker.lifetime}
+    timer = threading.Timer(worker.lifetime / 2, worker.log_event, (LONG_TASKS, event))
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
 def perform(item: tuple[Any, ...], function: Callable[..., Any], terms: Terms) -> Any:
     """Run `function(*item)` once there is memory for it."""
     from distributed import Reschedule
 
-    worker, ticket = _worker(), object()
+    worker = _worker()
     _local.stopped = False
     try:
-        check_version(terms, worker)
-        capacity = _capacity(terms, worker)
-        with _gate:
-            while sum(_reserved.values()) + terms.need > capacity and not stopping():
-                _gate.wait(0.5)
-            _reserved[ticket] = terms.need
-        result = None if stopping() else function(*item)
+        with _memory_reserved(terms, worker), _reported_if_long(worker):
+            result = None if stopping() else function(*item)
+    except Reschedule:
+        raise
     except StoreError as error:
         where = f"on worker {worker.address}: " if terms.remote else ""
         result = Failure(StoreError(f"{where}{error}"), "")
     except Exception as error:
         trace = "" if isinstance(error, InputError | ClusterError) else traceback.format_exc()
         result = Failure(error.with_traceback(None), redact(trace))
-    finally:
-        with _gate:
-            _reserved.pop(ticket, None)
-            _gate.notify_all()
     if stopping():
         # The result may be partial. Should the scheduler want it after all, the task runs anew.
         raise Reschedule
     return result
+
+
+def execute(pickled: Sequence[bytes]) -> Any:
+    """The entry of every task of a pool. The call is loaded only on a worker that is fit for it."""
+    worker, terms = _worker(), pickle.loads(pickled[0])
+    problem = checks.version_problem(terms.version, terms.python)
+    if not problem and terms.requirements:
+        problem = checks.late_problem(terms.requirements)
+    if not problem:
+        try:
+            function, *item = map(pickle.loads, pickled[1:])
+        except Exception as error:
+            problem = f"cannot load its task ({describe(error)}): install there what the job uses"
+        else:
+            return perform(tuple(item), function, terms)
+    return Failure(ClusterError(redact(f"worker {worker.address} {problem}")), "")
+
+
+def call(pickled: Sequence[bytes]) -> Any:
+    """The entry of a task that sees to its own checks and errors."""
+    function, *item = map(pickle.loads, pickled)
+    return function(*item)

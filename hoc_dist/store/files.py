@@ -13,6 +13,7 @@ import tempfile
 import time
 import uuid
 import weakref
+import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -23,12 +24,14 @@ from fsspec.implementations.local import LocalFileSystem
 
 from hoc_dist.credentials import redact
 from hoc_dist.errors import InputError, StoreError, http_status, is_lasting, require
+from hoc_dist.store.services import options_for
 
 T = TypeVar("T")
 
 S3_DELETE_BATCH = 1000  # the most that one request may name
 PARALLEL_DELETES = 32
-READ_ONLY = ("http://", "https://", "zip://", "tar://")
+WEB = ("http://", "https://")
+READ_ONLY = (*WEB, "zip://", "tar://")
 
 
 class Files:
@@ -38,9 +41,11 @@ class Files:
         url = os.fspath(location)
         if not url:
             raise InputError("the store's name is empty")
-        self._options = dict(options or {})
-        self.local = "://" not in url or url.startswith(("file://", "local://"))
         self.name = redact(url)
+        if url.lower().endswith(".zip") and os.path.isfile(url):
+            url = _inside_zip(url)
+        self._options = options_for(url, options)
+        self.local = "://" not in url or url.startswith(("file://", "local://"))
         # Workers have other working folders, so a path must be absolute.
         self._url = LocalFileSystem._strip_protocol(url) if self.local else url.rstrip("/")
         self.location = redact(self._url)
@@ -59,8 +64,10 @@ class Files:
             options.setdefault("max_concurrency", 1)  # or each read first asks for the size
         try:
             self._fs, self._root = fsspec.core.url_to_fs(self._url, **options)
-        except (ImportError, ValueError) as error:
-            raise InputError(f"cannot use {self.name}: {self._explain(error)}") from None
+        except (ImportError, ValueError, OSError, zipfile.BadZipFile) as error:
+            passing = isinstance(error, OSError) and not is_lasting(error)
+            kind = StoreError if passing else InputError
+            raise kind(f"cannot use {self.name}: {self._explain(error)}") from None
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_fs"}
@@ -88,7 +95,11 @@ class Files:
         return redact(text, self._url, self._options)
 
     def _path(self, key: str) -> str:
-        return "/".join(filter(None, (self._root, key)))
+        root, mark, query = self._root, "", ""
+        if root.startswith(WEB):  # a signed link
+            root, mark, query = root.partition("?")
+            root = root.rstrip("/")
+        return "/".join(filter(None, (root, key))) + mark + query
 
     def _key(self, path: str) -> str:
         return path.lstrip("/").removeprefix(self._root.strip("/")).lstrip("/")
@@ -248,6 +259,17 @@ class TemporaryFiles(Files):
 
     def __deepcopy__(self, _: object) -> "TemporaryFiles":
         return self
+
+
+def _inside_zip(path: str) -> str:
+    """Return the URL of a store that was zipped, with or without its folder."""
+    names = []
+    with contextlib.suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        names = [name for name in archive.namelist() if name.rpartition("/")[2] == "zarr.json"]
+    if not names:
+        return path
+    folder = min(names, key=len).rpartition("/")[0]
+    return f"zip://{folder}::{os.path.abspath(path)}"
 
 
 def _unsupported(error: Exception) -> bool:
