@@ -8,7 +8,7 @@ import threading
 import time
 import uuid
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
 from hoc_dist._version import __version__
@@ -64,7 +64,7 @@ class Pool:
         shared: int = 0,
         units: Sequence[int] | None = None,
         done: int = 0,
-    ) -> Iterator[tuple[int, Any]]:
+    ) -> Generator[tuple[int, Any], None, None]:
         """Run `function(*item)` for each item, and yield (position, result) as they finish.
 
         A task takes `need` bytes, and the tasks of a process `shared` bytes more between them.
