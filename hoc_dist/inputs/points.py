@@ -12,7 +12,7 @@ from hoc_dist.inputs.doubts import check_points
 from hoc_dist.inputs.ids import id_order
 from hoc_dist.inputs.pca import pca_memory, principal_components
 from hoc_dist.inputs.row_order import coordinate_order, copies_together, in_runs
-from hoc_dist.inputs.transform import Transform, dense, standardize
+from hoc_dist.inputs.transform import ATTACHMENT, Transform, dense, standardize
 from hoc_dist.limits import MAX_FEATURES
 from hoc_dist.network import Network
 from hoc_dist.wording import count
@@ -63,7 +63,7 @@ def points_network(
         ids or list(range(n)),
         rows,
         notes=context.notes(f"{count(n, 'node')} as {kind} with {count(d, 'feature')}"),
-        attachments={"transform": transform.to_arrays()},
+        attachments={ATTACHMENT: transform.to_arrays()},
         **field,
     )
 

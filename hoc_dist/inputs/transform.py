@@ -8,6 +8,8 @@ import numpy as np
 
 from hoc_dist.inputs.pca import Projection, principal_components
 
+ATTACHMENT = "transform"  # the key in `Network.attachments`
+
 
 class Scaling(NamedTuple):
     """The map from x to ((x - low) / span - mean) / sd. Each is float64 (d,)."""

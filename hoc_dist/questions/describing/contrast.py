@@ -1,0 +1,43 @@
+"""Comparing each group with the rest of the nodes, on a sample."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hoc_dist.inputs.transform import dense
+
+LEAST_Z = 2.0  # standard errors that a difference must reach
+
+
+class Sample:
+    """Some nodes of each group, side by side. Each stands for an equal part of its group."""
+
+    def __init__(self, nodes: np.ndarray, labels: np.ndarray, sizes: np.ndarray):
+        self.nodes, self.k = nodes, len(sizes)
+        self.counts = np.bincount(labels, minlength=self.k)
+        self._shares = sizes / sizes.sum()
+        self._weights = (self._shares / np.maximum(self.counts, 1))[labels]
+
+    def mean(self, values: Any) -> np.ndarray:
+        """The mean row over all nodes, given dense or sparse rows for the sampled ones."""
+        from scipy.sparse import csr_array
+
+        return dense(csr_array(self._weights[np.newaxis]) @ values)[0]
+
+    def contrasts(self, values: Any) -> Iterator[tuple[np.ndarray, np.ndarray, float]]:
+        """Yield each group's mean row, the rest's, and the least difference that is not chance.
+
+        That difference is in standard deviations.
+        """
+        overall, stops = self.mean(values), np.cumsum(self.counts)
+        for count, stop, share in zip(self.counts, stops, self._shares, strict=True):
+            own = np.asarray(values[stop - count : stop].sum(axis=0)) / count
+            least = LEAST_Z * np.sqrt(1 / count + 1 / (len(self.nodes) - count))
+            yield own, (overall - share * own) / (1 - share), float(least)
+
+
+def best(scores: np.ndarray, allowed: np.ndarray, most: int) -> list[int]:
+    """The allowed positions with the greatest scores, best first. Rounding breaks no tie."""
+    found = np.flatnonzero(allowed)
+    return found[np.argsort(-scores[found].astype(np.float32), kind="stable")[:most]].tolist()

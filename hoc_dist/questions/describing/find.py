@@ -1,0 +1,33 @@
+"""The traits of a run's groups, from a sample of each."""
+
+import numpy as np
+
+from hoc_dist.inputs.display import ATTACHMENT, unpack_columns
+from hoc_dist.questions.describing.contrast import Sample
+from hoc_dist.questions.describing.features import telling_features
+from hoc_dist.questions.describing.texts import telling_labels, telling_words
+from hoc_dist.questions.sampling import sample_groups
+from hoc_dist.results.groups import Groups
+from hoc_dist.results.traits import Traits
+from hoc_dist.store.store import Store
+
+SAMPLE = 40_000  # nodes in all
+LEAST_SAMPLE = 50  # nodes of a group
+
+
+def traits(store: Store, groups: Groups) -> list[Traits]:
+    """Return what sets the nodes of each main group apart from all the others."""
+    if groups.k == 1:
+        return [Traits()]
+    rows = store.input_rows()
+    most = store.n if store.n <= SAMPLE else max(LEAST_SAMPLE, SAMPLE // groups.k)
+    nodes = rows[np.concatenate(sample_groups(groups.labels[rows], groups.k, most))]
+    sample = Sample(nodes, groups.labels[nodes], np.bincount(groups.labels, minlength=groups.k))
+    stored = unpack_columns(store.attachments.get(ATTACHMENT))
+    columns = {name: column[nodes] for name, column in stored.items() if column.ndim == 1}
+    found = (
+        telling_words(sample, [groups.ids[node] for node in nodes.tolist()], columns),
+        telling_features(sample, store),
+        telling_labels(sample, columns),
+    )
+    return [Traits(*parts) for parts in zip(*found, strict=True)]
