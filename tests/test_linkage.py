@@ -182,7 +182,7 @@ def test_single_linkage_is_the_same_whether_or_not_it_keeps_its_distances(monkey
     network = points_network(np.random.default_rng(0).normal(size=(777, 5)).round(1))
     settings = Settings("single", "cosine")
     kept = Trials(network, settings).dendrogram(1, 0.01)
-    monkeypatch.setattr("hoc_dist.trials.trial.keeps_distances", lambda n, d: False)
+    monkeypatch.setattr("hoc_dist.trials.routes.distances.keeps_distances", lambda n, d: False)
     np.testing.assert_equal(Trials(network, settings).dendrogram(1, 0.01), kept)
 
 

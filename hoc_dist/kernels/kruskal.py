@@ -17,11 +17,18 @@ def join(n: int, source: np.ndarray, target: np.ndarray, heights: np.ndarray) ->
     # The quick sort leaves ties in an order that depends on the processor.
     if (ranked[1:] == ranked[:-1]).any():
         rising = np.argsort(heights, kind="stable")
+    return join_in_order(n, source[rising], target[rising], ranked)
+
+
+def join_in_order(
+    n: int, source: np.ndarray, target: np.ndarray, heights: np.ndarray
+) -> Dendrogram:
+    """As `join`, for merges that each come after their parts and are no lower than them."""
     order, gaps = np.empty(n, np.int32), np.empty(n)
     _concatenate(
-        source[rising].astype(np.int32, copy=False),
-        target[rising].astype(np.int32, copy=False),
-        ranked,
+        np.ascontiguousarray(source, np.int32),
+        np.ascontiguousarray(target, np.int32),
+        heights,
         np.tile(np.arange(n, dtype=np.int32), (3, 1)),
         np.full(n, np.inf),
         order,
@@ -40,7 +47,7 @@ def _concatenate(
     order: np.ndarray,
     gaps: np.ndarray,
 ) -> None:
-    """Fill `order` int32 (n,) and `gaps` float64 (n,) from links in rising order.
+    """Fill `order` int32 (n,) and `gaps` float64 (n,) from links, taken in order.
 
     Scratch: `lists` int32 (3, n), each row 0..n-1, and `gap_after` float64 (n,), all infinite.
     """

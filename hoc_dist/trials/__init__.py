@@ -1,20 +1,32 @@
 """One trial: dither a network and cluster it. See docs/algorithms.md."""
 
-from hoc_dist.trials.checks import check
-from hoc_dist.trials.costs import Cost, cost
+from hoc_dist.network import Network
+from hoc_dist.settings import Settings
 from hoc_dist.trials.linkage_matrix import from_linkage, to_linkage
-from hoc_dist.trials.noise import noise_scale
-from hoc_dist.trials.trial import Trials
+from hoc_dist.trials.routes import route
+from hoc_dist.trials.routes.base import Cost, Route
 from hoc_dist.trials.ultrametric import check_quasi_ultrametric, from_ultrametric
 
 __all__ = [
     "Cost",
-    "Trials",
-    "check",
+    "Route",
     "check_quasi_ultrametric",
-    "cost",
     "from_linkage",
     "from_ultrametric",
-    "noise_scale",
+    "route",
     "to_linkage",
 ]
+
+Trials = route
+
+
+def check(network: Network, settings: Settings) -> None:
+    route(network, settings).check()
+
+
+def cost(network: Network, settings: Settings) -> Cost:
+    return route(network, settings).cost()
+
+
+def noise_scale(network: Network, settings: Settings) -> float:
+    return route(network, settings).noise_scale()

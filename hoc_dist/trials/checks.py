@@ -1,40 +1,47 @@
 """Refusals that can be made before any trial."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from hoc_dist.errors import InputError
 from hoc_dist.network import Network
-from hoc_dist.settings import Settings
+from hoc_dist.settings import Settings, metric_name
 from hoc_dist.trials.condensed import BAND, pair_at
-from hoc_dist.trials.metrics import EUCLIDEAN_LIKE, Metric, distinct_rows, metric_name, node_id
+from hoc_dist.trials.metrics import distinct_rows, facts, node_id
 
 LARGEST = float(np.finfo(np.float32).max)
 _SMALLEST = float(np.finfo(np.float32).tiny)
-_TRUE_OR_FALSE = ("dice", "rogerstanimoto", "russellrao", "sokalsneath", "yule")
-# The power of the data's scale that a metric's distances follow. The other metrics have no unit.
-_POWERS = {"euclidean": 1, "minkowski": 1, "chebyshev": 1, "cityblock": 1, "sqeuclidean": 2}
 
 
-def check(network: Network, settings: Settings) -> None:
-    """Raise `InputError` if these settings cannot cluster this network. Reads the data once."""
+def check_metric(network: Network, settings: Settings) -> None:
+    """Refuse a metric that does not apply, or is undefined on some row."""
     metric = metric_name(settings.metric)
-    if network.points is None and metric != "euclidean":
+    if metric == "euclidean":
+        return
+    if network.features is None:
         raise InputError(
             f"--metric {settings.metric} applies to points, and this input is of kind "
             f"{network.kind}: leave it out"
         )
-    if network.kind in ("cut-metric", "dendrograms"):
-        return
-    if network.directed and not callable(settings.method) and settings.method != "single":
+    if not facts(metric).from_squares:
+        _check_name(metric)
+    check_rows(network, metric)
+
+
+def refuse_directed(network: Network, method: str) -> None:
+    if network.directed:
         raise InputError(
-            f"{settings.method} linkage needs symmetric distances: use --method single for a "
+            f"{method} linkage needs symmetric distances: use --method single for a "
             "directed network, or --symmetrize in place of --directed"
         )
+
+
+def check_range(network: Network, settings: Settings) -> None:
+    """Refuse distances, or noise, whose heights float32 would not hold."""
+    metric = metric_name(settings.metric)
     if network.points is not None:
-        if metric != "euclidean":
-            _check_metric(network, network.points, metric)
         largest, typical, place = _range_of_points(network, network.points, metric)
     else:
         largest, typical, place = _range_of_distances(network, settings)
@@ -72,9 +79,14 @@ def _check_name(metric: str) -> None:
         ) from None
 
 
-def _check_metric(network: Network, points: np.ndarray, metric: str) -> None:
-    if metric not in EUCLIDEAN_LIKE:
-        _check_name(metric)
+def check_rows(network: Network, metric: str) -> None:
+    """Refuse points, dense or sparse, on which the metric is undefined."""
+    points = network.features
+
+    def dense(values: Any) -> np.ndarray:
+        return np.ravel(values if isinstance(values, np.ndarray) else values.toarray())
+
+    least, most = (dense(end(axis=1)).astype(np.float64) for end in (points.min, points.max))
 
     def refuse(bad: np.ndarray | np.bool_, fault: str) -> None:
         if bad.any():
@@ -84,39 +96,40 @@ def _check_metric(network: Network, points: np.ndarray, metric: str) -> None:
             )
 
     if metric in ("cosine", "jensenshannon"):
-        refuse(~points.any(axis=1), "is all zeros")
+        refuse((least == 0) & (most == 0), "is all zeros")
     if metric == "correlation":
-        refuse(points.min(axis=1) == points.max(axis=1), "is constant")
+        refuse(least == most, "is constant")
     if metric == "jensenshannon":
-        refuse(points.min(axis=1) < 0, "has a negative value")
-    if metric in _TRUE_OR_FALSE:
-        refuse(((points != 0) & (points != 1)).any(axis=1), "has a value other than 0 and 1")
-    if metric not in ("cosine", "correlation"):
-        refuse(np.abs(points).max(axis=1) > 1e150, "has a value too large to square")
-    first = distinct_rows(points)
-    constant = points.min(axis=0) == points.max(axis=0)
-    if metric == "seuclidean" and len(first) > 1 and constant.any():
-        raise InputError(
-            f"feature {constant.argmax() + 1} is constant, so the seuclidean distance is "
-            "undefined: leave it out with --ignore, or choose another --metric"
-        )
-    if metric == "braycurtis":
+        refuse(least < 0, "has a negative value")
+    if facts(metric).binary:
+        others = (points != 0).sum(axis=1) - (points == 1).sum(axis=1)
+        refuse(others > 0, "has a value other than 0 and 1")
+    if not facts(metric).angular:
+        refuse(np.maximum(most, -least) > 1e150, "has a value too large to square")
+    if metric == "seuclidean":
+        constant = dense(points.min(axis=0)) == dense(points.max(axis=0))
+        if constant.any() and not constant.all():
+            raise InputError(
+                f"feature {constant.argmax() + 1} is constant, so the seuclidean distance is "
+                "undefined: leave it out with --ignore, or choose another --metric"
+            )
+    if metric == "braycurtis" and least.min() < 0:
         # Its denominator vanishes between a row and that row's negative.
-        rows = {(row + 0.0).tobytes() for row in points[first]}
-        opposed = [row.any() and (0.0 - row).tobytes() in rows for row in points]
+        wide = network.widened().features
+        rows = {(row + 0.0).tobytes() for row in wide[distinct_rows(wide)]}
+        opposed = [row.any() and (0.0 - row).tobytes() in rows for row in wide]
         refuse(np.array(opposed), "is the negative of another row")
-    Metric(network, metric, points, first).rows(0, 1)
 
 
 def _range_of_points(network: Network, points: np.ndarray, metric: str) -> tuple[float, float, str]:
     """Bounds on the largest and on the usual neighbour's distance, and the most extreme place."""
-    if metric not in _POWERS:
+    if not (power := facts(metric).power):
         return float(points.shape[1]), 1.0, "the number of features"
     with np.errstate(over="ignore", under="ignore"):
         spans = points.max(axis=0) - points.min(axis=0)
         steps = np.abs(np.diff(points, axis=0)).max(axis=1, initial=0.0)
         diameter = spans.sum() if metric == "cityblock" else np.sqrt((spans * spans).sum())
-        largest, typical = np.array([diameter, _middle(steps)]) ** _POWERS[metric]
+        largest, typical = np.array([diameter, _middle(steps)]) ** power
     column = points[:, spans.argmax()]
     row = int(np.abs(column).argmax())
     return largest, typical, f"the value {column[row]:g} in row {node_id(network, row)!r}"

@@ -1,6 +1,7 @@
-"""Distances between points under SciPy's metrics, a few rows at a time."""
+"""SciPy's metrics: what is known of each, and their distances a few rows at a time."""
 
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,16 +12,39 @@ from hoc_dist.network import Network
 from hoc_dist.settings import metric_name
 from hoc_dist.trials.condensed import pair_at, row_start, upper
 
-# Metrics that follow from the squared distance between points as `_embed` places them.
-EUCLIDEAN_LIKE: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "euclidean": np.sqrt,
-    "minkowski": np.sqrt,  # SciPy's default power is 2
-    "seuclidean": np.sqrt,
-    "mahalanobis": np.sqrt,
-    "sqeuclidean": lambda squares: squares,
-    "cosine": lambda squares: squares / 2,
-    "correlation": lambda squares: squares / 2,
+
+@dataclass(frozen=True)
+class Facts:
+    """What the trials need to know of a metric. The defaults suit any that is not listed."""
+
+    # Its distance, from the squared Euclidean distance between points as `embed` places them.
+    from_squares: Callable[[np.ndarray], np.ndarray] | None = None
+    power: int = 0  # of the data's scale that its distances follow; 0 if they have no unit
+    angular: bool = False  # it sees only the direction of a row
+    fitted: bool = False  # it depends on all the rows, through their variances
+    binary: bool = False  # it is defined on 0 and 1 alone
+    same_within: float = 0.0  # proportional rows are one node, but rounding parts them this far
+
+
+_FACTS = {
+    "euclidean": Facts(np.sqrt, power=1),
+    "minkowski": Facts(np.sqrt, power=1),  # SciPy's default power is 2
+    "sqeuclidean": Facts(lambda squares: squares, power=2),
+    "seuclidean": Facts(np.sqrt, fitted=True),
+    "mahalanobis": Facts(np.sqrt, fitted=True),
+    "cosine": Facts(lambda squares: squares / 2, angular=True, same_within=1e-14),
+    "correlation": Facts(lambda squares: squares / 2, angular=True, same_within=1e-14),
+    "chebyshev": Facts(power=1),
+    "cityblock": Facts(power=1),
+    "jensenshannon": Facts(same_within=1e-7),
+    **dict.fromkeys(
+        ("dice", "rogerstanimoto", "russellrao", "sokalsneath", "yule"), Facts(binary=True)
+    ),
 }
+
+
+def facts(metric: str) -> Facts:
+    return _FACTS.get(metric_name(metric), Facts())
 
 
 def node_id(network: Network, node: int) -> Hashable:
@@ -38,9 +62,9 @@ class Metric:
     def __init__(self, network: Network, metric: str, points: np.ndarray, first: np.ndarray):
         self._network, self._first = network, first
         self._name = metric_name(metric)
-        self._panels = None
-        if self._name in EUCLIDEAN_LIKE and len(first) > 1:
-            self._points = np.ascontiguousarray(_embed(points, self._name)[first])
+        self._from_squares = facts(metric).from_squares
+        if self._from_squares and len(first) > 1:
+            self._points = np.ascontiguousarray(embed(points, self._name)[first])
             self._panels = to_panels(self._points)
         else:
             self._points = points[first]
@@ -51,23 +75,18 @@ class Metric:
         n, d = points.shape
         if n == 1:
             return np.zeros((1, 1))
-        if self._panels is None:
-            from scipy.spatial.distance import cdist
-
-            return cdist(points[first:stop], points[first:], self._name)
+        if self._from_squares is None:
+            return scipy_distances(points[first:stop], points[first:], self._name)
         skipped, lane = divmod(first, LANES)
         panels = self._panels[skipped * d :]
         squares = np.empty((stop - first, len(panels) // d * LANES))
         square_distances(points[first:stop], panels, squares)
-        return EUCLIDEAN_LIKE[self._name](squares[:, lane : lane + n - first])
+        return self._from_squares(squares[:, lane : lane + n - first])
 
     def rows(self, first: int, stop: int) -> np.ndarray:
         """Rows first..stop-1 of the condensed distances."""
         with np.errstate(all="ignore"):
             values = upper(self._block(first, stop))
-        if self._name == "jensenshannon":
-            # Rounding can put the divergence of proportional rows below 0, and its root is NaN.
-            values[np.isnan(values)] = 0.0
         if len(values) and not 0 <= values.min() <= values.max() < np.inf:
             place = int(np.argmin(np.isfinite(values) & (values >= 0)))
             n = len(self._first)
@@ -82,32 +101,45 @@ class Metric:
         return values
 
 
-def _embed(points: np.ndarray, metric: str) -> np.ndarray:
+def scipy_distances(some: np.ndarray, others: np.ndarray, metric: str) -> np.ndarray:
+    from scipy.spatial.distance import cdist
+
+    with np.errstate(all="ignore"):
+        values = cdist(some, others, metric)
+    if metric == "jensenshannon":
+        # Rounding can put the divergence of proportional rows below 0, and its root is NaN.
+        values[np.isnan(values)] = 0.0
+    return values
+
+
+def embed(points: np.ndarray, metric: str, fit: int | None = None) -> np.ndarray:
+    """Place float64 points for `Facts.from_squares`. A fitted metric sees the first `fit` rows."""
     if metric == "mahalanobis":
-        return _whiten(points)
+        return _whiten(points, fit or len(points))
     with np.errstate(all="ignore"):  # `Metric.rows` names any distance that is undefined
         if metric == "seuclidean":
-            centred = points - points.mean(axis=0)
-            return centred / centred.std(axis=0, ddof=1)
+            centred = points - points[:fit].mean(axis=0)
+            return centred / centred[:fit].std(axis=0, ddof=1)
         if metric == "correlation":
             points = points - points.mean(axis=1, keepdims=True)
-        if metric in ("cosine", "correlation"):
+        if facts(metric).angular:
             points = points / np.abs(points).max(axis=1, keepdims=True)
             return points / np.sqrt((points * points).sum(axis=1, keepdims=True))
     return points
 
 
-def _whiten(points: np.ndarray) -> np.ndarray:
+def _whiten(points: np.ndarray, fit: int) -> np.ndarray:
     """Coordinates with unit covariance, by Gram-Schmidt: LAPACK's last bits vary by build."""
-    columns = np.ascontiguousarray((points - points.mean(axis=0)).T)
-    before = (columns * columns).sum(axis=1)
+    columns = np.ascontiguousarray((points - points[:fit].mean(axis=0)).T)
+    seen = columns[:, :fit]
+    before = (seen * seen).sum(axis=1)
     for k, column in enumerate(columns):
-        left = (column * column).sum()
-        if not left > 1e-20 * before[k] or len(points) <= len(columns):
+        left = (seen[k] * seen[k]).sum()
+        if not left > 1e-20 * before[k] or fit <= len(columns):
             raise InputError(
                 f"the mahalanobis distance is undefined, because feature {k + 1} is constant or "
                 "follows from the others, or rows are too few: use --pca or another --metric"
             )
         column /= np.sqrt(left)
-        columns[k + 1 :] -= (columns[k + 1 :] * column).sum(axis=1, keepdims=True) * column
-    return np.ascontiguousarray(columns.T) * np.sqrt(len(points) - 1)
+        columns[k + 1 :] -= (seen[k + 1 :] * seen[k]).sum(axis=1, keepdims=True) * column
+    return np.ascontiguousarray(columns.T) * np.sqrt(fit - 1)

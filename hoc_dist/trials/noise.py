@@ -7,13 +7,10 @@ import numpy as np
 from hoc_dist.kernels.nn_chain import PairNoise, add_noise
 from hoc_dist.kernels.slink import lower_nearest
 from hoc_dist.network import Network
-from hoc_dist.settings import Settings
+from hoc_dist.settings import Settings, metric_name
 from hoc_dist.trials.condensed import BAND, Rows, bands, read_only, rows_of
 from hoc_dist.trials.euclidean import nearest_distances
-from hoc_dist.trials.metrics import Metric, distinct_rows, metric_name
-
-# Under these metrics proportional rows are the same node, but rounding leaves them this far apart.
-_SAME_WITHIN = {"cosine": 1e-14, "correlation": 1e-14, "jensenshannon": 1e-7}
+from hoc_dist.trials.metrics import Metric, distinct_rows, facts
 
 
 def noise_scale(network: Network, settings: Settings) -> float:
@@ -23,7 +20,7 @@ def noise_scale(network: Network, settings: Settings) -> float:
     an outgoing one. Copies of a point each count, and nodes with no such distance do not. The
     result is 0 if all nodes are equal. It costs less than a trial, in O(n) extra memory.
     """
-    if settings.noise == 0 or network.kind in ("cut-metric", "dendrograms"):
+    if settings.noise == 0:
         return 0.0
     if settings.noise_unit == "absolute" and network.points is not None:
         return settings.noise if (network.points != network.points[0]).any() else 0.0
@@ -45,7 +42,7 @@ def _nearest(network: Network, metric: str) -> np.ndarray:
             nearest = nearest_distances(network.points[first])
         else:
             rows = Metric(network, metric, network.points, first).rows
-            nearest = _nearest_in_rows(len(first), rows, _SAME_WITHIN.get(metric, 0.0))
+            nearest = _nearest_in_rows(len(first), rows, facts(metric).same_within)
         return np.repeat(nearest, np.diff(first, append=n))
     if network.edges is not None:
         source, target, distance = network.edges
@@ -66,16 +63,16 @@ def _nearest_in_rows(n: int, rows: Rows, floor: float) -> np.ndarray:
     return nearest
 
 
-def generator(settings: Settings, index: int) -> np.random.Generator:
+def generator(seed: int, index: int) -> np.random.Generator:
     """The only source of a trial's randomness."""
-    return np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=(int(index),)))
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(index),)))
 
 
 def move_points(points: np.ndarray, settings: Settings, index: int, scale: float) -> np.ndarray:
     """Euclidean points with the noise of one trial."""
     if scale == 0:
         return points
-    rng = generator(settings, index)
+    rng = generator(settings.seed, index)
     if settings.noise_shape == "uniform":
         return points + scale * rng.random(points.shape)
     if settings.noise_unit == "spacing":
@@ -85,7 +82,7 @@ def move_points(points: np.ndarray, settings: Settings, index: int, scale: float
 
 def pair_noise(settings: Settings, index: int, scale: float) -> PairNoise:
     """The noise of one trial on dissimilarities."""
-    key, second_key = generator(settings, index).integers(2**62, size=2).tolist()
+    key, second_key = generator(settings.seed, index).integers(2**62, size=2).tolist()
     return PairNoise(float(scale), settings.noise_shape == "uniform", key, second_key)
 
 

@@ -9,9 +9,9 @@ from hoc_dist.errors import InputError
 from hoc_dist.kernels.kruskal import join
 from hoc_dist.network import Dendrogram
 from hoc_dist.trials.condensed import row_start, square, upper
-from hoc_dist.trials.graphs import directed_linkage
 from hoc_dist.trials.linkage_matrix import ROUNDING
 from hoc_dist.trials.pairwise import single_linkage
+from hoc_dist.trials.paths import directed_linkage
 
 
 def from_ultrametric(u: ArrayLike) -> Dendrogram:

@@ -6,7 +6,7 @@ import numpy as np
 
 from hoc_dist.kernels.dijkstra import dijkstra
 from hoc_dist.kernels.transitive_closure import close
-from hoc_dist.network import Edges
+from hoc_dist.network import Edges, Network
 from hoc_dist.trials.condensed import BAND, row_start, rows_of
 
 _SAMPLE = 2**14
@@ -15,6 +15,22 @@ _SAMPLE = 2**14
 def has_gaps(matrix: np.ndarray) -> bool:
     """Whether some pair has no link, which makes the matrix a graph."""
     return bool(matrix.max(initial=0.0) == np.inf)
+
+
+def count_links(network: Network) -> int:
+    """The edges of a graph, or the finite entries of a matrix."""
+    if network.edges is not None:
+        return len(network.edges.distance)
+    assert network.matrix is not None
+    flat = network.matrix.reshape(-1)
+    return sum(int(np.isfinite(flat[at : at + BAND]).sum()) for at in range(0, len(flat), BAND))
+
+
+def is_graph(network: Network) -> bool:
+    """Whether `--method graph` takes the links as they are. A few gaps do not make a graph."""
+    if network.matrix is None:
+        return network.edges is not None
+    return has_gaps(network.matrix) and count_links(network) < 0.9 * network.matrix.size
 
 
 def links_of(n: int, matrix: np.ndarray) -> Edges:

@@ -1,0 +1,180 @@
+"""The k nearest of some candidates, by looking at each of them.
+
+Each kernel improves the lists `keys` (m, k) and `found` int32 (m, k) of the queries numbered in
+`asking` int32. A list rises by (key, name), so it does not depend on the order of the offers.
+`names` int32 numbers the candidates. No candidate may be offered to a query twice.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba.extending import intrinsic, register_jitable
+
+from hoc_dist.kernels.jit import kernel
+from hoc_dist.kernels.simd import LANES, _call, _lanewise, keep_rolled, load, store, within, zeros
+
+_part = register_jitable(_nrt=False, error_model="numpy")
+
+QUERIES = 4  # measured together, so that their sums fill the registers
+_CACHED_VALUES = 2**15  # of the candidates, which every query sees before any sees more
+PRODUCT, CITYBLOCK, JACCARD = range(3)
+
+
+@intrinsic
+def add_square_fused(typing: Any, total: Any, x: Any, y: Any) -> Any:
+    def emit(builder: Any, total: Any, x: Any, y: Any) -> Any:
+        gap = builder.fsub(x, y)
+        name = f"llvm.fma.v{LANES}{gap.type.element.intrinsic_name}"
+        return _call(builder, name, gap.type, gap, gap, total)
+
+    return _lanewise(total, (total, x, y), emit)
+
+
+@_part
+def _offer(keys: np.ndarray, found: np.ndarray, query: int, key: float, name: int) -> None:
+    place = keys.shape[1] - 1
+    last = keys[query, place]
+    if not (key < last or (key == last and name < found[query, place])):
+        return
+    while place > 0:
+        before = keys[query, place - 1]
+        if before < key or (before == key and found[query, place - 1] < name):
+            break
+        keys[query, place], found[query, place] = before, found[query, place - 1]
+        place -= 1
+    keys[query, place], found[query, place] = key, name
+
+
+@kernel(_nrt=False)
+def scan_panels(
+    queries: np.ndarray,
+    asking: np.ndarray,
+    panels: np.ndarray,
+    names: np.ndarray,
+    keys: np.ndarray,
+    found: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Squared Euclidean distances from `queries` (m, d) to `panels`, which are padded with NaN.
+
+    Each sum runs through the coordinates in order, so it is the same on every processor. `sums`
+    (QUERIES, LANES) is scratch. All floats have one precision.
+    """
+    d, last = queries.shape[1], keys.shape[1] - 1
+    count, step = len(panels) // d, _CACHED_VALUES // (d * LANES) + 1
+    end = len(asking) - 1
+    for first in range(0, count, step):
+        for at in range(0, len(asking), QUERIES):
+            a, b = asking[at], asking[min(at + 1, end)]
+            c, e = asking[min(at + 2, end)], asking[min(at + 3, end)]
+            row_a, row_b, row_c, row_e = queries[a], queries[b], queries[c], queries[e]
+            present = np.uint64(2**64 - 1) >> np.uint64(LANES * max(at + 3 - end, 0))
+            for panel in range(first, min(first + step, count)):
+                to_a = to_b = to_c = to_e = zeros(panels)
+                for k in range(d):
+                    keep_rolled()
+                    xs = load(panels, panel * d + k)
+                    to_a = add_square_fused(to_a, xs, row_a[k])
+                    to_b = add_square_fused(to_b, xs, row_b[k])
+                    to_c = add_square_fused(to_c, xs, row_c[k])
+                    to_e = add_square_fused(to_e, xs, row_e[k])
+                near = present & np.uint64(
+                    within(to_a, 0, 0, keys[a, last])
+                    | within(to_b, 0, 0, keys[b, last]) << LANES
+                    | within(to_c, 0, 0, keys[c, last]) << 2 * LANES
+                    | within(to_e, 0, 0, keys[e, last]) << 3 * LANES
+                )
+                if not near:
+                    continue
+                store(sums, 0, to_a)
+                store(sums, 1, to_b)
+                store(sums, 2, to_c)
+                store(sums, 3, to_e)
+                while near:
+                    rest = near & near - np.uint64(1)
+                    bit = (np.float32(near ^ rest).view(np.int32) >> 23) - 127  # its exponent
+                    row, lane = bit >> 4, bit & LANES - 1
+                    query = np.int64(asking[at + row])
+                    _offer(keys, found, query, sums[row, lane], names[panel * LANES + lane])
+                    near = rest
+
+
+@kernel(_nrt=False)
+def scan_block(
+    block: np.ndarray, asking: np.ndarray, names: np.ndarray, keys: np.ndarray, found: np.ndarray
+) -> None:
+    """Distances that are given, as `block` float64 (len(asking), len(names))."""
+    last = keys.shape[1] - 1
+    for row in range(len(asking)):
+        query = np.int64(asking[row])
+        for column in range(len(names)):
+            if block[row, column] <= keys[query, last]:
+                _offer(keys, found, query, block[row, column], names[column])
+
+
+@kernel(_nrt=False)
+def scan_condensed(
+    condensed: np.ndarray,
+    n: int,
+    queries: np.ndarray,
+    candidates: np.ndarray,
+    keys: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    """Distances from a condensed matrix of n nodes, for every query. A name is a place."""
+    last = keys.shape[1] - 1
+    for first in range(0, len(queries), 32):  # so that rows and columns both use whole cache lines
+        for name in range(len(candidates)):
+            for query in range(first, min(first + 32, len(queries))):
+                low = np.int64(min(queries[query], candidates[name]))
+                high = np.int64(max(queries[query], candidates[name]))
+                key = condensed[(low * (2 * n - low - 3) >> 1) + high - 1] if low < high else 0.0
+                if key <= keys[query, last]:
+                    _offer(keys, found, query, key, np.int32(name))
+
+
+@kernel(_nrt=False)
+def scan_postings(
+    rule: int,
+    queries: tuple[np.ndarray, ...],
+    postings: tuple[np.ndarray, ...],
+    keys: np.ndarray,
+    found: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Distances between sparse rows, for every query, from the features that they share.
+
+    `queries` holds CSR arrays and `postings` CSC arrays (starts int64, indices int32, values
+    float64), then the size and the shift of each row. A PRODUCT key is a squared distance:
+    size + size - 2 (product - shift * shift). `sums` float64 (candidates,) is given as zeros.
+    """
+    starts, features, values, size, shift = queries
+    list_starts, holders, held, sizes, shifts = postings
+    last = keys.shape[1] - 1
+    for query in range(len(size)):
+        for entry in range(starts[query], starts[query + 1]):
+            x, feature = values[entry], features[entry]
+            first, stop = np.uint64(list_starts[feature]), np.uint64(list_starts[feature + 1])
+            if rule == CITYBLOCK:
+                for at in range(first, stop):
+                    y = held[at]
+                    sums[np.uint32(holders[at])] += (abs(x) + abs(y) - abs(x - y)) / 2
+            else:
+                for at in range(first, stop):
+                    sums[np.uint32(holders[at])] += x * held[at]
+        own, own_shift = size[query], shift[query]
+        if rule == JACCARD:
+            for name in range(len(sums)):
+                union = own + sizes[name] - sums[name]
+                sums[name] = (union - sums[name]) / max(union, 1.0)
+        else:
+            for name in range(len(sums)):
+                key = own + sizes[name] - 2 * (sums[name] - own_shift * shifts[name])
+                sums[name] = key if key > 0 else 0.0
+        bound = keys[query, last]
+        for name in range(len(sums)):
+            if sums[name] < bound:  # names rise, so a tie never wins
+                _offer(keys, found, query, sums[name], np.int32(name))
+                bound = keys[query, last]
+        for name in range(len(sums)):
+            sums[name] = 0.0

@@ -1,0 +1,203 @@
+"""Paris linkage of a sparse graph in rounds: pair mutual nearest clusters, then contract them.
+
+Cluster A's nearest is the neighbour B with the greatest *affinity* w(A, B) / w(B). A merge never
+raises the greatest affinity that a third cluster sees, so mutual nearest pairs may merge in any
+order. Each round streams through the links once, which is what makes it fast.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+
+from hoc_dist.kernels.jit import kernel
+
+_part = register_jitable(_nrt=False, error_model="numpy", forceinline=True)
+
+FACTOR_BITS = 12  # a trial's table of noise has 2 ** FACTOR_BITS factors
+SUM, INVERSE = range(2)  # the columns of `cells`
+FREE, ON_CHAIN, WAITING = -1, -2, -3  # in `partner`; WAITING is for the next round
+
+_u = np.uint32  # an unsigned index spares numba's test for a negative one
+
+
+class Clusters(NamedTuple):
+    """The graph among m clusters, as symmetric CSR arrays."""
+
+    starts: np.ndarray  # int64 (m + 1,)
+    targets: np.ndarray  # int32, at least starts[m] + 1 of them
+    strengths: np.ndarray  # float32, positive
+    weight: np.ndarray  # float32 (m,), the sum of the degrees of its nodes
+    node: np.ndarray  # int32 (m,), one of its nodes
+
+
+@kernel(_nrt=False)
+def dither(graph: Clusters, factors: np.ndarray, key: int, out: np.ndarray) -> None:
+    """Fill `out` with each strength times one of `factors` (float32), and `graph.weight` with sums.
+
+    The factor depends on `key` and on the link's two ends, whichever comes first.
+    """
+    starts, targets, strengths, weight, _ = graph
+    for a in range(len(weight)):
+        degree = 0.0
+        for link in range(np.uint64(starts[a]), np.uint64(starts[a + 1])):
+            b = targets[link]
+            z = np.uint64((min(a, b) << 32 | max(a, b)) + key) * np.uint64(0x9E3779B97F4A7C15)
+            z = (z ^ z >> np.uint64(32)) * np.uint64(0xBF58476D1CE4E5B9)
+            z = (z ^ z >> np.uint64(29)) * np.uint64(0x94D049BB133111EB)
+            strength = strengths[link] * factors[z >> np.uint64(64 - FACTOR_BITS)]
+            out[link] = strength
+            degree += strength
+        weight[a] = degree
+
+
+@_part
+def _bid(affinity: float, cluster: int) -> int:
+    """One integer that sorts as (affinity, cluster) does, so that a maximum needs no branch."""
+    return np.int64(np.float32(affinity).view(np.int32)) << 32 | cluster  # type: ignore[return-value]
+
+
+@kernel(_nrt=False)
+def contract(
+    old: Clusters,
+    label: np.ndarray,
+    members: np.ndarray,
+    new: Clusters,
+    cells: np.ndarray,
+    best: np.ndarray,
+) -> None:
+    """Fill `new`, whose cluster c is the old `members[c]` (int32 (m, 2); the second may be < 0).
+
+    `label` (int32) is the new cluster of each old one. `best` int64 (m,) gets the bid of each
+    cluster's nearest, or -1. `cells` float32 (m, 2) gets zeros and the inverse weights.
+    """
+    starts, targets, strengths, weight, node = old
+    new_targets, new_strengths = new.targets, new.strengths
+    for c in range(len(members)):
+        a, b = members[c, 0], members[c, 1]
+        new.weight[c] = weight[a] + weight[b] if b >= 0 else weight[a]
+        new.node[c] = node[a]
+        cells[c, SUM], cells[c, INVERSE] = 0.0, np.float32(1) / new.weight[c]
+    stop = np.uint64(0)
+    new.starts[0] = 0
+    for c in range(len(members)):
+        first = stop
+        cells[c, SUM] = 1.0  # as if listed already, so that links inside it are dropped
+        for side in range(2):
+            a = members[c, side]
+            if a < 0:
+                break
+            for link in range(np.uint64(starts[a]), np.uint64(starts[a + 1])):
+                other = label[_u(targets[link])]
+                before = cells[_u(other), SUM]
+                cells[_u(other), SUM] = before + strengths[link]
+                new_targets[stop] = other
+                stop += np.uint64(np.float32(before).view(np.int32) == 0)
+        cells[c, SUM] = 0.0
+        top = -1
+        for link in range(first, stop):
+            other = new_targets[link]
+            strength = cells[_u(other), SUM]
+            cells[_u(other), SUM] = 0.0
+            new_strengths[link] = strength
+            top = max(top, _bid(strength * cells[_u(other), INVERSE], other))
+        best[c] = top
+        new.starts[c + 1] = stop
+
+
+@_part
+def _rescan(graph: Clusters, a: int, leader: np.ndarray, cells: np.ndarray) -> int:
+    """The bid of a's nearest, where each pair made in this round counts as its `leader`."""
+    first, stop = np.uint64(graph.starts[a]), np.uint64(graph.starts[a + 1])
+    top = -1
+    for link in range(first, stop):
+        other = leader[_u(graph.targets[link])]
+        strength = cells[_u(other), SUM] + graph.strengths[link]
+        cells[_u(other), SUM] = strength
+        top = max(top, _bid(strength * cells[_u(other), INVERSE], other))
+    for link in range(first, stop):
+        cells[_u(leader[_u(graph.targets[link])]), SUM] = 0.0
+    return top
+
+
+@kernel(_nrt=False)
+def pair_up(
+    graph: Clusters,
+    cells: np.ndarray,
+    best: np.ndarray,
+    work: np.ndarray,
+    links: np.ndarray,
+    heights: np.ndarray,
+    done: int,
+    label: np.ndarray,
+    members: np.ndarray,
+) -> tuple[int, int]:
+    """Merge mutual nearest clusters, each at most once, by following chains of nearest ones.
+
+    `cells` and `best` come from `contract`, and `label` and `members` are filled for it. Merges go
+    into `links` int32 (2, n) and `heights` float64 (n,), as w(A) w(B) / w(A, B), from `done` on.
+    `work` int32 (3, m) is scratch. Returns the new `done`, and the clusters of the next round.
+    """
+    partner, leader, chain = work[0], work[1], work[2]
+    weight, node, m = graph.weight, graph.node, len(best)
+    for a in range(m):
+        partner[a], leader[a] = FREE, a
+    for start in range(m):
+        if partner[start] != FREE or best[start] < 0:
+            continue
+        chain[0], partner[start], length = start, ON_CHAIN, 1
+        while length:
+            a = chain[length - 1]
+            b = best[a] & 0xFFFFFFFF
+            if partner[b] >= 0:
+                best[a] = _rescan(graph, a, leader, cells)
+                b = best[a] & 0xFFFFFFFF
+            if partner[b] == FREE:
+                chain[length], partner[b] = b, ON_CHAIN
+                length += 1
+            elif partner[b] == ON_CHAIN:
+                # A chain's links only get nearer, so an earlier member ties with the last.
+                b = chain[length - 2]
+                length -= 2
+                affinity = np.int32(best[b] >> 32).view(np.float32)
+                low, high = min(a, b), max(a, b)
+                links[0, done], links[1, done] = node[low], node[high]
+                heights[done] = np.float64(weight[b]) / affinity
+                done += 1
+                partner[a], partner[b], leader[high] = b, a, low
+                cells[low, INVERSE] = np.float32(1) / (weight[a] + weight[b])
+            else:
+                for place in range(length):
+                    partner[chain[place]] = WAITING
+                length = 0
+    count = 0
+    for a in range(m):
+        if leader[a] != a:
+            label[a] = label[leader[a]]
+        elif best[a] >= 0:
+            label[a], members[count, 0], members[count, 1] = count, a, partner[a]
+            count += 1
+    return done, count
+
+
+@kernel(_nrt=False)
+def never_fall(links: np.ndarray, heights: np.ndarray, top: np.ndarray) -> None:
+    """Lift any merge that rounding left below its parts. `top` float64 (n,) is given as zeros.
+
+    A cluster goes on under the first node of its link.
+    """
+    for merge in range(len(heights)):
+        a, b = links[0, merge], links[1, merge]
+        heights[merge] = top[a] = max(heights[merge], top[a], top[b])
+
+
+@kernel(_nrt=False)
+def relabel(
+    starts: np.ndarray, targets: np.ndarray, strengths: np.ndarray, place: np.ndarray, new: Clusters
+) -> None:
+    """Copy CSR rows into `new`, whose `starts` and `node` are given. Node i becomes `place[i]`."""
+    for c in range(len(new.node)):
+        shift = new.starts[c] - starts[new.node[c]]
+        for link in range(starts[new.node[c]], starts[new.node[c] + 1]):
+            new.targets[link + shift] = place[targets[link]]
+            new.strengths[link + shift] = strengths[link]

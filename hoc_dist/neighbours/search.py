@@ -1,0 +1,157 @@
+"""The steps from a network to its neighbour lists. Each is a pure function of the data."""
+
+import math
+import threading
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from hoc_dist.neighbours import cells
+from hoc_dist.neighbours.dense import (
+    TREE_WIDTH,
+    EuclideanSpace,
+    ScannedSpace,
+    ScipySpace,
+    TreeSpace,
+)
+from hoc_dist.neighbours.matrix import MatrixSpace
+from hoc_dist.neighbours.pieces import find_bridges
+from hoc_dist.neighbours.space import Space
+from hoc_dist.neighbours.sparse import SparseSpace
+from hoc_dist.network import Network
+from hoc_dist.settings import NEIGHBOURS, Settings, metric_name
+from hoc_dist.trials.metrics import facts
+
+EXACT_SECONDS = 2.5  # an exact search that takes no longer is cheap
+EXACT_ROWS = 4000  # as is any of so few rows
+TASK_SECONDS = 1.0
+PART_ENTRIES = 2**22  # of the lists, or of the probes, that one task holds
+
+Arrays = dict[str, np.ndarray]
+
+
+class Plan(NamedTuple):
+    parts: int
+    cells: cells.Cells | None  # None for an exact search
+
+    def arrays(self) -> Arrays:
+        centres, probes = self.cells or (np.empty(0), 0)
+        return {"parts": np.array(self.parts), "centres": centres, "probes": np.array(probes)}
+
+    @classmethod
+    def of(cls, arrays: Arrays) -> "Plan":
+        probes = int(arrays["probes"])
+        return cls(int(arrays["parts"]), cells.Cells(arrays["centres"], probes) if probes else None)
+
+
+def list_length(n: int, settings: Settings) -> int:
+    return max(1, min(settings.neighbours or NEIGHBOURS, n - 1))
+
+
+def stays_sparse(network: Network, metric: str) -> bool:
+    return network.sparse_points is not None and metric_name(metric) in SparseSpace.METRICS
+
+
+def space_of(network: Network, metric: str) -> Space:
+    metric = metric_name(metric)
+    if network.matrix is not None:
+        return MatrixSpace(network.n, network.matrix)
+    if stays_sparse(network, metric):
+        return SparseSpace(network.sparse_points, metric)
+    points = network.widened().features if network.points is None else network.points
+    if not facts(metric).from_squares:
+        return ScipySpace(points, metric)
+    return (TreeSpace if points.shape[1] <= TREE_WIDTH else EuclideanSpace)(points, metric)
+
+
+class Search:
+    """Plan; if approximate, find the `homes` of each part; find its `lists`; then `gather` them.
+
+    Threads may share a search. How the rows are split into parts changes no result.
+    """
+
+    def __init__(self, network: Network, settings: Settings):
+        self.space = space_of(network, settings.metric)
+        self.k = list_length(network.n, settings)
+        self._indexing = threading.Lock()
+        self._file: cells.InvertedFile | None = None
+
+    def plan(self) -> Plan:
+        space, chosen = self.space, None
+        seconds, width = space.pair_seconds * space.n**2, self.k
+        divisible = isinstance(space, ScannedSpace) and not isinstance(space, TreeSpace)
+        if divisible and seconds > EXACT_SECONDS and space.n > EXACT_ROWS:
+            assert isinstance(space, ScannedSpace)
+            found = cells.make_cells(space, self.k)
+            share = found.probes / len(found.centres)
+            if share < 0.5:  # or else little is saved
+                chosen, seconds, width = found, seconds * share, max(width, found.probes)
+        parts = max(min(seconds / TASK_SECONDS, 256), space.n * width / PART_ENTRIES)
+        # An even number keeps two threads busy to the end.
+        return Plan(min(space.n, 1 if parts < 0.2 else 2 * math.ceil(parts / 2)), chosen)
+
+    def _span(self, plan: Plan, part: int) -> slice:
+        return slice(part * self.space.n // plan.parts, (part + 1) * self.space.n // plan.parts)
+
+    def homes(self, plan: Plan, part: int) -> np.ndarray:
+        """The cell of each row of a part."""
+        assert plan.cells is not None and isinstance(self.space, ScannedSpace)
+        rows = self.space.rows[self._span(plan, part)]
+        return cells.nearest_cells(self.space, plan.cells.centres, rows, 1)[:, 0]
+
+    def lists(self, plan: Plan, part: int, homes: Callable[[], np.ndarray]) -> Arrays:
+        """The neighbours of some `rows`, themselves left out. `homes` gives those of all parts."""
+        space, span = self.space, self._span(plan, part)
+        if plan.cells is None:
+            rows = np.arange(span.start, span.stop, dtype=np.int32)
+            keys, found = space.nearest(space.rows[span], self.k + 1)
+        else:
+            assert isinstance(space, ScannedSpace)
+            with self._indexing:
+                self._file = self._file or cells.InvertedFile(space, plan.cells, homes())
+            rows = self._file.order[span]
+            keys, found = self._file.search(space.rows[rows], self.k + 1)
+        others = _others(found, rows)
+        shape = len(rows), self.k
+        return {
+            "rows": rows,
+            "keys": keys[others].reshape(shape),
+            "found": found[others].reshape(shape),
+        }
+
+    def gather(self, plan: Plan, parts: Iterable[Arrays]) -> Arrays:
+        """All that is kept: lists over canonical nodes, bridges, and the recall (NaN if exact)."""
+        space, self._file = self.space, None
+        found, distances = np.empty((space.n, self.k), np.int32), np.empty((space.n, self.k))
+        for part in parts:
+            found[part["rows"]] = part["found"]
+            distances[part["rows"]] = space.distances(part["keys"])
+        recall = np.nan if plan.cells is None else self._recall(distances)
+        source, target, gaps = find_bridges(space, found)
+        if space.n < len(space.original):
+            row = np.searchsorted(space.first, space.original)
+            found, distances = np.append(space.first, np.int32(-1))[found[row]], distances[row]
+        return {
+            "nearest": found,
+            "distances": distances,
+            "original": space.original,
+            "source": space.first[source],
+            "target": space.first[target],
+            "gaps": gaps,
+            "recall": np.array(recall),
+        }
+
+    def _recall(self, distances: np.ndarray) -> float:
+        """The share of a sample's neighbours that are no farther than its true k-th."""
+        space, sample = self.space, cells.samples(self.space.n)[1]
+        keys, found = space.nearest(space.rows[sample], self.k + 1)
+        true = space.distances(keys[_others(found, sample)].reshape(len(sample), self.k))
+        return float((distances[sample] <= true[:, -1:]).mean())
+
+
+def _others(found: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Mark all of each list but the row itself, or else but its last."""
+    others = found != rows[:, None]
+    others[others.all(axis=1), -1] = False
+    return others

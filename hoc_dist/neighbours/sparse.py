@@ -1,0 +1,92 @@
+"""The space of sparse features, searched exactly through an inverted index."""
+
+from typing import Any
+
+import numpy as np
+
+from hoc_dist.kernels.knn_scan import CITYBLOCK, JACCARD, PRODUCT, scan_postings
+from hoc_dist.neighbours.space import Lists, Space, empty_lists, first_of_equal, hash_factors
+from hoc_dist.trials.metrics import facts
+
+_RULES = {
+    **dict.fromkeys(("euclidean", "minkowski", "sqeuclidean", "cosine", "correlation"), PRODUCT),
+    "cityblock": CITYBLOCK,
+    "jaccard": JACCARD,
+}
+
+
+class SparseSpace(Space):
+    METRICS = tuple(_RULES)
+
+    def __init__(self, points: Any, metric: str):
+        self._metric, self._rule = metric, _RULES[metric]
+        if metric in ("cosine", "jaccard"):
+            self.apart = 1.0
+        rows = self.place(points)
+        super().__init__(_first_copies(rows))
+        self.rows = rows if self.n == rows.shape[0] else rows[self.first]
+
+    @property
+    def pair_seconds(self) -> float:
+        shares = np.bincount(self.rows.indices) / self.n
+        return (1 + float(np.square(shares).sum())) * 1e-9
+
+    def place(self, points: Any) -> Any:
+        from scipy.sparse import csr_array
+
+        rows = csr_array(points, dtype=np.float64, copy=True)
+        rows.sum_duplicates()
+        rows.eliminate_zeros()
+        lengths = np.diff(rows.indptr)
+        if self._rule == JACCARD:
+            rows.data[:] = 1.0
+        elif facts(self._metric).angular:
+            rows.data /= np.repeat(abs(rows).max(axis=1).toarray(), lengths)
+            squares = _row_sums(rows, np.square(rows.data)) - np.square(self._shifts(rows))
+            rows.data /= np.repeat(np.sqrt(squares), lengths)
+        return rows
+
+    def _shifts(self, rows: Any) -> np.ndarray:
+        """What centring takes from each row, along the diagonal."""
+        if self._metric != "correlation":
+            return np.zeros(rows.shape[0])
+        return _row_sums(rows, rows.data) / np.sqrt(rows.shape[1])
+
+    def _arrays(self, rows: Any, layout: Any) -> tuple[np.ndarray, ...]:
+        if facts(self._metric).angular:
+            sizes = np.ones(rows.shape[0])
+        else:
+            sizes = _row_sums(rows, (np.square if self._rule == PRODUCT else np.abs)(rows.data))
+        starts, indices = layout.indptr.astype(np.int64), layout.indices.astype(np.int32)
+        return starts, indices, layout.data, sizes, self._shifts(rows)
+
+    def index(self, rows: Any) -> tuple[np.ndarray, ...]:
+        return self._arrays(rows, rows.tocsc())
+
+    def search(self, queries: Any, index: tuple[np.ndarray, ...], k: int) -> Lists:
+        lists, sums = empty_lists(queries.shape[0], k), np.zeros(len(index[-1]))
+        scan_postings(self._rule, self._arrays(queries, queries), index, *lists, sums)
+        # Rows that share no feature all tie, and the first few would be everyone's neighbours.
+        apart = self.distances(lists.keys) == self.apart
+        lists.keys[apart], lists.found[apart] = np.inf, -1
+        return lists
+
+    def distances(self, keys: np.ndarray) -> np.ndarray:
+        from_squares = facts(self._metric).from_squares
+        return from_squares(keys) if from_squares else keys
+
+
+def _row_sums(rows: Any, values: np.ndarray) -> np.ndarray:
+    """Sum a value for each stored entry by row, in order."""
+    n = rows.shape[0]
+    return np.bincount(np.repeat(np.arange(n), np.diff(rows.indptr)), values, n).astype(np.float64)
+
+
+def _first_copies(rows: Any) -> np.ndarray:
+    bits = rows.data.view(np.uint64)
+    terms = (bits ^ bits >> np.uint64(32)) * hash_factors(rows.shape[1])[rows.indices]
+    first = first_of_equal(np.diff(np.append(np.uint64(0), np.cumsum(terms))[rows.indptr]))
+    copies = np.flatnonzero(first != np.arange(len(first)))
+    unlike = copies[np.diff((rows[copies] != rows[first[copies]]).indptr) > 0]
+    first[unlike] = unlike
+    return first

@@ -1,0 +1,46 @@
+"""Paris linkage (Bonald, Charpentier, Galland and Hollocou, 2018) of a sparse graph."""
+
+import numpy as np
+
+from hoc_dist.kernels import paris_heaps
+from hoc_dist.kernels.paris_rounds import Clusters, contract, dither, never_fall, pair_up
+from hoc_dist.trials.pairwise import Merges
+
+STALLED = 1 / 16  # of the clusters: a round that merges fewer does not repay its scan
+PATIENCE = 8  # scans of the whole graph that such rounds may cost, before heaps take over
+ROUND_COST = 4000  # the fixed cost of a round, in links
+
+
+def linkage(graph: Clusters, n: int, factors: np.ndarray, key: int) -> Merges:
+    """Dither and link a graph whose every cluster has a link. Its nodes are below n.
+
+    Each merge comes after its parts. Its height is w(A) w(B) / (W w(A, B)).
+    """
+    m, size = len(graph.node), int(graph.starts[-1]) + 1
+    links, heights, done = np.empty((2, m), np.int32), np.empty(m), 0
+    graph = graph._replace(weight=np.empty(m, np.float32))
+    # Rounds write to these in turn.
+    here, there = ((np.empty(size, np.int32), np.empty(size, np.float32)) for _ in range(2))
+    dither(graph, factors, key, there[1])
+    graph = graph._replace(strengths=there[1])
+    total = np.cumsum(graph.weight, dtype=np.float64)[-1] if m else 1.0
+
+    label, members = np.arange(m, dtype=np.int32), np.full((m, 2), -1, np.int32)
+    members[:, 0] = label
+    cells, best, work = np.empty((m, 2), np.float32), np.empty(m, np.int64), np.empty((3, m), "i4")
+    allowance = PATIENCE * (size + 8 * ROUND_COST)
+    while m:
+        new = Clusters(np.empty(m + 1, np.int64), *here, np.empty(m, "f4"), np.empty(m, "i4"))
+        contract(graph, label, members[:m], new, cells, best)
+        graph, here, there, before = new, there, here, done
+        if allowance < 0:
+            del here
+            state = paris_heaps.new_state(m, int(graph.starts[m]))
+            done = paris_heaps.finish(tuple(graph), state, work[0], links, heights, done)
+            break
+        done, left = pair_up(graph, cells, best[:m], work, links, heights, done, label, members)
+        if done - before < STALLED * m:
+            allowance -= int(graph.starts[m]) + ROUND_COST
+        m = left
+    never_fall(links, heights[:done], np.zeros(n))
+    return Merges(links[0, :done], links[1, :done], heights[:done] / total)

@@ -1,0 +1,55 @@
+"""Paris linkage of a neighbour graph, or of the user's own."""
+
+import threading
+from collections.abc import Callable
+
+from hoc_dist.network import Dendrogram, Network
+from hoc_dist.settings import NEIGHBOURS, Settings, metric_name
+from hoc_dist.trials import checks
+from hoc_dist.trials.graph import Graph
+from hoc_dist.trials.paths import count_links, is_graph
+from hoc_dist.trials.routes.base import NS, Cost, Route
+
+
+class GraphRoute(Route):
+    """Noise multiplies the strengths, and heights have no unit."""
+
+    needs_neighbours = True
+
+    def __init__(self, network: Network, settings: Settings, load: Callable[[], Graph] | None):
+        super().__init__(network, settings)
+        self._load, self._loading = load, threading.Lock()
+        self._graph: Graph | None = None
+
+    def check(self) -> None:
+        checks.refuse_directed(self.network, "graph")
+        checks.check_metric(self.network, self.settings)
+        if self.network.features is not None and metric_name(self.settings.metric) == "euclidean":
+            checks.check_rows(self.network, "euclidean")
+
+    def cost(self) -> Cost:
+        """The graph itself is counted by `neighbours.memory`."""
+        n, links = self.network.n, most_links(self.network, self.settings)
+        # Rounds have two buffers. If they stall, heaps take the place of one.
+        buffer, heaps, clusters = 8 * links, 28 * links, 160 * n
+        return Cost(1e-3 + 120 * NS * links, 2**20 + 2 * buffer + heaps + clusters)
+
+    def noise_scale(self) -> float:
+        return self.settings.noise
+
+    def way_out(self) -> str:
+        return "" if is_graph(self.network) else "use fewer --neighbours, or "
+
+    def _dendrogram(self, index: int | None, scale: float) -> Dendrogram:
+        with self._loading:
+            if self._graph is None:
+                assert self._load is not None, "the trials of this route need its graph"
+                self._graph = self._load()
+        return self._graph.dendrogram(self.settings.seed, index, scale, self.settings.noise_shape)
+
+
+def most_links(network: Network, settings: Settings) -> int:
+    """The most entries that the graph can have: each link has two."""
+    if is_graph(network):
+        return 2 * count_links(network)
+    return network.n * min(2 * (settings.neighbours or NEIGHBOURS), network.n - 1)
