@@ -2,7 +2,7 @@
 
 import errno
 import importlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from types import ModuleType
 
 from hoc_dist.credentials import redact
@@ -87,9 +87,9 @@ def http_status(error: BaseException) -> int | None:
     for cause in _causes(error):
         response = getattr(cause, "response", None)
         if isinstance(response, dict):
-            found = [response.get("ResponseMetadata", {}).get("HTTPStatusCode")]
+            found: Iterable[object] = [response.get("ResponseMetadata", {}).get("HTTPStatusCode")]
         else:
-            found = [getattr(cause, name, None) for name in ("status", "status_code", "code")]
+            found = (getattr(cause, name, None) for name in ("status", "status_code", "code"))
         for status in found:
             if isinstance(status, int) and 300 <= status < 600:
                 return status

@@ -12,8 +12,8 @@ from tests.support import until
 
 HOC_DIST = (sys.executable, "-m", "hoc_dist")
 # What the commands `dask scheduler` and `dask worker` run, without loading other plug-ins first.
-SCHEDULER = (sys.executable, "-m", "distributed.cli.dask_scheduler", "--no-dashboard")
-WORKER = (sys.executable, "-m", "distributed.cli.dask_worker", "--no-dashboard", "--no-nanny")
+SCHEDULER = ("-m", "distributed.cli.dask_scheduler", "--no-dashboard")
+WORKER = ("-m", "distributed.cli.dask_worker", "--no-dashboard", "--no-nanny")
 LOOPBACK_HTTP = ("--dashboard-address", "127.0.0.1:0")
 PROBE = Path(__file__).with_name("worker_probe.py")
 
@@ -54,8 +54,8 @@ class Process(subprocess.Popen):
 class Cluster(contextlib.AbstractContextManager):
     """A scheduler and its workers on loopback. Every worker loads `worker_probe.py`."""
 
-    def __init__(self, folder):
-        self.folder = folder
+    def __init__(self, folder, python=sys.executable):
+        self.folder, self.python = folder, python
         self.scheduler_file = folder / "scheduler.json"
         self.processes, self.workers = [], {}
 
@@ -74,27 +74,30 @@ class Cluster(contextlib.AbstractContextManager):
     def listen(self, host):
         return "--host", "127.0.0.1"
 
-    def start_scheduler(self, port=0):
+    def start_scheduler(self, port=0, **env):
         self.scheduler_file.unlink(missing_ok=True)
         options = (*self.listen("head"), "--port", port, "--scheduler-file", self.scheduler_file)
-        self.scheduler = self.start(*SCHEDULER, *LOOPBACK_HTTP, *options, host="head")
+        self.scheduler = self.start(
+            self.python, *SCHEDULER, *LOOPBACK_HTTP, *options, host="head", **env
+        )
         until(lambda: "dashboard at" in self.scheduler.err, "the scheduler")
         until(lambda: self.scheduler_file.exists() and self.scheduler_file.read_text(), "its file")
         self.address = json.loads(self.scheduler_file.read_text())["address"]
 
-    def start_workers(self, *hosts, options=(), **env):
-        """Start a single-threaded worker on each host that has none running."""
+    def start_workers(self, *hosts, options=(), threads=1, probe=True, python=None, **env):
+        """Start a worker on each host that has none running."""
+        options = (*options, "--nthreads", threads, *(("--preload", PROBE) if probe else ()))
         for host in hosts:
             if host not in self.workers or self.workers[host].poll() is not None:
-                command = (*WORKER, self.address, *self.listen(host), *LOOPBACK_HTTP, *options)
-                name = ("--name", f"{host}{len(self.processes)}", "--nthreads", 1)
+                command = (python or self.python, *WORKER, self.address, *self.listen(host))
+                name = ("--name", f"{host}{len(self.processes)}")
                 self.workers[host] = self.start(
-                    *command, *name, "--preload", PROBE, host=host, **env
+                    *command, *LOOPBACK_HTTP, *options, *name, host=host, **env
                 )
         until(lambda: all("Registered to" in self.workers[h].err for h in hosts), "the workers")
 
     def hoc_dist(self, *args, **env):
-        return self.start(*HOC_DIST, *args, "--scheduler", self.address, **env)
+        return self.start(self.python, "-m", "hoc_dist", *args, "--scheduler", self.address, **env)
 
     # The probe
 

@@ -7,7 +7,8 @@ ever screen. Sums in float64 are the same everywhere.
 An operation takes its precision from its first argument, a vector. Any later one may be a plain
 number, which stands for itself in every lane. Sets of lanes are the bits of an integer.
 
-Numba's cache does not see edits here: clear it after one.
+Numba's cache does not see edits here: clear it after one. This builds on numba's internals, which
+is why pyproject.toml caps its version.
 """
 
 from collections.abc import Callable
@@ -110,6 +111,18 @@ def add_square(typing: Any, total: Any, x: Any, y: Any) -> Any:
         if isinstance(gap.type.element, ir.DoubleType):
             return builder.fadd(total, builder.fmul(gap, gap))
         return _multiply_add(builder, gap, gap, total)
+
+    return _lanewise(total, (total, x, y), emit)
+
+
+@intrinsic
+def add_square_fused(typing: Any, total: Any, x: Any, y: Any) -> Any:
+    """total + (x - y) ** 2, with the product never rounded. It is the same on every processor."""
+
+    def emit(builder: Any, total: Any, x: Any, y: Any) -> Any:
+        gap = builder.fsub(x, y)
+        name = f"llvm.fma.v{LANES}{gap.type.element.intrinsic_name}"
+        return _call(builder, name, gap.type, gap, gap, total)
 
     return _lanewise(total, (total, x, y), emit)
 

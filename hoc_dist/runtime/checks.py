@@ -20,6 +20,7 @@ ANSWER_SECONDS = 60.0  # for the whole check, imports included
 STORE_SECONDS = 20.0
 LEAVING_SECONDS = 1.0  # for the scheduler to notice that a worker has gone
 TOKENS_REMEMBERED = 1000
+NOT_IMPORTED = ("ModuleNotFoundError", "ImportError", "AttributeError")
 
 _passed: dict[str, None] = {}  # the tokens that this process has seen, oldest first
 _passing = threading.Lock()
@@ -129,7 +130,7 @@ def find_problems(client: Any, addresses: Iterable[str], wanted: Requirements) -
             answer = TimeoutError(f"no answer in {ANSWER_SECONDS:g} s")
         if not isinstance(answer, BaseException):
             return answer
-        if isinstance(answer, ImportError | AttributeError):
+        if any(name in repr(answer) for name in NOT_IMPORTED):  # Dask may wrap the error
             return import_problem(answer)
         await asyncio.sleep(LEAVING_SECONDS)
         if address not in await client.nthreads():

@@ -200,7 +200,8 @@ class Remote(Cluster):
             self._client.close(timeout=2)
 
     @cached_property
-    def _workers(self) -> dict[str, Any]:
+    def workers(self) -> dict[str, Any]:
+        """What the scheduler says of each worker, by address."""
         return self._ask_for_workers()
 
     def _ask_for_workers(self, **options: Any) -> dict[str, Any]:
@@ -218,22 +219,22 @@ class Remote(Cluster):
         with contextlib.suppress(Exception):  # the tasks will find out if the scheduler has gone
             self._present = set(self._client.nthreads(callback_timeout=2))
             # Those that last left are the best guess at those to come.
-            if self._present and self._present != set(self._workers):
-                self._workers = self._ask_for_workers(callback_timeout=10) or self._workers
+            if self._present and self._present != set(self.workers):
+                self.workers = self._ask_for_workers(callback_timeout=10) or self.workers
         self._looked = time.monotonic()
 
     @property
     def threads(self) -> int:
-        return max(1, sum(worker["nthreads"] for worker in self._workers.values()))
+        return max(1, sum(worker["nthreads"] for worker in self.workers.values()))
 
     @property
     def process_threads(self) -> int:
-        return max([1, *(worker["nthreads"] for worker in self._workers.values())])
+        return max([1, *(worker["nthreads"] for worker in self.workers.values())])
 
     @property
     def memory(self) -> int:
         limits = [
-            WORKER_SHARE * (w["memory_limit"] or UNKNOWN_MEMORY) for w in self._workers.values()
+            WORKER_SHARE * (w["memory_limit"] or UNKNOWN_MEMORY) for w in self.workers.values()
         ]
         return int(min([self.stated_memory or UNKNOWN_MEMORY, *limits]))
 

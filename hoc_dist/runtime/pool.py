@@ -5,9 +5,7 @@ import operator
 import pkgutil
 import queue
 import threading
-import time
 import uuid
-from collections import Counter
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
@@ -17,11 +15,10 @@ from hoc_dist.limits import show_bytes
 from hoc_dist.runtime import checks
 from hoc_dist.runtime.cluster import Cluster, Remote
 from hoc_dist.runtime.progress import Progress
-from hoc_dist.runtime.worker import LONG_TASKS, PROCESS_BYTES, Failure, Terms
+from hoc_dist.runtime.watch import Watch
+from hoc_dist.runtime.worker import PROCESS_BYTES, Failure, Terms
 
 POLL = 0.2  # seconds
-LONG_TASKS_POLL = 5.0
-LONG_ATTEMPTS = 3
 
 
 class Pool:
@@ -75,11 +72,13 @@ class Pool:
         self.require(f"the {stage} stage", need + shared)
         units = units or [1] * len(items)
         client = self.cluster.client()
-        remote = isinstance(self.cluster, Remote)
         self.cluster.check_workers()
-        memory, requirements = self.cluster.stated_memory, self.cluster.requirements
-        terms = Terms(__version__, need, shared, memory, remote, requirements)
+        cluster, remote = self.cluster, isinstance(self.cluster, Remote)
+        terms = Terms(
+            __version__, need, shared, cluster.stated_memory, remote, cluster.requirements
+        )
         prefix = f"hoc_{stage.replace(' ', '_')}-{uuid.uuid4().hex}"
+        watch = Watch(cluster, stage, prefix, terms) if isinstance(cluster, Remote) else None
         finished: queue.SimpleQueue[int] = queue.SimpleQueue()
         pending: dict[int, Any] = {}
         self.progress.start(stage, done + sum(units), done)
@@ -90,7 +89,7 @@ class Pool:
             for position in pending:
                 pending[position].add_done_callback(lambda _, p=position: finished.put(p))
             while pending:
-                position = self._next(finished, client, prefix)
+                position = self._next(finished, client, watch)
                 result = self._result(stage, pending[position])
                 pending.pop(position).release()
                 self.progress.done += units[position]
@@ -105,36 +104,20 @@ class Pool:
         """Hand over one task that sees to its own checks and errors, and return its future."""
         return _submit(self.cluster.client(), "call", _pickled([(function, *args)]), [key])[0]
 
-    def _next(self, finished: "queue.SimpleQueue[int]", client: Any, prefix: str) -> int:
-        looked = time.monotonic()
+    def _next(self, finished: "queue.SimpleQueue[int]", client: Any, watch: Watch | None) -> int:
         while True:
             if self.cancelled.is_set():
                 raise Cancelled("the job was cancelled; run it again to resume")
             if client.status != "running":
                 raise self.cluster.lost()
-            self.cluster.refresh()
+            if watch:
+                watch.look()
             self.progress.tick()
             with contextlib.suppress(queue.Empty):
                 position = finished.get(timeout=POLL)
                 self.progress.waiting = False
                 return position
             self.progress.waiting = not self.cluster.has_workers()
-            if isinstance(self.cluster, Remote) and time.monotonic() - looked > LONG_TASKS_POLL:
-                looked = time.monotonic()
-                self._refuse_endless_tasks(client, prefix)
-
-    def _refuse_endless_tasks(self, client: Any, prefix: str) -> None:
-        try:
-            logged = client.sync(client.scheduler.events, topic=LONG_TASKS, callback_timeout=2)
-        except OSError:  # the scheduler is busy or gone
-            return
-        events = [event for _, event in logged if event["key"].startswith(prefix)]
-        if max(Counter(event["key"] for event in events).values(), default=0) >= LONG_ATTEMPTS:
-            raise ClusterError(
-                f"a task of the {self.progress.stage} stage keeps starting again, as its workers "
-                f"retire after {events[-1]['lifetime']:.0f} s: give them a longer --lifetime "
-                "(--minutes in slurm.py), and run the same command to resume"
-            )
 
     def _result(self, stage: str, future: Any) -> Any:
         from concurrent.futures import CancelledError
@@ -174,7 +157,9 @@ def _submit(client: Any, entry: str, calls: list[tuple[bytes, ...]], keys: list[
     The scheduler unpickles what it is sent. It gets only bytes and a name, so it needs neither
     hoc_dist, nor a store's library, nor the user's own modules.
     """
+    from dask import annotate
     from dask.task_spec import Task
 
     function = Task(None, pkgutil.resolve_name, f"hoc_dist.runtime.worker:{entry}")
-    return client.map(operator.call, [function] * len(calls), calls, key=keys, pure=False)
+    with annotate(allow_other_workers=True):  # where `Watch` sends a task is only a preference
+        return client.map(operator.call, [function] * len(calls), calls, key=keys, pure=False)

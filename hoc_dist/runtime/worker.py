@@ -1,6 +1,7 @@
 """What surrounds every task on a worker: checks, the memory gate and stopping."""
 
 import contextlib
+import math
 import pickle
 import threading
 import time
@@ -86,9 +87,13 @@ def check_version(terms: Terms, worker: Any) -> None:
         raise ClusterError(f"worker {worker.address} {problem}")
 
 
+def memory_limit(terms: Terms, worker_limit: int | None) -> float:
+    """Return the bytes that a job may use in a worker with this `--memory-limit`."""
+    return min(terms.memory or math.inf, WORKER_SHARE * (worker_limit or math.inf))
+
+
 def _capacity(terms: Terms, worker: Any) -> float:
-    own = worker.memory_manager.memory_limit
-    limit = min(terms.memory or float("inf"), WORKER_SHARE * own if own else float("inf"))
+    limit = memory_limit(terms, worker.memory_manager.memory_limit)
     capacity = limit - PROCESS_BYTES - terms.shared
     if terms.need > capacity:
         raise ClusterError(
