@@ -9,6 +9,7 @@ import numpy as np
 
 from hoc_dist.errors import InputError
 from hoc_dist.results.blocks import Blocks
+from hoc_dist.results.reuse import Reuse
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -39,7 +40,7 @@ class _DenseOnRequest:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Groups(Blocks):
+class Groups(Reuse, Blocks):
     """k groups that together hold every node. ``blocks[g]`` is group g.
 
     Groups come largest first, counting the nodes whose main group they are. Equal sizes keep the
@@ -97,7 +98,8 @@ class Groups(Blocks):
 
     def __getstate__(self) -> dict[str, Any]:
         left_out = {"run", "membership"} if "sparse_membership" in vars(self) else {"run"}
-        return {name: value for name, value in vars(self).items() if name not in left_out}
+        state = {name: value for name, value in vars(self).items() if name not in left_out}
+        return {**state, "names": self.names}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
