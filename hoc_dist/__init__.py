@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from hoc_dist.pipeline.status import Status
     from hoc_dist.results.agreement import Agreement
     from hoc_dist.results.covering import Covering
-    from hoc_dist.results.groups import Groups
+    from hoc_dist.results.groups import Groups, Scale
     from hoc_dist.results.levels import Level, Levels
     from hoc_dist.results.overlap import OverlapFunction
     from hoc_dist.views.exports import export
@@ -30,7 +30,7 @@ _HOMES = {
     "estimator": ("OverlappingClustering",),
     "results.agreement": ("Agreement",),
     "results.covering": ("Covering",),
-    "results.groups": ("Groups",),
+    "results.groups": ("Groups", "Scale"),
     "results.levels": ("Level", "Levels"),
     "results.overlap": ("OverlapFunction",),
     "views.exports": ("export",),
@@ -50,6 +50,7 @@ __all__ = [
     "OverlapFunction",
     "Plan",
     "Run",
+    "Scale",
     "Status",
     "StoreError",
     "TooManyBlocks",

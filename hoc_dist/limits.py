@@ -20,3 +20,14 @@ def show_bytes(size: float) -> str:
             break
         size /= 1024
     return f"{size:.1f} {unit}" if size < 100 and unit != "B" else f"{size:,.0f} {unit}"
+
+
+def show_seconds(seconds: float) -> str:
+    """Write a rough time for a message.
+
+    >>> show_seconds(40), show_seconds(4000)
+    ('40 s', '67 minutes')
+    """
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:,.0f} hours"

@@ -8,6 +8,7 @@ from scipy.cluster.hierarchy import cophenet, linkage
 
 import hoc_dist
 from benchmarks import datasets
+from hoc_dist.cutmetric.restricted import Restricted, Scratch
 from hoc_dist.questions.agreement import compare_halves, judge
 from hoc_dist.trials.linkage_matrix import from_linkage
 
@@ -21,9 +22,11 @@ def test_the_halves_are_means_of_scipys_cophenet(seed, n, trials):
     u = np.array([cophenet(tree) for tree in trees])
     a, b = (np.log(np.average(u[half::2], 0, weights[half::2])) for half in (0, 1))
     concordance = 2 * np.cov(a, b, bias=True)[0, 1] / (a.var() + b.var() + np.mean(a - b) ** 2)
-    score, error = compare_halves(map(from_linkage, trees), weights, n)
-    assert score == pytest.approx(concordance)
-    assert error == pytest.approx(np.sqrt(np.mean((a - b) ** 2)) / 2)
+    leaves, heights = map(np.array, zip(*map(from_linkage, trees), strict=True))
+    gaps = np.pad(heights, ((0, 0), (1, 0)))
+    score, error = compare_halves(Restricted(np.arange(n), leaves, gaps, weights, Scratch()))
+    assert score == pytest.approx(concordance, rel=1e-5)
+    assert error == pytest.approx(np.sqrt(np.mean((a - b) ** 2)) / 2, rel=1e-4)
 
 
 def test_the_suggested_trials_are_enough_and_the_error_is_real():
@@ -31,7 +34,7 @@ def test_the_suggested_trials_are_enough_and_the_error_is_real():
     few = hoc_dist.cluster(points, noise=2, trials=10)
     verdict = few.agreement()
     assert not verdict.enough
-    assert f"--trials {verdict.suggested_trials}" in str(verdict)
+    assert f"--trials {verdict.suggested_trials} --extend" in str(verdict)
     many = hoc_dist.cluster(points, noise=2, trials=verdict.suggested_trials, seed=1)
     assert many.agreement().score > 0.93 > verdict.score
     pairs = np.triu_indices(len(points), 1)

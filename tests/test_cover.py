@@ -99,7 +99,7 @@ def test_a_bad_delta_is_refused(delta):
 
 def test_an_explosion_is_stopped_and_leaves_nothing_behind():
     run = plain.stored(moon_moser(40), chunk=50)
-    with pytest.raises(TooManyBlocks, match=r"more than 100,000 blocks.*groups.*--max-blocks"):
+    with pytest.raises(TooManyBlocks, match=r"more than 100,000 blocks.*groups.*max_blocks"):
         run.covering(1)
     assert not files(run, "scratch") and not files(run, "coverings")
 
@@ -114,7 +114,7 @@ def test_the_limit_is_exact_and_holds_for_a_kept_covering():
         run.covering(0, max_blocks=8)
     with pytest.raises(TooManyBlocks):
         run.covering_by_classes(1, max_blocks=8)
-    with pytest.raises(InputError, match="max-blocks"):
+    with pytest.raises(InputError, match="max_blocks"):
         run.covering(1, max_blocks=0)
 
 

@@ -10,9 +10,9 @@ from scipy.cluster.hierarchy import cophenet, linkage
 from scipy.spatial.distance import pdist, squareform
 
 import hoc_dist
-from hoc_dist.kernels.mean_ultrametric import PAD, mean_tile, restrict
-from hoc_dist.settings import METHODS, Settings
-from hoc_dist.trials import Trials
+from hoc_dist.cutmetric.restricted import Restricted, Scratch
+from hoc_dist.settings import LINKAGES, Settings
+from hoc_dist.trials import route
 from tests.support import blobs, matrix
 
 
@@ -20,7 +20,7 @@ def scipy_ultrametric(data, method):
     return squareform(cophenet(linkage(data, method)))
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINKAGES)
 @pytest.mark.parametrize("kind", ["points", "matrix"])
 def test_without_noise_it_is_cophenet(method, kind):
     points = blobs(70, 3)
@@ -31,13 +31,13 @@ def test_without_noise_it_is_cophenet(method, kind):
     np.testing.assert_allclose(cophenet(run.linkage()), cophenet(linkage(points, method)))
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINKAGES)
 @pytest.mark.parametrize("metric", ["euclidean", "cityblock"])
 def test_with_noise_it_is_the_mean_of_scipy_on_the_dithered_inputs(method, metric):
     options = {"method": method, "metric": metric, "trials": 9, "seed": 3}
     run = hoc_dist.cluster(blobs(50), chunk=17, **options)
     network = run._store.network()
-    trials, scale = Trials(network, Settings(**options)), run._store.noise_scale()
+    trials, scale = route(network, Settings(**options)), run._store.noise_scale()
     each = [scipy_ultrametric(trials.dithered(i, scale), method) for i in range(9)]
     canonical = np.ix_(network.rows, network.rows)
     np.testing.assert_allclose(matrix(run)[canonical], np.mean(each, axis=0), rtol=1e-6)
@@ -49,7 +49,7 @@ def test_a_directed_run_is_the_mean_of_minimax_paths():
     distances = np.random.default_rng(0).uniform(1, 9, (23, 23)) * (1 - np.eye(23))
     run = hoc_dist.cluster(distances, kind="matrix", directed=True, trials=7, chunk=10)
     network, total = run._store.network(), 0
-    trials = Trials(network, Settings(method="single"))
+    trials = route(network, Settings(method="single"))
     for index in range(7):
         u = trials.dithered(index, run._store.noise_scale())
         for k in range(23):
@@ -142,12 +142,13 @@ def test_any_tile_is_the_weighted_mean_of_range_maxima(data):
             for j in range(i + 1, n):
                 total[order[i], order[j]] += weight * gap[i + 1 : j + 1].max()
                 total[order[j], order[i]] = total[order[i], order[j]]
-    span = st.lists(st.integers(0, n), min_size=2, max_size=2, unique=True).map(sorted)
-    (r0, r1), (c0, c1) = data.draw(span), data.draw(span)
-    size = len({*range(r0, r1), *range(c0, c1)})
-    kept = np.empty((len(leaves), size), np.int32), np.empty((len(leaves), size))
-    restrict(leaves, gaps, (r0, r1, c0, c1), *kept)
-    shape, tile = (len(leaves), size + PAD), np.empty((r1 - r0, c1 - c0), np.float32)
-    scratch = np.empty((2, *shape), np.int32), np.empty((3, *shape))
-    mean_tile(*kept, weights, (r0, r1, c0, c1), *scratch, tile)
-    assert np.array_equal(tile, (total / sum(weights))[r0:r1, c0:c1].astype(np.float32))
+    c = (total / sum(weights)).astype(np.float32)
+    some = st.sets(st.integers(0, n - 1), min_size=1).map(lambda nodes: np.array(sorted(nodes)))
+    rows, cols = data.draw(some), data.draw(some)
+    trials = Restricted(np.arange(n), leaves, gaps, weights, Scratch())
+    assert np.array_equal(trials.only(np.union1d(rows, cols)).mean(rows, cols), c[rows][:, cols])
+    if n > 1:
+        split = data.draw(st.integers(1, n - 1))
+        (least, most), across = trials.bounds(split), c[:split, split:]
+        assert (least <= np.append(across.min(axis=1), across.min(axis=0))).all()
+        assert (most >= np.append(across.max(axis=1), across.max(axis=0))).all()

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import shutil
 
 import numpy as np
@@ -14,6 +15,8 @@ from tests.release import cases
 from tests.support import matrix, stamps
 
 BITS = json.loads((cases.HERE / "bits.json").read_text())
+# These may stand as None, for the method's own default. The bits of "defaults" hold their values.
+BY_METHOD = re.compile(r"(\((?:trials|noise))=[\d.]+\)")
 
 
 def unpack(name, folder):
@@ -23,7 +26,11 @@ def unpack(name, folder):
 
 def test_every_released_name_keyword_flag_and_key_is_kept(tmp_path):
     released = (cases.HERE / "interface.txt").read_text().splitlines()
-    assert sorted(set(released) - set(cases.interface(tmp_path))) == []
+    now = set(cases.interface(tmp_path))
+    lost = [
+        fact for fact in released if fact not in now and BY_METHOD.sub(r"\1=None)", fact) not in now
+    ]
+    assert lost == []
 
 
 def test_every_released_flag_of_run_is_a_keyword_of_cluster(tmp_path):

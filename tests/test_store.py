@@ -56,11 +56,15 @@ def test_the_same_run_again_rewrites_nothing(store):
 
 @pytest.mark.parametrize(
     ("changes", "cause"),
-    [({"seed": 1}, "--seed 0, not 1"), ({"trials": 9}, "--trials"), ({"pca": 1}, "other data")],
+    [
+        ({"seed": 1}, "seed=0, not 1"),
+        ({"trials": 9}, "trials=8, not 9"),
+        ({"pca": 1}, "other data"),
+    ],
 )
 def test_other_data_or_settings_overwrite_only_when_asked(store, changes, cause):
     before = stamps(store)
-    with pytest.raises(InputError, match=f"{cause}.*--overwrite"):
+    with pytest.raises(InputError, match=f"{cause}.*overwrite=True"):
         build(store, **changes)
     assert stamps(store) == before
     hoc_dist.open(store).covering(5)

@@ -1,69 +1,170 @@
 """Making and opening runs."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal, Unpack, overload
 
 from hoc_dist.api.jobs import Job
-from hoc_dist.api.request import Location, Request
+from hoc_dist.api.keywords import Columns, Keywords, Location, naming_keywords
+from hoc_dist.api.request import Request
 from hoc_dist.api.run import Run
+from hoc_dist.pipeline.plan import Plan
 from hoc_dist.runtime.cluster import Resources
 from hoc_dist.store.files import Files
 from hoc_dist.store.store import Store
 from hoc_dist.trials.given import network_of
 
 
+@overload
+def cluster(
+    data: Any, *, dry_run: Literal[True], detach: bool = ..., **keywords: Unpack[Keywords]
+) -> Plan: ...
+@overload
+def cluster(
+    data: Any, *, detach: Literal[True], dry_run: Literal[False] = ..., **keywords: Unpack[Keywords]
+) -> Job: ...
+@overload
+def cluster(
+    data: Any,
+    *,
+    detach: Literal[False] = ...,
+    dry_run: Literal[False] = ...,
+    **keywords: Unpack[Keywords],
+) -> Run: ...
+@naming_keywords()
 def cluster(
     data: Any,
     *,
     kind: str | None = None,
+    weights: str | None = None,
+    id: Hashable | None = None,
+    ids: Sequence[Hashable] | Location | None = None,
+    features: Columns = None,
+    ignore: Columns = None,
+    source: Hashable | None = None,
+    target: Hashable | None = None,
+    weight_column: Hashable | None = None,
+    transpose: bool = False,
+    directed: bool = False,
+    symmetrize: str | None = None,
+    standardize: bool = False,
+    pca: int | None = None,
+    input_format: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header: bool | None = None,
+    skip_rows: int | None = None,
+    key: str | None = None,
     method: str | Callable[..., Any] | None = None,
     metric: str = "euclidean",
-    trials: int = 100,
+    neighbours: int | None = None,
+    trials: int | None = None,
     seed: int = 0,
-    noise: float = 0.5,
+    noise: float | None = None,
     noise_unit: str = "spacing",
     noise_shape: str = "gaussian",
     perturbation: Callable[..., Any] | None = None,
     store: Location | None = None,
+    out: Location | None = None,
+    tiles: str | None = None,
+    chunk: int | None = None,
+    overwrite: bool = False,
+    extend: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
     client: Any = None,
+    scheduler: Location | None = None,
+    workers: int | None = None,
+    memory: int | str | None = None,
+    progress: bool = True,
+    delta: float | Iterable[float] | None = None,
+    groups: int | None = None,
+    share: float | None = None,
+    max_blocks: int | None = None,
     detach: bool = False,
     dry_run: bool = False,
-    **options: Any,
-) -> Any:
+) -> Run | Job | Plan:
     """Cluster many noisy copies of `data`, and average their dendrograms into a cut metric.
 
     The same data, settings and seed give the same bits, whatever the workers, the chunk size or
-    the order of the rows. The same call on the same store resumes or repairs it.
+    the order of the rows. The same call on the same store resumes or repairs it. For groups with
+    no settings, see `find_groups`.
 
     Parameters
     ----------
-    data : path, URL, array, DataFrame, Dask array, SciPy sparse matrix or NetworkX graph
+    data : path, URL, array, DataFrame, AnnData, SciPy sparse matrix or NetworkX graph
     kind : {"points", "matrix", "edges", "cut-metric"}
         Points by default; a sparse matrix or a graph implies edges.
-    method : {"ward", "single", "average", "complete", "weighted"} or function
-        Ward by default, and single if directed. A function takes a square matrix of distances and
-        returns a linkage matrix or a (quasi-)ultrametric.
+    weights : {"distance", "strength", "similarity"}
+        What a matrix or edges measure. A strength w is the distance 1 / w, and a similarity the
+        greatest value less w.
+    id, ids
+        The column that names the nodes, or the names themselves, in input order.
+    features, ignore : name, pattern or list of them
+        The columns to cluster by, or to leave out. By default a column of vectors, or all numbers.
+    source, target, weight_column
+        The columns of a table of edges.
+    transpose : bool
+        Whether the nodes are the columns.
+    directed : bool
+        Keep the direction of a matrix or of edges.
+    symmetrize : {"max", "min", "mean"}
+        Join the two directions instead.
+    standardize : bool
+        Scale each feature to mean 0 and standard deviation 1.
+    pca : int
+        Keep so many principal components.
+    input_format, encoding, delimiter, decimal, header, skip_rows
+        How to read a file. Each is detected by default.
+    key : str
+        The sheet, array, AnnData key or edge attribute to read.
+    method : {"ward", "single", "average", "complete", "weighted", "graph", "auto"} or function
+        Ward by default, and single if directed. "graph" links a graph of nearest neighbours, and
+        "auto" chooses from the data. A function takes a square matrix of distances and returns a
+        linkage matrix or a (quasi-)ultrametric.
     metric : str
         Any of SciPy's, for points.
-    trials, seed : int
+    neighbours : int
+        Of each node, for "graph" and "auto".
+    trials : int
+        100 by default; "graph" and "auto" have defaults of their own, which `Run.settings` gives.
+    seed : int
     noise : float
-        The size of the dither, in units of `noise_unit`; 0 gives the plain dendrogram.
+        The size of the dither, in units of `noise_unit`; 0 gives the plain dendrogram. 0.5 by
+        default, but for "graph" and "auto".
     noise_unit : {"spacing", "min-distance", "absolute"}
     noise_shape : {"gaussian", "uniform"}
-    perturbation : function of (data, rng), optional
+    perturbation : function of (data, rng)
         Dithers the data in place of the noise rule.
-    store : path or URL, optional
-        By default a temporary folder, which lasts while the run or an array from it is in use.
-    client : distributed.Client, optional
-        By default the current one, or else embedded Dask on all cores. It is never closed.
+    store, out : path or URL
+        Two names for where the run is kept. By default a temporary folder, which lasts while the
+        run or an array from it is in use.
+    tiles : {"stored", "on-demand"}
+        Whether to write all n x n values, or make them from the trials when asked. The answers
+        are the same. On demand by default for "graph" and "auto".
+    chunk : int
+        The side of a tile. It has no effect on the result.
+    overwrite, extend : bool
+        Replace the run that the store holds, or add trials to it until it has `trials`.
+    storage_options : dict
+        For fsspec.
+    client : distributed.Client
+        By default the current one, or else embedded Dask. It is never closed.
+    scheduler : address or path of a scheduler file
+    workers : int
+        Threads of embedded Dask; all cores by default.
+    memory : int or str
+        The most that one process may use, such as "4GiB".
+    progress : bool
+        Whether to show progress on standard error.
+    delta, groups, share, max_blocks
+        Coverings and groups to work out as part of the job, so that the store has them ready.
     detach, dry_run : bool
-        Return a `Job` as `submit` does, or only the `Plan`.
-    **options
-        Any other flag of ``hoc-dist run``, with underscores; also `storage_options` for fsspec.
+        Hand the job to the cluster, or only plan it.
 
     Returns
     -------
     Run
+        Or a `Job` with `detach`, or a `Plan` with `dry_run`.
 
     Raises
     ------
@@ -79,21 +180,8 @@ def cluster(
     >>> cluster([0, 1, 2, 10, 11, 12], method="single").covering(4).blocks
     [[0, 1, 2], [3, 4, 5]]
     """
-    keywords = dict(
-        options,
-        kind=kind,
-        method=method,
-        metric=metric,
-        trials=trials,
-        seed=seed,
-        noise=noise,
-        noise_unit=noise_unit,
-        noise_shape=noise_shape,
-        perturbation=perturbation,
-        store=store,
-        client=client,
-    )
-    request = Request.parse(data, keywords)
+    given = locals()
+    request = Request.parse(data, {name: given[name] for name in Keywords.__annotations__})
     if dry_run:
         return request.plan()
     if detach:
@@ -106,9 +194,11 @@ def submit(data: Any, **keywords: Any) -> Job:
 
     Takes the keywords of `cluster`. It needs a `store`, and a `client` or `scheduler`.
     """
-    return cluster(data, **{**keywords, "detach": True})
+    keywords.pop("detach", None)
+    return cluster(data, detach=True, **keywords)
 
 
+@naming_keywords()
 def combine(
     trees: Iterable[Any],
     weights: Sequence[float] | None = None,
@@ -136,11 +226,12 @@ def combine(
     ([[0, 1], [0, 2]], [(1, 0)])
     """
     allowed = {"store", "client", "scheduler", "workers", "memory", "chunk", "overwrite"}
-    if unknown := set(options) - allowed - {"progress", "storage_options"}:
+    if unknown := set(options) - allowed - {"tiles", "progress", "storage_options"}:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     return Request.parse(network_of(trees, weights, ids), options).run()[0]
 
 
+@naming_keywords()
 def open(
     store: Location,
     *,

@@ -3,12 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
-from hoc_dist.api.request import Location
+from hoc_dist.api.keywords import Location
+from hoc_dist.api.request import check_detachable
 from hoc_dist.api.run import Run
 from hoc_dist.errors import JobError
+from hoc_dist.pipeline import driver
 from hoc_dist.pipeline import status as jobs
+from hoc_dist.pipeline.proposal import propose_tiles
 from hoc_dist.pipeline.status import Status
 from hoc_dist.runtime.cluster import Resources
+from hoc_dist.runtime.pool import Pool
 from hoc_dist.runtime.progress import Progress
 from hoc_dist.store.files import Files
 from hoc_dist.store.store import Store
@@ -35,6 +39,7 @@ class Job:
 
     def status(self) -> Status:
         """Return the job's state and progress, and its error if it failed."""
+        self._store.check_current()
         with self._cluster() as cluster:
             return jobs.status(self._store, cluster)
 
@@ -48,6 +53,7 @@ class Job:
         TimeoutError
             If it is still running after `timeout` seconds. It goes on.
         """
+        self._store.check_current()
         with self._cluster() as cluster:
             found = jobs.wait(self._store, cluster, timeout, Progress(self._progress))
         if found.state == "running":
@@ -55,15 +61,25 @@ class Job:
         if found.state != "done":
             was = "" if found.state == "failed" else "was "
             raise JobError(f"the job on {self.store} {was}{found}")
-        return Run(self._store, self._resources, self._progress)
+        return Run(Store.open(self._store.files), self._resources, self._progress)
 
     def cancel(self) -> Status:
         """Stop the job. Finished work stays in the store, and the same run resumes it."""
+        self._store.check_current()
         with self._cluster() as cluster:
             return jobs.cancel(self._store, cluster)
 
     def __repr__(self) -> str:
         return f"Job({self.store!r})"
+
+
+def detach_tiles(store: Store, resources: Resources) -> None:
+    check_detachable(resources)
+    with resources.cluster() as cluster:
+        pool = Pool(cluster, Progress(show=False))
+        job = propose_tiles(store, pool)
+        cluster.check_workers()
+        driver.detach(job, pool)
 
 
 def job_on(

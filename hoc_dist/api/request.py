@@ -2,19 +2,21 @@
 
 import contextlib
 import logging
-import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
+from hoc_dist.api.keywords import Location
+from hoc_dist.api.origin import describe_origin
 from hoc_dist.api.run import Run
 from hoc_dist.credentials import redact
 from hoc_dist.errors import InputError
 from hoc_dist.inputs import read_network
 from hoc_dist.limits import MAX_BLOCKS, MAX_NODES
 from hoc_dist.network import Network
-from hoc_dist.pipeline.driver import Proposal
 from hoc_dist.pipeline.plan import Plan
+from hoc_dist.pipeline.proposal import Proposal
+from hoc_dist.pipeline.target import Storing
 from hoc_dist.questions.summary import Answers, Questions
 from hoc_dist.reading import Reading
 from hoc_dist.results.covering import round_delta
@@ -23,10 +25,10 @@ from hoc_dist.runtime.pool import Pool
 from hoc_dist.runtime.progress import Progress
 from hoc_dist.settings import Settings
 from hoc_dist.store.files import Files, TemporaryFiles
+from hoc_dist.store.manifest import read_manifest
+from hoc_dist.store.services import input_options
 from hoc_dist.store.store import Store
 from hoc_dist.validation import check_size, check_whole
-
-Location = str | os.PathLike[str]
 
 log = logging.getLogger("hoc_dist")
 
@@ -52,6 +54,37 @@ def _questions(keywords: dict[str, Any], summary: bool) -> Questions:
     )
 
 
+def _inherit(files: Files, keywords: dict[str, Any]) -> dict[str, Any]:
+    """Fill in what was not said from the run that is to be extended."""
+    found = None if files.is_vacant() else read_manifest(files)
+    if found is None:
+        return keywords
+    if not found.settings:
+        raise InputError(
+            f"{files.name} holds a cut metric or dendrograms as given: no trials can be added"
+        )
+    if keywords.get("trials") is None:
+        raise InputError(f"--extend needs --trials: {files.name} has {found.settings['trials']:,}")
+    filled = dict(keywords)
+    if filled.get("method") == "auto":  # it has chosen already
+        filled["method"] = None
+    for name, value in {**found.source["reading"], **found.settings}.items():
+        given = filled.get(name)
+        unsaid = (
+            given is None
+            or (given is False and name != "header")
+            or (type(given) is list and not given)
+        )
+        if unsaid and not str(value).startswith("function "):
+            filled[name] = value
+    return filled
+
+
+def check_detachable(resources: Resources) -> None:
+    if not isinstance(resources.cluster(), Remote):
+        raise InputError("--detach hands the job to a cluster: give --scheduler, or a client")
+
+
 @dataclass(repr=False)
 class Request:
     """Everything that was asked of a run, checked as far as it can be without the data."""
@@ -62,8 +95,7 @@ class Request:
     settings: dict[str, Any]
     resources: Resources
     questions: Questions
-    chunk: int | None = None
-    overwrite: bool = False
+    storing: Storing
     progress: bool = True
     storage_options: Mapping[str, Any] | None = None
 
@@ -73,14 +105,16 @@ class Request:
         store, out = left.pop("store", None), left.pop("out", None)
         if store is not None and out is not None:
             raise InputError("give store or out, not both: they mean the same")
+        store = out if store is None else store
+        if left.get("extend") and store is not None:
+            left = _inherit(Files(store, left.get("storage_options")), left)
         settings = _take(Settings, left)
         Settings(**settings)
         reading, resources = Reading(**_take(Reading, left)), Resources(**_take(Resources, left))
-        questions = _questions(left, summary)
-        if unknown := set(left) - {"chunk", "overwrite", "progress", "storage_options"}:
+        questions, storing = _questions(left, summary), Storing(**_take(Storing, left))
+        if unknown := set(left) - {"progress", "storage_options"}:
             raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-        store = out if store is None else store
-        return cls(data, store, reading, settings, resources, questions, **left)
+        return cls(data, store, reading, settings, resources, questions, storing, **left)
 
     def plan(self) -> Plan:
         with self._proposal() as proposal:
@@ -94,8 +128,7 @@ class Request:
     def detach(self) -> Store:
         if self.store is None:
             raise InputError("a detached job needs a store that outlives this process: give store=")
-        if not isinstance(self.resources.cluster(), Remote):
-            raise InputError("--detach hands the job to a cluster: give --scheduler, or a client")
+        check_detachable(self.resources)
         with self._proposal() as proposal:
             return proposal.detach(self.questions)
 
@@ -106,19 +139,17 @@ class Request:
             # The command line logs its two main stages, however short.
             always = ("trials", "tiles") if self.questions.summary else ()
             pool = Pool(cluster, Progress(self.progress, always))
-            network = self._read(cluster.memory)
+            network = self._read(cluster.client_memory)
             if (self.questions.k or 0) > network.n:
                 raise InputError(f"--groups {self.questions.k} is more than the {network.n} nodes")
             default = {"method": "single"} if network.directed else {}
             settings = Settings(**{**default, **self.settings})
-            yield Proposal(
-                network, settings, self._source(network), files, pool, self.chunk, self.overwrite
-            )
+            yield Proposal(network, settings, self._source(network), files, pool, self.storing)
 
     def _read(self, memory: int) -> Network:
         if isinstance(self.data, Network):
             return self.data
-        options = dict(self.storage_options) if self.storage_options else None
+        options = input_options(self.data, self.store, self.storage_options)
         network = read_network(self.data, self.reading, memory=memory, storage_options=options)
         for position, note in enumerate(network.notes):
             log.log(logging.WARNING if position else logging.INFO, "%s", note)
@@ -132,9 +163,6 @@ class Request:
                 return [plain(part) for part in value]
             return value if isinstance(value, str | int) else str(value)
 
-        path = isinstance(self.data, str | os.PathLike)
-        name = redact(os.fspath(self.data)).rstrip("/").rpartition("/")[2] if path else None
-        given = {field.name: getattr(self.reading, field.name) for field in fields(Reading)}
-        unset = Reading()
-        reading = {k: plain(value) for k, value in given.items() if value != getattr(unset, k)}
-        return {"name": name, "reading": reading, "notes": [redact(n) for n in network.notes]}
+        reading = {key: plain(value) for key, value in self.reading.given().items()}
+        notes = [redact(note) for note in network.notes]
+        return {**describe_origin(self.data), "reading": reading, "notes": notes}

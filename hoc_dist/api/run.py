@@ -2,13 +2,20 @@
 
 import contextlib
 import os
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hoc_dist.api.keywords import naming_keywords
+from hoc_dist.api.reuse import StoredRun
+from hoc_dist.cutmetric import cut_metric
+from hoc_dist.cutmetric.lazy import lazy_cut_metric
+from hoc_dist.errors import TooManyBlocks
 from hoc_dist.network import Dendrogram
+from hoc_dist.pipeline import driver
+from hoc_dist.pipeline.proposal import propose_tiles
 from hoc_dist.questions.agreement import agreement
 from hoc_dist.questions.covering.cover import cover, cover_by_classes
 from hoc_dist.questions.covering.nesting import nesting
@@ -23,13 +30,13 @@ from hoc_dist.results.overlap import OverlapFunction
 from hoc_dist.runtime.cluster import Resources
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.runtime.progress import Progress
-from hoc_dist.store.lazy import lazy_cut_metric
 from hoc_dist.store.store import Store
 from hoc_dist.trials.linkage_matrix import to_linkage
 
 if TYPE_CHECKING:
     import dask.array
     import networkx
+    from numpy.typing import ArrayLike
 
 
 class Run:
@@ -51,6 +58,7 @@ class Run:
         self._checked = False
 
     def _intact(self) -> Store:
+        self._store.check_current()
         if not self._checked:
             self._store.check()
             self._checked = True
@@ -58,9 +66,14 @@ class Run:
 
     @contextlib.contextmanager
     def _pool(self) -> Iterator[Pool]:
-        with self._resources.cluster() as cluster:
+        with naming_keywords(), self._resources.cluster() as cluster:
             cluster.unchecked = self._intact()
             yield Pool(cluster, Progress(self._progress))
+        self._store.check_current()  # no answer may come from two runs
+
+    @cached_property
+    def _source(self) -> StoredRun:
+        return StoredRun(self._intact, self._resources)
 
     @property
     def store(self) -> str:
@@ -80,13 +93,12 @@ class Run:
     @property
     def settings(self) -> dict[str, Any]:
         """The keywords of `cluster` that repeat this run. A user's function is given by name."""
-        manifest = self._store.manifest
-        return {**manifest.source["reading"], **manifest.settings}
+        return self._store.manifest.keywords
 
     @property
     def notes(self) -> list[str]:
         """What was read from the input, and anything in it that deserves a second look."""
-        return list(self._store.manifest.source["notes"])
+        return self._store.notes()
 
     @property
     def cut_metric(self) -> "dask.array.Array":
@@ -95,17 +107,17 @@ class Run:
         A slice reads only the tiles that it touches. To scan a large run from end to end,
         `stored_cut_metric` is much faster.
         """
-        return lazy_cut_metric(self._intact(), input_order=True)
+        return lazy_cut_metric(cut_metric(self._intact()), input_order=True)
 
     @property
     def stored_cut_metric(self) -> "dask.array.Array":
         """The cut metric as it is stored: row i is node ``ids[order[i]]``."""
-        return lazy_cut_metric(self._intact(), input_order=False)
+        return lazy_cut_metric(cut_metric(self._intact()), input_order=False)
 
     @property
     def order(self) -> np.ndarray:
         """The input positions of the nodes, in the plain dendrogram's leaf order."""
-        return self._store.input_rows()
+        return self._intact().input_rows()
 
     def linkage(self, trial: int | None = None) -> np.ndarray:
         """Return the plain dendrogram, or one trial's, as a SciPy linkage matrix over input rows.
@@ -113,7 +125,7 @@ class Run:
         A directed run gives the dendrogram of max(u, u.T). A given cut metric has its single
         linkage as the plain dendrogram, and no trials.
         """
-        store = self._store
+        store = self._intact()
         if trial is None:
             tree = store.plain()
         else:
@@ -157,7 +169,16 @@ class Run:
         if deltas is None:
             found = self.levels(max_blocks=max_blocks)
             deltas = [level.delta for level in found if level.n_blocks is not None]
+            if found.sampled:  # the whole run may have too many blocks where its sample has few
+                deltas = [delta for delta in deltas if self._can_cover(delta, max_blocks)]
         return nesting(self.coverings(deltas, max_blocks=max_blocks))
+
+    def _can_cover(self, delta: float, max_blocks: int | None) -> bool:
+        try:
+            self.covering(delta, max_blocks=max_blocks)
+        except TooManyBlocks:
+            return False
+        return True
 
     def overlap_function(self, deltas: Iterable[float] | None = None) -> OverlapFunction:
         """Count the nodes in more than one block, as delta rises. Finds no cliques.
@@ -180,12 +201,26 @@ class Run:
         shared: 0 for never, 1 (the default) as the data suggest, and more for more.
         """
         with self._pool() as pool:
-            return groups(self._store, pool, k, share)
+            found = groups(self._store, pool, k, share)
+        vars(found)["run"] = self
+        return found
 
     def agreement(self) -> Agreement | None:
         """Say how well two halves of the trials agree; None if there are fewer than two."""
         with self._pool() as pool:
             return agreement(self._store, pool)
+
+    def write_tiles(self) -> None:
+        """Write the tiles of an on-demand store: the Zarr array `cut_metric`, for other readers.
+
+        No answer changes. It takes n^2 time and up to 4 n^2 bytes, and resumes if it is stopped.
+        """
+        with naming_keywords(), self._resources.cluster() as cluster:
+            pool = Pool(cluster, Progress(self._progress))
+            self._store.check_current()
+            job = propose_tiles(self._store, pool)
+            driver.run_here(job, pool)
+        self._store = job.store
 
     def report(
         self,
@@ -194,16 +229,33 @@ class Run:
         k: int | None = None,
         share: float | None = None,
         deltas: Iterable[float] = (),
+        layout: "ArrayLike | str | Sequence[str] | None" = None,
+        labels: "ArrayLike | str | Mapping[str, ArrayLike] | None" = None,
     ) -> None:
-        """Write one HTML page that works offline: the groups, the levels and any other `deltas`."""
-        from hoc_dist.views.report import write_report
+        """Write one HTML page that works offline: the groups, the levels and any other `deltas`.
 
-        write_report(self, path, k=k, share=share, deltas=tuple(deltas))
+        `layout` places the nodes on the map: an (n, 2) array in input order, the name of a stored
+        layout such as "X_umap", or two column names. `labels` colours them: n values, a mapping
+        of names to such, or a column's name.
+        """
+        from hoc_dist.api.report import write_report
+
+        with naming_keywords():
+            write_report(
+                self,
+                self._intact(),
+                path,
+                k=k,
+                share=share,
+                deltas=tuple(deltas),
+                layout=layout,
+                labels=labels,
+            )
 
     def _repr_html_(self) -> str:
         from hoc_dist.views.notebook import run_html
 
-        return run_html(self)
+        return run_html(self._store)
 
     def __repr__(self) -> str:
         manifest = self._store.manifest

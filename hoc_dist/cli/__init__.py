@@ -1,6 +1,7 @@
 """The command line: exit codes, signals and logging. Loads no dependency until a command runs."""
 
 import contextlib
+import contextvars
 import gc
 import io
 import json
@@ -37,17 +38,21 @@ def main(argv: Sequence[str] | None = None) -> int:
         encoding = "utf-8" if args.format == "csv" else None
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
+        from hoc_dist.api.keywords import command_line
         from hoc_dist.cli import commands
 
+        context = contextvars.copy_context()
+        context.run(command_line.set, True)
         with _notes_on_stderr(args.quiet):
-            getattr(commands, args.command)(args)
+            context.run(getattr(commands, args.command), args)
         sys.stdout.flush()
         return 0
     except BrokenPipeError:
         return 1
     except KeyboardInterrupt:
         state, code = "interrupted", 1
-        message = "interrupted" + "; run the same command to resume" * (args.command == "run")
+        resumes = args.command in ("run", "tiles")
+        message = "interrupted; run the same command to resume" if resumes else "interrupted"
     except Exception as error:
         if os.environ.get("HOC_DIST_DEBUG"):
             print(redact(traceback.format_exc()), file=sys.stderr)

@@ -5,11 +5,16 @@ from argparse import Namespace
 from typing import Any
 
 from hoc_dist.api import clustering
-from hoc_dist.api.jobs import job_on
+from hoc_dist.api.jobs import detach_tiles, job_on
+from hoc_dist.api.origin import holds_store, refuse_input
 from hoc_dist.api.request import Request
 from hoc_dist.api.run import Run
 from hoc_dist.cli import output, text
-from hoc_dist.errors import JobError
+from hoc_dist.cli.parser import clustering_defaults
+from hoc_dist.credentials import redact
+from hoc_dist.errors import InputError, JobError
+from hoc_dist.store.store import Store
+from hoc_dist.validation import flag
 
 
 def _where(args: Namespace) -> dict[str, Any]:
@@ -21,19 +26,64 @@ def _where(args: Namespace) -> dict[str, Any]:
     }
 
 
-def _open(args: Namespace) -> Run:
+def _check_export(args: Namespace, *inputs: str, store: Store | None = None) -> None:
     if getattr(args, "export", None):
         from hoc_dist.views.exports import check_target
 
         check_target(args.export)
-    return clustering.open(args.store, **_where(args))
+        refuse_input(args.export, inputs=inputs, store=store)
 
 
-def _export(args: Namespace, result: Any) -> None:
+def _open(args: Namespace, store: str | None = None) -> Run:
+    opened = clustering.open(store or args.store, **_where(args))
+    _check_export(args, store=opened._store)
+    return opened
+
+
+def _export(args: Namespace, result: Any, **options: Any) -> None:
     if args.export:
         from hoc_dist.views.exports import export
 
-        export(result, args.export)
+        export(result, args.export, **options)
+
+
+def _given(args: Namespace) -> dict[str, Any]:
+    """Return the flags for clustering data that were given."""
+    values = vars(args)
+    defaults = clustering_defaults().items()
+    return {name: values[name] for name, unset in defaults if values.get(name, unset) != unset}
+
+
+def _open_or_cluster(args: Namespace) -> Run:
+    """Open the store that was named, or cluster the data that was."""
+    given = _given(args)
+    if not holds_store(args.data):
+        _check_export(args, args.data)
+        keywords = {"method": "auto", **given, "store": args.store, **_where(args)}
+        return Request.parse(args.data, {**keywords, "groups": args.k}).run()[0]
+    if given or args.store:
+        name = flag(next(iter(given), "out" if args.command == "groups" else "store"))
+        raise InputError(f"{name} is for a data file, and {redact(args.data)} is a store")
+    return _open(args, args.data)
+
+
+def _source_words(args: Namespace) -> list[str]:
+    """Return what to put on a later command line to ask about the same run."""
+    words = [args.store or args.data]
+    for name, value in ({} if args.store else _given(args)).items():
+        if isinstance(value, bool):
+            words.append(flag(name if value else f"no_{name}"))
+        else:
+            for part in value if isinstance(value, list) else [value]:
+                words += [flag(name), str(part)]
+    return words
+
+
+def _names(pairs: list[str]) -> dict[int, str]:
+    parts = [pair.partition("=") for pair in pairs]
+    if not all(number.isdecimal() and sign for number, sign, _ in parts):
+        raise InputError("--name takes a group's number and its name, such as --name 0=Monocytes")
+    return {int(number): name for number, _, name in parts}
 
 
 def run(args: Namespace) -> None:
@@ -68,15 +118,48 @@ def cover(args: Namespace) -> None:
 
 
 def groups(args: Namespace) -> None:
-    found = _open(args).groups(args.k, share=args.share)
+    names = _names(args.name or [])
+    found = _open_or_cluster(args).groups(args.k, share=args.share)
+    if names:
+        found.set_names(names)
+    _export(args, found)
+    output.groups(args.format, found)
+
+
+def place(args: Namespace) -> None:
+    _check_export(args, args.input)
+    found = _open(args).groups(args.k, share=args.share).place(args.input, **_given(args))
     _export(args, found)
     output.groups(args.format, found)
 
 
 def report(args: Namespace) -> None:
-    _open(args).report(args.out, k=args.k, share=args.share, deltas=args.delta or ())
+    from hoc_dist.views.exports import check_target
+
+    check_target(args.out, (".html", ".htm"))
+    layout = args.layout[0] if args.layout and len(args.layout) == 1 else args.layout
+    _open_or_cluster(args).report(
+        args.out,
+        k=args.k,
+        share=args.share,
+        deltas=args.delta or (),
+        layout=layout,
+        labels=args.labels,
+    )
     name = os.fspath(args.out)
     output.record(args.format, {"report": name}, f"Wrote {name}: open it in a browser.")
+
+
+def tiles(args: Namespace) -> None:
+    opened = _open(args)
+    name = opened._store.files.name
+    if args.detach:
+        detach_tiles(opened._store, opened._resources)
+        output.record(args.format, {"state": "running", "store": name}, text.detached(name))
+    else:
+        opened.write_tiles()
+        words = f"The tiles are in {name}, as the Zarr array cut_metric."
+        output.record(args.format, {"state": "done", "store": opened.store}, words)
 
 
 def status(args: Namespace) -> None:

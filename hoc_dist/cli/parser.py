@@ -1,13 +1,13 @@
 """The commands and their flags. Standard library only."""
 
 import argparse
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from hoc_dist import reading
 from hoc_dist._version import __version__
 from hoc_dist.credentials import redact
 from hoc_dist.limits import DEFAULT_MAX_BLOCKS
-from hoc_dist.settings import METHODS, NOISE_SHAPES, NOISE_UNITS, Settings
+from hoc_dist.settings import METHODS, NEIGHBOURS, NOISE_SHAPES, NOISE_UNITS, Settings
 
 Parser = argparse.ArgumentParser
 
@@ -53,26 +53,62 @@ def _export(parser: Parser, formats: str) -> None:
 
 
 def _run(parser: Parser) -> None:
-    add, default = parser.add_argument, Settings()
+    add = parser.add_argument
     add("input", metavar="INPUT", help="a file or URL of points, a matrix or edges")
     add("--out", required=True, metavar="STORE", help="a folder or URL; the same command resumes")
     _delta(parser, "print the covering at this resolution; may be repeated")
     add("--groups", type=int, metavar="K", help="print K overlapping groups")
     _share(parser)
     _max_blocks(parser)
-    add("--overwrite", action="store_true", help="replace the run that STORE holds")
     add("--dry-run", action="store_true", help="print the plan: tasks, memory and disk")
     add("--detach", action="store_true", help="hand the job to the scheduler and return")
-    add("--chunk", type=int, metavar="N", help="the side of a tile; no effect on the result")
+    _clustering(parser, "ward; single if directed")
+
+
+def _clustering(parser: Parser, method: str) -> None:
+    """Add the flags that say how data becomes a store."""
     reading.add_arguments(parser.add_argument_group("the input"))
-    add = parser.add_argument_group("the trials").add_argument
-    add("--method", metavar="|".join(METHODS), help="(default: ward; single if directed)")
+    add, default = parser.add_argument_group("the trials").add_argument, Settings()
+    own = "graph and auto have their own"
+    add("--method", metavar="|".join(METHODS), help=f"(default: {method})")
     add("--metric", metavar="NAME", help=f"any of SciPy's, for points (default: {default.metric})")
-    add("--trials", type=int, metavar="J", help=f"(default: {default.trials})")
+    add("--neighbours", type=int, metavar="K", help=f"for graph and auto (default: {NEIGHBOURS})")
+    add("--trials", type=int, metavar="J", help=f"(default: {default.trials}; {own})")
     add("--seed", type=int, metavar="N", help=f"(default: {default.seed})")
-    add("--noise", type=float, metavar="X", help=f"in noise units (default: {default.noise})")
+    add(
+        "--noise", type=float, metavar="X", help=f"in noise units (default: {default.noise}; {own})"
+    )
     add("--noise-unit", choices=NOISE_UNITS, help=f"(default: {default.noise_unit})")
     add("--noise-shape", choices=NOISE_SHAPES, help=f"(default: {default.noise_shape})")
+    add = parser.add_argument_group("the store").add_argument
+    add("--overwrite", action="store_true", help="replace the run that the store holds")
+    add("--extend", action="store_true", help="add trials to that run, until it has --trials")
+    add(
+        "--tiles",
+        choices=("stored", "on-demand"),
+        help="write all n x n values, or make them from the trials when asked "
+        "(default: on-demand for graph and auto, or else stored)",
+    )
+    add("--chunk", type=int, metavar="N", help="the side of a tile; no effect on the result")
+
+
+def clustering_defaults() -> dict[str, Any]:
+    """Return the name of each flag that only data can take, with its value when it is not given."""
+    _clustering(parser := Parser(), "")
+    return vars(parser.parse_args([]))
+
+
+def _groups(parser: Parser) -> None:
+    parser.add_argument(
+        "-k", type=int, metavar="K", help="the number of groups (default: suggested)"
+    )
+    _share(parser)
+
+
+def _groups_output(parser: Parser) -> None:
+    _export(parser, ".csv, .parquet or CDlib's .json")
+    text = "with --format csv or --export: one row a node"
+    parser.add_argument("--by-node", action="store_true", help=text)
 
 
 def make_parser() -> Parser:
@@ -80,7 +116,7 @@ def make_parser() -> Parser:
         prog="hoc-dist",
         description="Hierarchical overlapping clustering: which groups there are, and who sits "
         "between them.",
-        epilog="Start with: hoc-dist run points.csv --out run.zarr",
+        epilog="Start with: hoc-dist groups points.csv",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"hoc-dist {__version__}")
@@ -88,9 +124,45 @@ def make_parser() -> Parser:
 
     def command(name: str, text: str) -> Parser:
         sub = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
-        if name != "run":
+        if name in ("groups", "report"):
+            sub.add_argument("data", metavar="DATA|STORE", help="a data file, or a run's store")
+        elif name != "run":
             sub.add_argument("store", metavar="STORE", help="the --out of a run")
         return sub
+
+    groups = command("groups", "print which groups there are, and who sits between them")
+    _groups(groups)
+    _groups_output(groups)
+    add = groups.add_argument
+    add("--name", action="append", metavar="G=NAME", help="name a group; the store keeps the name")
+    add(
+        "--out",
+        dest="store",
+        metavar="STORE",
+        help="keep the run of DATA here (default: temporary)",
+    )
+    _clustering(groups, "auto")
+
+    report = command("report", "write one HTML page that works offline")
+    add = report.add_argument
+    add("--out", required=True, metavar="FILE.html", help="the page to write")
+    _groups(report)
+    _delta(report, "a resolution to show beside the levels; may be repeated")
+    add(
+        "--layout",
+        action="append",
+        metavar="NAME",
+        help="the map: a stored layout such as X_umap; or twice, for two columns",
+    )
+    add("--labels", metavar="COLUMN", help="colour the map by this column at first")
+    add("--store", metavar="STORE", help="keep the run of DATA here (default: temporary)")
+    _clustering(report, "auto")
+
+    place = command("place", "put new rows into the groups of a run")
+    place.add_argument("input", metavar="DATA", help="new points, or their distances to the nodes")
+    _groups(place)
+    _groups_output(place)
+    reading.add_arguments(place.add_argument_group("the new rows (default: as the run's input)"))
 
     _run(command("run", "cluster noisy copies of the data into a store, and sum up the answer"))
 
@@ -104,16 +176,8 @@ def make_parser() -> Parser:
     cover.add_argument("--classes", action="store_true", help="cover by neighbourhoods instead")
     _export(cover, ".csv, .parquet, CDlib's .json, or .graphml (influences; nesting if several)")
 
-    groups = command("groups", "print k overlapping groups, and who is shared")
-    groups.add_argument("-k", type=int, metavar="K", help="(default: suggested)")
-    _share(groups)
-    _export(groups, ".csv, .parquet or CDlib's .json")
-
-    report = command("report", "write one HTML page that works offline")
-    report.add_argument("--out", required=True, metavar="FILE.html", help="the page to write")
-    report.add_argument("-k", type=int, metavar="K", help="groups to show (default: suggested)")
-    _share(report)
-    _delta(report, "a resolution to show beside the levels; may be repeated")
+    tiles = command("tiles", "write the tiles of an on-demand store, for other readers of Zarr")
+    tiles.add_argument("--detach", action="store_true", help="hand the job to the scheduler")
 
     command("status", "print the state of the store's job")
     wait = command("wait", "wait for the store's job; exit with 1 unless it ends well")

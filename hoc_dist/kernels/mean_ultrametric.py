@@ -22,19 +22,21 @@ Bounds = tuple[int, int, int, int]  # rows [r0, r1) and columns [c0, c1)
 def restrict(
     leaves: np.ndarray,
     gaps: np.ndarray,
-    bounds: Bounds,
+    slots: np.ndarray,
     kept_leaves: np.ndarray,
     kept_gaps: np.ndarray,
 ) -> None:
-    """Keep, of (trials, m) dendrograms, the leaves within `bounds`. They fill the last two."""
-    r0, r1, c0, c1 = bounds
+    """Keep, of (trials, m) dendrograms, the leaves with a slot. They fill the last two.
+
+    `slots` is int32 (m,): each leaf's new number, or -1.
+    """
     trials, m = leaves.shape
     for t in range(trials):
         count, gap = 0, 0.0
         for k in range(m):
-            leaf = leaves[t, k]
+            leaf = slots[np.uint32(leaves[t, k])]
             gap = max(gap, gaps[t, k])
-            if r0 <= leaf < r1 or c0 <= leaf < c1:
+            if leaf >= 0:
                 kept_leaves[t, count] = leaf
                 kept_gaps[t, count] = gap
                 count += 1
@@ -165,6 +167,91 @@ def mean_tile(
                 means[y] = sums[y] / total
         for y in range(width):
             tile[x, y] = means[y]
+
+
+@kernel()
+def node_bounds(
+    leaves: np.ndarray, gaps: np.ndarray, weights: np.ndarray, rows: int, bounds: np.ndarray
+) -> None:
+    """Fill `bounds` float32 (2, m) with each node's mean least and greatest u to the other side.
+
+    The nodes below `rows` are one side. The sums are those of `mean_tile`, and rounding is
+    monotone, so the bounds hold for its very bits.
+    """
+    trials, m = leaves.shape
+    sums, before = np.zeros((m, 2)), np.empty(m)
+    total = 0.0
+    for t in range(trials):
+        weight = weights[t]
+        total += weight
+        to_row = to_column = np.inf  # the heights since the last of each
+        row_width = column_width = 0.0  # the greatest u within each side
+        seen_row = seen_column = False
+        for k in range(m):
+            to_row, to_column = max(to_row, gaps[t, k]), max(to_column, gaps[t, k])
+            if leaves[t, k] < rows:
+                row_width = max(row_width, to_row if seen_row else 0.0)
+                before[k], to_row, seen_row = to_column, 0.0, True
+            else:
+                column_width = max(column_width, to_column if seen_column else 0.0)
+                before[k], to_column, seen_column = to_row, 0.0, True
+        to_row = to_column = np.inf
+        for k in range(m - 1, -1, -1):
+            leaf = np.uint32(leaves[t, k])
+            if leaves[t, k] < rows:
+                least, width, to_row = min(before[k], to_column), column_width, 0.0
+            else:
+                least, width, to_column = min(before[k], to_row), row_width, 0.0
+            sums[leaf, 0] += weight * least
+            sums[leaf, 1] += weight * max(least, width)
+            to_row, to_column = max(to_row, gaps[t, k]), max(to_column, gaps[t, k])
+    for x in range(m):
+        bounds[0, x], bounds[1, x] = sums[x, 0] / total, sums[x, 1] / total
+
+
+@kernel()
+def add_band_bounds(
+    bands: np.ndarray, gaps: np.ndarray, floor: float, weight: float, sums: np.ndarray
+) -> None:
+    """Add `weight` times bounds on one trial's u, for each pair of bands, to `sums`.
+
+    `bands` int32 (n,) is each leaf's band, and `sums` float64 (2, bands, bands) takes the lower
+    and the upper bound. Heights below `floor` count as 0 in the lower one, so that a cluster below
+    it costs O(bands) for each band in it, and not for each leaf.
+    """
+    count = sums.shape[1]
+    least, since = np.full((count, count), np.inf), np.full(count, np.inf)
+    cell_of, last = np.full(count, -1), np.zeros(count, np.int64)
+    cell = 0
+    for k in range(len(bands)):
+        if k and gaps[k] >= floor and gaps[k] > 0:
+            cell += 1
+            gap = gaps[k]
+            for b in range(count):
+                since[b] = since[b] if since[b] > gap else gap
+        a = bands[k]
+        last[a] = k
+        if cell_of[a] != cell:
+            cell_of[a], since[a] = cell, 0.0
+            row = least[a]
+            for b in range(count):
+                row[b] = row[b] if row[b] < since[b] else since[b]
+    # The greatest u is the highest gap from the first leaf of either band to the last of either.
+    reach, peak = np.zeros((count, count)), np.zeros(count)
+    begun, height = np.zeros(count, np.bool_), 0.0
+    for k in range(len(bands)):
+        a, height = bands[k], max(height, gaps[k])
+        if not begun[a] or last[a] == k:
+            for b in range(count):
+                if begun[b]:
+                    peak[b] = max(peak[b], height)
+            begun[a], height = True, 0.0
+            if last[a] == k:
+                reach[a] = peak  # from each band's first leaf to this one's last
+    for a in range(count):
+        for b in range(count):
+            sums[0, a, b] += weight * min(least[a, b], least[b, a])
+            sums[1, a, b] += weight * max(reach[a, b], reach[b, a], reach[a, a], reach[b, b])
 
 
 @kernel()

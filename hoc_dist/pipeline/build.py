@@ -1,14 +1,19 @@
 """Filling a store. A new run, a resumed one and a repair all ask the store what is missing."""
 
+import contextlib
 import logging
 from collections import defaultdict
 from collections.abc import Iterable
+from typing import NamedTuple
 
-from hoc_dist.pipeline import plan, trial_tasks
-from hoc_dist.pipeline.tile_tasks import Tile, tile_task
+from hoc_dist import neighbours
+from hoc_dist.cutmetric.base import Tile
+from hoc_dist.pipeline import plan
+from hoc_dist.pipeline.tile_tasks import tile_task
+from hoc_dist.pipeline.trial_tasks import prepare_task, trial_task
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.settings import Settings
-from hoc_dist.store import writer
+from hoc_dist.store import extending, writer
 from hoc_dist.store.ledger import Entry, Ledger
 from hoc_dist.store.store import Store
 
@@ -18,67 +23,110 @@ AUDIT_CHUNKS = 2000
 log = logging.getLogger("hoc_dist")
 
 
-def build(store: Store, settings: Settings, trial_memory: int, pool: Pool) -> None:
+class TrialWork(NamedTuple):
+    """What a driver must know of the trials, without reading the input."""
+
+    settings: Settings
+    needs_neighbours: bool
+    memory: plan.TrialMemory
+
+
+def build(store: Store, work: TrialWork, pool: Pool) -> None:
     """Run every task whose chunks are not intact, then mark the store complete."""
-    manifest, layout = store.manifest, store.layout
-    written = _audit(store, pool)
-    absent = set(writer.missing(store, written))
-    if absent and store.is_complete():
-        log.warning("repairing %d damaged chunk(s), such as %s", len(absent), min(absent))
-        writer.mark_incomplete(store)
-    shared = plan.input_memory(manifest)
+    written = _audit(store, writer.claims(store), pool)
+    absent = _absent(store, written)
+    if work.needs_neighbours and absent - set(_tile_keys(store, absent)):
+        neighbours.find(store, work.settings, pool)
+        if note := neighbours.note(store, work.settings):
+            store.save_notes("neighbours", [note])
+            log.info("%s", note)
+    written |= _prepare(store, work, absent, pool)
+    for doubt in store.notes_on("noise"):
+        log.warning("%s", doubt)
+    written |= _run_trials(store, work, absent, pool)
+    if not store.manifest.on_demand:
+        written |= _write_tiles(store, absent, pool)
+    writer.mark_complete(store, written)
+    extending.forget_carried(store)
 
-    def collect(results: Iterable[tuple[int, Ledger]]) -> None:
-        for _, receipt in results:
-            written.update(receipt)
 
-    parts = {"order": layout.ordering, "scale": [layout.noise_scale]}
-    prepare = [
-        (store, settings, part)
+def _tile_keys(store: Store, keys: Iterable[str]) -> list[str]:
+    return [key for key in keys if key.startswith(f"{store.layout.cut_metric.path}/")]
+
+
+def _joined(receipts: Iterable[tuple[int, Ledger]]) -> Ledger:
+    return {key: entry for _, receipt in receipts for key, entry in receipt.items()}
+
+
+def _prepare(store: Store, work: TrialWork, absent: set[str], pool: Pool) -> Ledger:
+    parts = {"order": store.layout.ordering, "scale": [store.layout.noise_scale]}
+    items = [
+        (store, work.settings, part)
         for part, arrays in parts.items()
         if any(absent.intersection(array.chunk_keys()) for array in arrays)
     ]
-    collect(
-        pool.map("preparing", trial_tasks.prepare_task, prepare, need=trial_memory, shared=shared)
-    )
+    need, shared = work.memory
+    return _joined(pool.map("preparing", prepare_task, items, need=need, shared=shared))
 
+
+def _run_trials(store: Store, work: TrialWork, absent: set[str], pool: Pool) -> Ledger:
+    manifest, layout = store.manifest, store.layout
     batches = [b for b in range(manifest.batches) if absent.intersection(layout.batch_keys(b))]
-    counts = [min(manifest.batch, manifest.trials - b * manifest.batch) for b in batches]
-    finished = manifest.trials - sum(counts)
-    if finished and absent:
-        log.info("resuming: %d of %d trials are already done", finished, manifest.trials)
-    items = [(store, settings, batch) for batch in batches]
-    collect(
-        pool.map(
-            "trials",
-            trial_tasks.trial_task,
-            items,
-            need=trial_memory,
-            shared=shared,
-            units=counts,
-            done=finished,
-        )
+    counts = [len(manifest.trials_of(b)) for b in batches]
+    done = manifest.trials - sum(counts)
+    if done and absent:
+        log.info("resuming: %d of %d trials are already done", done, manifest.trials)
+    items, (need, shared) = [(store, work.settings, batch) for batch in batches], work.memory
+    return _joined(
+        pool.map("trials", trial_task, items, need=need, shared=shared, units=counts, done=done)
     )
 
-    span = plan.tile_span(manifest, pool)
-    squares = _squares(store, absent, span)
-    counts = [sum(1 + (i != j) for i, j in tiles) for tiles in squares]
-    collect(
-        pool.map(
+
+def add_tiles(store: Store, pool: Pool) -> None:
+    """Write the tiles that a complete store lacks. Until they are all there, it goes without."""
+    claimed = writer.claims(store)
+    tiles = set(_tile_keys(store, dict(claimed)))
+    written = {key: entry for key, entry in claimed if key not in tiles}
+    written |= _audit(store, [claim for claim in claimed if claim[0] in tiles], pool)
+    written |= _write_tiles(store, set(writer.missing(store, written)), pool)
+    writer.mark_complete(store, written)
+
+
+def _absent(store: Store, written: Ledger) -> set[str]:
+    absent = set(writer.missing(store, written))
+    if damaged := writer.damaged(store, absent):
+        log.warning("repairing %d damaged chunk(s), such as %s", len(damaged), damaged[0])
+        writer.mark_incomplete(store)
+    return absent
+
+
+def _write_tiles(store: Store, absent: set[str], pool: Pool) -> Ledger:
+    """Write the missing tiles, and divide what is left anew whenever the cluster has doubled."""
+    manifest = store.manifest
+    written: Ledger = {}
+    while True:
+        threads, span = pool.threads, plan.tile_span(manifest, pool)
+        squares = _squares(store, absent - written.keys(), span)
+        counts = [sum(1 + (i != j) for i, j in tiles) for tiles in squares]
+        results = pool.map(
             "tiles",
             tile_task,
             [(store, tiles) for tiles in squares],
             need=plan.tile_memory(manifest, span),
-            shared=shared,
+            shared=0 if manifest.trials else plan.input_memory(manifest),
             units=counts,
             done=store.bands**2 - sum(counts),
         )
-    )
-    writer.mark_complete(store, written)
+        with contextlib.closing(results):
+            for _, receipt in results:
+                written.update(receipt)
+                if pool.threads >= 2 * threads and plan.tile_span(manifest, pool) < span:
+                    break
+            else:
+                return written
 
 
-def _audit(store: Store, pool: Pool) -> Ledger:
-    claimed = writer.claims(store)
+def _audit(store: Store, claimed: list[tuple[str, Entry]], pool: Pool) -> Ledger:
     if all(key.startswith("input/") for key, _ in claimed):
         return dict(claimed)  # a new store: the input was written a moment ago
     lots: list[list[tuple[str, Entry]]] = [[]]
@@ -90,8 +138,7 @@ def _audit(store: Store, pool: Pool) -> Ledger:
         lots[-1].append((key, entry))
         size += entry.size
     need = 2 * max(entry.size for _, entry in claimed)
-    results = pool.map("checking", writer.audit, [(store, lot) for lot in lots], need=need)
-    return {key: entry for _, intact in results for key, entry in intact.items()}
+    return _joined(pool.map("checking", writer.audit, [(store, lot) for lot in lots], need=need))
 
 
 def _squares(store: Store, absent: set[str], span: int) -> list[list[Tile]]:

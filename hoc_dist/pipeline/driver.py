@@ -1,37 +1,29 @@
 """A job: fill a store and answer questions of it, here or detached on the cluster."""
 
 import contextlib
-import logging
 import os
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from hoc_dist import trials
 from hoc_dist._version import __version__
-from hoc_dist.errors import InputError, StoreError, describe, ending
-from hoc_dist.limits import show_bytes
-from hoc_dist.network import Network
-from hoc_dist.pipeline import plan, status
-from hoc_dist.pipeline.build import build
+from hoc_dist.errors import StoreError, describe, ending
+from hoc_dist.pipeline import status
+from hoc_dist.pipeline.build import TrialWork, add_tiles, build
 from hoc_dist.questions.summary import Answers, Questions, answer
 from hoc_dist.runtime.cluster import Remote
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.runtime.progress import Progress
 from hoc_dist.runtime.worker import Terms, check_version
-from hoc_dist.settings import Settings
-from hoc_dist.store import journal, writer
+from hoc_dist.store import journal
 from hoc_dist.store.files import Files
-from hoc_dist.store.input import input_arrays
 from hoc_dist.store.journal import Record
-from hoc_dist.store.manifest import read_manifest
 from hoc_dist.store.store import Store
 
 HEARTBEAT = 1.0  # seconds
-
-log = logging.getLogger("hoc_dist")
+REMOTE_HEARTBEAT = 3.0  # GCS allows one write a second to an object
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,93 +31,39 @@ class Assignment:
     """All that the driver of a job needs. The input is in the store."""
 
     store: Store
-    settings: Settings
-    trial_memory: int
-    questions: Questions
+    trial_work: TrialWork | None = None  # None: only add the tiles
+    questions: Questions = field(default_factory=Questions)
     id: str = field(default_factory=journal.new_job_id)
 
 
-class Proposal:
-    """A checked and planned job that has not touched its store yet."""
+def run_here(job: Assignment, pool: Pool, stage: Callable[[], None] = lambda: None) -> Answers:
+    """Drive a job from this process. `stage` writes its input."""
+    with _recorded(job, pool, detached=False):
+        stage()
+        return _drive(job, pool)
 
-    def __init__(
-        self,
-        network: Network,
-        settings: Settings,
-        source: dict[str, Any],
-        files: Files,
-        pool: Pool,
-        chunk: int | None,
-        overwrite: bool,
-    ):
-        if network.kind not in ("cut-metric", "dendrograms"):
-            trials.check(network, settings)
-        self._network, self._settings, self._files, self._pool = network, settings, files, pool
-        self._arrays = input_arrays(network)
-        wanted = plan.draft_manifest(network, self._arrays, settings, source, chunk, pool)
-        found = writer.existing(files, wanted, overwrite)
-        if found and chunk is not None and found.chunk != wanted.chunk:
-            log.warning("keeping the store's --chunk %d, which gives the same result", found.chunk)
-        self._replace = overwrite and not files.is_vacant()
-        self._manifest = found or wanted
-        self.plan = plan.make_plan(self._manifest, network, settings, pool)
-        free = files.free_space()
-        if not found and free is not None and free < self.plan.disk_most:
-            log.warning(
-                "%s has %s free, and this run may take up to %s; if it fills up, it can resume",
-                files.name,
-                show_bytes(free),
-                show_bytes(self.plan.disk_most),
-            )
 
-    def _create(self, questions: Questions) -> Assignment:
-        if self._replace:
-            self._clear()
-        store = writer.create(self._files, self._manifest)
-        self._pool.cluster.unchecked = store
-        return Assignment(store, self._settings, self.plan.trial_memory, questions)
+def detach(job: Assignment, pool: Pool) -> None:
+    """Hand a job to the cluster, where it outlives this process."""
+    from distributed import fire_and_forget
 
-    def _clear(self) -> None:
-        with contextlib.suppress(StoreError):  # a damaged manifest is a reason to overwrite
-            old = read_manifest(self._files)
-            if old and status.running_jobs(Store(self._files, old), self._pool.cluster):
-                raise InputError(
-                    f"a job is running on {self._files.name}: stop it with `hoc-dist cancel` first"
-                )
-        writer.clear(self._files)
-
-    def _stage(self, store: Store) -> None:
-        self._pool.cluster.check_workers()
-        writer.write_input(store, self._network, self._arrays)
-
-    def run(self, questions: Questions) -> tuple[Store, Answers]:
-        """Drive the job from this process."""
-        job = self._create(questions)
-        job.store.share(self._network)
-        with _recorded(job, self._pool, detached=False):
-            self._stage(job.store)
-            return job.store, _drive(job, self._pool)
-
-    def detach(self, questions: Questions) -> Store:
-        """Hand the job to the cluster, where it outlives this process."""
-        from distributed import fire_and_forget
-
-        job, cluster = self._create(questions), self._pool.cluster
-        self._stage(job.store)
-        terms = Terms(__version__, 0, 0, cluster.stated_memory, remote=True)
-        future = cluster.client().submit(_driver, job, terms, key=status.driver_key(job.id))
-        fire_and_forget(future)
-        while not status.scheduler_holds(cluster, job.id):
-            if future.status in ("error", "cancelled"):
-                future.result()
-            time.sleep(0.05)
-        future.release()  # or the scheduler keeps the finished job, and may run it again
-        journal.write(self._files, Record(job.id, journal.QUEUED, detached=True))
-        return job.store
+    cluster = pool.cluster
+    terms = Terms(__version__, 0, 0, cluster.stated_memory, remote=True)
+    future = pool.submit(status.driver_key(job.id), _driver, job, terms)
+    fire_and_forget(future)
+    while not status.scheduler_holds(cluster, job.id):
+        if future.status in ("error", "cancelled"):
+            future.result()
+        time.sleep(0.05)
+    future.release()  # or the scheduler keeps the finished job, and may run it again
+    journal.write(job.store.files, Record(job.id, journal.QUEUED, detached=True))
 
 
 def _drive(job: Assignment, pool: Pool) -> Answers:
-    build(job.store, job.settings, job.trial_memory, pool)
+    if job.trial_work is None:
+        add_tiles(job.store, pool)
+    else:
+        build(job.store, job.trial_work, pool)
     return answer(job.store, pool, job.questions)
 
 
@@ -145,8 +83,11 @@ def _driver(job: Assignment, terms: Terms) -> None:
         tls_client_key=own.tls_worker_key,
     )
     # Not worker_client(), which may borrow the submitter's client or become the default one.
-    with Client(worker.scheduler.address, security=security, set_as_default=False) as client:
-        pool = Pool(Remote(terms.memory, client=client), Progress(show=False))
+    with (
+        Client(worker.scheduler.address, security=security, set_as_default=False) as client,
+        Remote(terms.memory, client=client) as cluster,
+    ):
+        pool = Pool(cluster, Progress(show=False))
         pool.cluster.unchecked = job.store
         # The store has the error. Dask would log it with this task's arguments.
         with contextlib.suppress(Exception), _recorded(job, pool, detached=True):
@@ -167,7 +108,7 @@ def _recorded(job: Assignment, pool: Pool, detached: bool) -> Iterator[None]:
         journal.write(files, now)
 
     def beat() -> None:
-        while not ended.wait(HEARTBEAT):
+        while not ended.wait(HEARTBEAT if files.local else REMOTE_HEARTBEAT):
             with contextlib.suppress(StoreError):  # the tasks will find out whether it lasts
                 note(files.impatient())
                 if journal.cancel_requested(files.impatient(), job.id):

@@ -1,29 +1,34 @@
 """The plan of a run: tasks, memory and disk, worked out before any task starts."""
 
+import logging
 import math
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hoc_dist import trials
+from hoc_dist import neighbours
 from hoc_dist._version import __version__
+from hoc_dist.cutmetric.restricted import LEAF_BYTES
 from hoc_dist.errors import InputError
-from hoc_dist.limits import MAX_CHUNKS, MAX_NODES, show_bytes
-from hoc_dist.network import Network
+from hoc_dist.limits import MAX_CHUNKS, MAX_NODES, show_bytes, show_seconds
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.runtime.worker import PROCESS_BYTES
-from hoc_dist.settings import Settings
+from hoc_dist.store.files import Files
 from hoc_dist.store.input import input_digest
 from hoc_dist.store.manifest import Manifest, describe_settings, noise_probe
+from hoc_dist.trials.routes.base import Route
 from hoc_dist.validation import check_whole
 
 TASK_SECONDS = 1.0
 BATCH_BYTES = 32 * 2**20
 DIRECTED_BATCHES = 32  # each keeps an n x n sum in the store
-LEAF_BYTES = 12  # a leaf of a dendrogram and its height
 ID_BYTES = 200  # an id as a Python object, in a few lists
+LABEL_BYTES = 200  # an id again, as text in store order and encoded
 ENTRY_SECONDS = 4e-9, 2e-11  # one entry of a tile and its mirror: writing, and each trial
+SLOW_TILES = 10  # seconds, past which a run says that it could go without them
+
+log = logging.getLogger("hoc_dist")
 
 
 @dataclass(frozen=True)
@@ -44,37 +49,26 @@ class Plan:
     memory_limit: int
     disk_least: int
     disk_most: int
+    tiles: str = "stored"
 
-    def to_dict(self) -> dict[str, int]:
+    def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
     def __str__(self) -> str:
         size = show_bytes
+        tiles = (
+            f"{self.chunks:,} chunks of side {self.chunk:,} in {self.tile_tasks:,} tasks "
+            f"of up to {size(self.tile_memory)} each"
+        )
         return (
             f"{self.nodes:,} nodes, on {self.threads} threads\n"
             f"trials  {self.trials:,} in {self.trial_tasks:,} tasks "
             f"of up to {size(self.trial_memory)} each\n"
-            f"tiles   {self.chunks:,} chunks of side {self.chunk:,} in {self.tile_tasks:,} tasks "
-            f"of up to {size(self.tile_memory)} each\n"
+            f"tiles   {tiles if self.chunks else 'on demand'}\n"
             f"memory  up to {size(self.memory)} a process, of {size(self.memory_limit)} allowed\n"
             f"disk    {size(self.disk_least)}, and up to {size(self.disk_most)} "
-            "if the cut metric does not compress"
+            "if nothing compresses"
         )
-
-
-def plain_problem(network: Network, settings: Settings) -> tuple[Network, Settings]:
-    """Return what to cluster for the store order. A given cut metric takes single linkage."""
-    if network.kind == "cut-metric":
-        return replace(network, kind="matrix"), Settings(method="single", noise=0)
-    return network, settings
-
-
-def trial_cost(network: Network, settings: Settings) -> tuple[float, int]:
-    """Return the seconds that a trial takes, roughly, and the bytes that it needs, at most."""
-    if network.kind == "dendrograms":
-        return 1e-7 * network.n, 0
-    cost = trials.cost(*plain_problem(network, settings))
-    return cost.seconds, int(cost.memory)
 
 
 def input_memory(manifest: Manifest) -> int:
@@ -85,10 +79,19 @@ def input_memory(manifest: Manifest) -> int:
     return sum(sizes) + ID_BYTES * manifest.n
 
 
-def trial_memory(manifest: Manifest, kernel_bytes: int) -> int:
-    n = manifest.n
-    sums = 8 * n * n + 8 * manifest.chunk * (n + 4 * manifest.chunk) if manifest.directed else 0
-    return kernel_bytes + sums + (4 * LEAF_BYTES * manifest.batch + ID_BYTES) * n
+class TrialMemory(NamedTuple):
+    task: int
+    shared: int  # by the tasks of one process
+
+
+def trial_memory(manifest: Manifest, route: Route) -> TrialMemory:
+    n, side = manifest.n, manifest.chunk
+    batch = 4 * LEAF_BYTES * manifest.batch * n  # as made, renumbered, stacked and encoded
+    labels = LABEL_BYTES * n  # for the store order
+    sums = 8 * n * n + 8 * side * (n + 4 * side) if manifest.directed else 0
+    graph = neighbours.memory(route.network, route.settings) if route.needs_neighbours else (0, 0)
+    task = max(int(route.cost().memory) + sums + max(batch, labels), graph[0])
+    return TrialMemory(task, input_memory(manifest) + graph[1])
 
 
 def tile_memory(manifest: Manifest, span: int) -> int:
@@ -105,30 +108,31 @@ def tile_memory(manifest: Manifest, span: int) -> int:
 def tile_span(manifest: Manifest, pool: Pool) -> int:
     """Choose how many bands each way a tile task takes."""
     bands = math.ceil(manifest.n / manifest.chunk)
-    entry = ENTRY_SECONDS[0] + ENTRY_SECONDS[1] * manifest.trials
+    entry = _entry_seconds(manifest)
     # Every task reads all trials, so it must be large enough to outweigh that.
     seconds = max(TASK_SECONDS, 1e-7 * manifest.trials * manifest.n)
     span = math.sqrt(min(seconds / entry, 256 * manifest.chunk**2 * 4)) / manifest.chunk
     span = max(1, min(round(span), math.ceil(bands / math.sqrt(8 * pool.threads))))
-    room = (pool.memory - input_memory(manifest)) / min(pool.threads, 4)
-    while span > 1 and tile_memory(manifest, span) > room:
+    available = (pool.memory - input_memory(manifest)) / min(pool.threads, 4)
+    while span > 1 and tile_memory(manifest, span) > available:
         span //= 2
     return span
 
 
 def draft_manifest(
-    network: Network,
+    route: Route,
     arrays: dict[str, np.ndarray],
-    settings: Settings,
     source: dict[str, Any],
     chunk: int | None,
+    tiles: str,
     pool: Pool,
 ) -> Manifest:
     """Lay out a new store. Batches depend on the job alone, as directed sums depend on them."""
+    network, settings = route.network, route.settings
     n, dithered = network.n, network.kind not in ("cut-metric", "dendrograms")
     noisy = settings.noise > 0 or settings.perturbation is not None
     count = (settings.trials if noisy else 1) if dithered else len(network.dendrograms)
-    seconds, _ = trial_cost(network, settings)
+    seconds = route.cost().seconds
     batch = min(
         math.ceil(TASK_SECONDS / max(seconds, 1e-6)),
         math.ceil(count / 4),
@@ -153,54 +157,83 @@ def draft_manifest(
         noise_probe=noise_probe(),
         source=source,
         written_by=__version__,
+        tiles=tiles,
     )
-    room = pool.memory - input_memory(manifest)
-    while chunk is None and manifest.chunk > 128 and tile_memory(manifest, 1) > room > 0:
+    if manifest.on_demand and not manifest.can_go_on_demand:
+        cause = "a directed run" if count else "a given cut metric"
+        keeps = "its dendrograms do not hold its directions" if count else "it has no trials"
+        raise InputError(
+            f"{cause} cannot make its tiles on demand, because {keeps}: leave out --tiles on-demand"
+        )
+    available = pool.memory - input_memory(manifest)
+    while chunk is None and manifest.chunk > 128 and tile_memory(manifest, 1) > available > 0:
         manifest = replace(manifest, chunk=manifest.chunk // 2)
     return manifest
 
 
-def make_plan(manifest: Manifest, network: Network, settings: Settings, pool: Pool) -> Plan:
-    """Work out the plan, and refuse one that cannot fit."""
+def tile_plan(manifest: Manifest, pool: Pool) -> tuple[int, int, int]:
+    """Return the number of tiles and of their tasks, and a task's memory. Refuses too many."""
     n, bands = manifest.n, math.ceil(manifest.n / manifest.chunk)
-    shared = input_memory(manifest)
-    per_trial = trial_memory(manifest, trial_cost(network, settings)[1])
-    method = settings.method if isinstance(settings.method, str) else "your method"
-    lean = network.kind in ("points", "edges") and method != "single" and per_trial > 4 * n * n
-    way_out = "use --method single" + ", or ward with the euclidean metric" * (
-        network.kind == "points"
-    )
-    pool.require(
-        f"a trial of {method} linkage on {n:,} nodes",
-        shared + per_trial,
-        f"{way_out}, for no n x n memory; or " if lean else "",
-    )
+    without = "go without them with --tiles on-demand, or " if manifest.can_go_on_demand else ""
     if bands**2 > MAX_CHUNKS:
         raise InputError(
-            f"chunks of side {manifest.chunk:,} make {bands**2:,} files, over the limit of "
-            f"{MAX_CHUNKS:,}: use --chunk {math.ceil(n / math.isqrt(MAX_CHUNKS))} or more"
+            f"tiles of side {manifest.chunk:,} make {bands**2:,} files, over the limit of "
+            f"{MAX_CHUNKS:,}: {without}use --chunk {math.ceil(n / math.isqrt(MAX_CHUNKS))} or more"
         )
     span = tile_span(manifest, pool)
-    per_tile = tile_memory(manifest, span)
-    pool.require("a tile task", shared + per_tile, "use a smaller --chunk or fewer --trials, or ")
+    need, squares = tile_memory(manifest, span), math.ceil(bands / span)
+    way_out = f"{without}use a smaller --chunk or fewer --trials, or "
+    pool.require("writing the tiles", input_memory(manifest) + need, way_out)
+    return bands**2, squares * (squares + 1) // 2, need
 
-    def peak(need: int, tasks: int) -> int:
-        return need * max(
-            1, min(pool.cluster.process_threads, tasks, (pool.memory - shared) // need)
+
+def warn_of_cost(
+    manifest: Manifest, disk: int, files: Files, pool: Pool, *, tiles_asked: bool
+) -> None:
+    """Say, before a run starts, if it may not fit in `disk` bytes or its tiles will be slow."""
+    optional = manifest.can_go_on_demand and not manifest.on_demand
+    way_out = "--tiles on-demand gives the same answers without them"
+    free = files.free_space()
+    seconds = manifest.n**2 / 2 * _entry_seconds(manifest) / pool.threads
+    if free is not None and free < disk:
+        log.warning(
+            f"{files.name} has {show_bytes(free)} free, and this run may take up to "
+            f"{show_bytes(disk)}; if it fills up, it can resume"
+            + (f". Most of that is tiles: {way_out}" if optional else "")
+        )
+    elif optional and not tiles_asked and seconds > SLOW_TILES:
+        log.warning(
+            f"writing the tiles of {manifest.n:,} nodes will take about {show_seconds(seconds)} "
+            f"and up to {show_bytes(disk)}: {way_out}"
         )
 
-    squares = math.ceil(bands / span)
-    tile_tasks = squares * (squares + 1) // 2
+
+def _entry_seconds(manifest: Manifest) -> float:
+    return ENTRY_SECONDS[0] + ENTRY_SECONDS[1] * manifest.trials
+
+
+def make_plan(manifest: Manifest, route: Route, pool: Pool) -> Plan:
+    """Work out the plan, and refuse one that cannot fit."""
+    n = manifest.n
+    per_trial, shared = trial_memory(manifest, route)
+    pool.require(f"a trial of {route.name} on {n:,} nodes", shared + per_trial, route.way_out())
+    chunks, tile_tasks, per_tile = (0, 0, 0) if manifest.on_demand else tile_plan(manifest, pool)
+
+    def peak(need: int, tasks: int) -> int:
+        fitting = (pool.memory - shared) // max(need, 1)
+        return need * max(1, min(pool.cluster.process_threads, tasks, fitting))
+
     tasks_peak = max(peak(per_trial, max(2, manifest.batches)), peak(per_tile, tile_tasks))
-    stored = shared - ID_BYTES * n
-    sums = 8 * n * n * manifest.batches * manifest.directed
+    stored = input_memory(manifest) - ID_BYTES * n
+    sums = 8 * n * n * manifest.batches if manifest.directed else 0
+    tile_bytes = 0 if manifest.on_demand else 4 * n * n
     return Plan(
         nodes=n,
         trials=manifest.trials,
         trial_tasks=manifest.batches,
         trial_memory=per_trial,
         chunk=manifest.chunk,
-        chunks=bands**2,
+        chunks=chunks,
         tile_tasks=tile_tasks,
         tile_memory=per_tile,
         input_memory=shared,
@@ -208,5 +241,6 @@ def make_plan(manifest: Manifest, network: Network, settings: Settings, pool: Po
         memory=PROCESS_BYTES + shared + tasks_peak,
         memory_limit=pool.cluster.memory,
         disk_least=stored + 8 * n * manifest.trials,
-        disk_most=stored + (LEAF_BYTES * manifest.trials + 40) * n + 4 * n * n + sums + 2**16,
+        disk_most=stored + (LEAF_BYTES * manifest.trials + 40) * n + tile_bytes + sums + 2**16,
+        tiles=manifest.tiles,
     )

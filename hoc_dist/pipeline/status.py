@@ -119,7 +119,8 @@ def status(store: Store, cluster: Cluster) -> Status:
     if record is None or record.state == "done":
         if not store.is_complete():
             return Status("interrupted")
-        return Status("done", "done", store.bands**2, store.bands**2)
+        total = store.manifest.trials if store.manifest.on_demand else store.bands**2
+        return Status("done", "done", total, total)
     return Status(record.state, record.stage, record.done, record.total, record.error)
 
 

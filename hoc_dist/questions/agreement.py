@@ -1,21 +1,19 @@
 """The check that a stored run had enough trials."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
-from hoc_dist.kernels.tree_cuts import add_sampled
+from hoc_dist.cutmetric.base import evenly_spaced
+from hoc_dist.cutmetric.restricted import Restricted
 from hoc_dist.limits import MAX_TRIALS
-from hoc_dist.network import Dendrogram
 from hoc_dist.questions.cache import Arrays, cached
-from hoc_dist.questions.trials import reading_need, weighted_trials
 from hoc_dist.results.agreement import ENOUGH, Agreement
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.store.store import Store
 
 SAMPLE = 200
-LEAST_SPREAD = 0.1  # of log c; where all pairs are alike there is no pattern to agree on
+LEAST_DEVIATION = 0.1  # of log c; where all pairs are alike there is no pattern to agree on
 
 
 def agreement(store: Store, pool: Pool) -> Agreement | None:
@@ -26,35 +24,28 @@ def agreement(store: Store, pool: Pool) -> Agreement | None:
     """
     if store.manifest.trials < 2:
         return None
-    found = cached(
-        store, "agreement", lambda: pool.run("agreement", _compare, store, need=reading_need(store))
-    )
-    score, error = found["measures"].tolist()
+
+    def find() -> Arrays:
+        nodes = evenly_spaced(store.n, SAMPLE)
+        return {
+            "measures": np.array(compare_halves(Restricted.gather(store, nodes, pool, "agreement")))
+        }
+
+    score, error = cached(store, "agreement", find)["measures"].tolist()
     return judge(score, error, store.manifest.trials, min(store.n, SAMPLE))
 
 
-def _compare(store: Store) -> Arrays:
-    return {"measures": np.array(compare_halves(*weighted_trials(store), store.n))}
-
-
-def compare_halves(
-    trials: Iterable[Dendrogram], weights: np.ndarray, n: int
-) -> tuple[float, float]:
-    """The `score` and `error` of alternate trials, on up to 200 evenly spaced nodes."""
-    m = min(n, SAMPLE)
-    slot = np.full(n, -1)
-    slot[(2 * np.arange(m) + 1) * n // (2 * m)] = np.arange(m)
-    sums, totals = np.zeros((2, m, m)), (weights[::2].sum(), weights[1::2].sum())
-    for j, (trial, weight) in enumerate(zip(trials, weights, strict=True)):
-        heights = np.array(trial.heights, np.float64)
-        add_sampled(slot[trial.order], heights, weight / totals[j % 2], sums[j % 2])
-    halves = (sums + sums.transpose(0, 2, 1))[:, *np.triu_indices(m, 1)]
+def compare_halves(trials: Restricted) -> tuple[float, float]:
+    """The `score` and `error` of alternate trials."""
+    nodes = trials.nodes
+    pairs = np.triu_indices(len(nodes), 1)
+    halves = np.array([half.mean(nodes, nodes)[pairs] for half in trials.halves()], np.float64)
     a, b = np.log(halves[:, ((halves > 0) & (halves < np.inf)).all(axis=0)])
     if not len(a):
         return float((halves[0] == halves[1]).all()), 0.0
     apart = float(np.mean((a - b) ** 2))
-    spread = max(float(a.var() + b.var() + (a.mean() - b.mean()) ** 2), 2 * LEAST_SPREAD**2)
-    return max(1 - apart / spread, 0.0), math.sqrt(apart) / 2
+    variance = max(float(a.var() + b.var() + (a.mean() - b.mean()) ** 2), 2 * LEAST_DEVIATION**2)
+    return max(1 - apart / variance, 0.0), math.sqrt(apart) / 2
 
 
 def judge(score: float, error: float, trials: int, sampled: int) -> Agreement:

@@ -40,7 +40,10 @@ class Agreement:
         shown = math.floor(self.score * 1000) / 1000  # never round a miss up to the mark
         start = f"Two halves of the {self.trials:,} trials agree at {shown:.3f}"
         if self.enough:
-            return f"{start}, which is enough."
+            return f"{start}, so more trials would change little."
         if self.trials >= MAX_TRIALS:
             return f"{start}, short of {ENOUGH}: try less --noise."
-        return f"{start}, short of {ENOUGH}: try --trials {self.suggested_trials} or less --noise."
+        return (
+            f"{start}, short of {ENOUGH}: to add trials, repeat the run with "
+            f"--trials {self.suggested_trials} --extend."
+        )

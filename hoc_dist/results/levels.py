@@ -17,6 +17,9 @@ class Level:
         The number of blocks at ``delta``, or None if that is past the block limit.
     n_overlap : int
         The number of nodes in more than one block at ``delta``.
+    sampled : int or None
+        If not None, the range and both counts are those of a sample of so many nodes. The whole
+        run may have more blocks and shared nodes there; `Run.covering` gives them exactly.
     """
 
     delta: float
@@ -24,6 +27,7 @@ class Level:
     high: float
     n_blocks: int | None
     n_overlap: int
+    sampled: int | None = None
 
     @property
     def zero(self) -> bool:
@@ -33,6 +37,8 @@ class Level:
 
 class Levels(list[Level]):
     """Levels, best first: wide zeros, then the lowest local minima."""
+
+    sampled: int | None = None  # the nodes that they were found among, if not all
 
     @property
     def clusterable(self) -> bool:

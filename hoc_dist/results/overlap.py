@@ -18,12 +18,16 @@ class OverlapFunction:
     exact : bool
         If true, this is the whole step function: the deltas are values of c, and ``counts[i]``
         holds until ``deltas[i + 1]``. If false, ``counts[i]`` is known only at ``deltas[i]``.
+    sampled : int or None
+        If not None, the counts are those of the cut metric among a sample of so many nodes.
     """
 
     deltas: np.ndarray
     counts: np.ndarray
     exact: bool
+    sampled: int | None = None
 
     def __repr__(self) -> str:
         zeros = int((self.counts == 0).sum())
-        return f"OverlapFunction(deltas={len(self.deltas):,}, zeros={zeros:,}, exact={self.exact})"
+        kind = f"sampled={self.sampled:,}" if self.sampled else f"exact={self.exact}"
+        return f"OverlapFunction(deltas={len(self.deltas):,}, zeros={zeros:,}, {kind})"

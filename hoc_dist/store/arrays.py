@@ -16,18 +16,19 @@ import numpy as np
 
 Position = tuple[int, ...]
 
+_SEALED = 0x48674BC7  # the CRC-32C of any bytes that are followed by their own
+
 
 def seal(payload: bytes) -> bytes:
     """Append the checksum of Zarr's crc32c codec."""
     return payload + google_crc32c.value(payload).to_bytes(4, "little")
 
 
-def unseal(data: bytes | None) -> bytes | None:
+def unseal(data: bytes | None) -> memoryview | None:
     """Return the payload, or None unless it is there and matches its checksum."""
     if data is None or len(data) <= 4:
         return None
-    payload = data[:-4]
-    return payload if google_crc32c.value(payload) == checksum(data) else None
+    return memoryview(data)[:-4] if google_crc32c.value(data) == _SEALED else None
 
 
 def checksum(sealed: bytes) -> int:
@@ -74,7 +75,7 @@ class Array:
                 raw = np.pad(raw, [(0, a - b) for a, b in zip(self.chunks, raw.shape, strict=True)])
         return seal(Zstd(self.level).encode(raw) if self.level else bytes(raw))
 
-    def decode(self, payload: bytes, position: Position) -> np.ndarray:
+    def decode(self, payload: memoryview, position: Position) -> np.ndarray:
         from numcodecs import Zstd
 
         values = np.empty(self.chunks, np.dtype(self.dtype).newbyteorder("<"))

@@ -6,6 +6,13 @@ from hoc_dist.store.arrays import Array
 from hoc_dist.store.manifest import Manifest
 
 GROUPS = ("input", "trials", "coverings", "results", "scratch", "state")
+DERIVED = ("results", "coverings", "scratch", "neighbours")  # folders that are safe to delete
+# The arrays outside `input/`, of any run.
+ARRAY_PATHS = (
+    *("cut_metric", "node", "other", "input_row"),
+    *("trials/noise_scale", "trials/plain_order", "trials/plain_heights"),
+    *("trials/order", "trials/heights", "trials/sums"),
+)
 INPUT_CHUNK = 2**20  # values
 
 
@@ -21,6 +28,7 @@ def _input(name: str, shape: tuple[int, ...], dtype: str) -> Array:
 class Layout:
     def __init__(self, manifest: Manifest):
         n, side = manifest.n, manifest.chunk
+        self._on_demand = manifest.on_demand
 
         def per_node(path: str, dtype: str, dimension: str = "node") -> Array:
             return Array(path, (n,), (n,), dtype, (dimension,))
@@ -58,7 +66,9 @@ class Layout:
     @property
     def arrays(self) -> list[Array]:
         trials = [array for array in (self.order, self.heights, self.sums) if array.shape[0]]
-        return [*self.inputs.values(), self.noise_scale, *self.ordering, *trials, self.cut_metric]
+        # An array with no chunks would read as NaN, so a store without tiles does not have one.
+        tiles = [] if self._on_demand else [self.cut_metric]
+        return [*self.inputs.values(), self.noise_scale, *self.ordering, *trials, *tiles]
 
     def batch_keys(self, batch: int) -> list[str]:
         """The chunks that one batch of trials writes."""

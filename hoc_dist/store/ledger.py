@@ -48,6 +48,9 @@ class Saved:
         """Return `low` and `high`, stacked, for an array of keys that are all in the ledger."""
         return self._entries.T[2:, self._keys.searchsorted(keys)]
 
+    def total_size(self) -> int:
+        return int(self._entries[:, 0].sum())
+
     def unpack(self) -> Ledger:
         pairs = zip(self._keys.tolist(), self._entries.tolist(), strict=True)
         return {key.decode(): _entry(*row) for key, row in pairs}

@@ -11,7 +11,7 @@ import numpy as np
 
 from hoc_dist.errors import InputError, StoreError
 from hoc_dist.limits import MAX_NODES, MAX_TRIALS
-from hoc_dist.settings import Settings
+from hoc_dist.settings import Settings, same_setting
 from hoc_dist.store.files import Files
 from hoc_dist.validation import flag
 
@@ -55,6 +55,25 @@ class Manifest:
     def batches(self) -> int:
         return -(-self.trials // self.batch)
 
+    def trials_of(self, batch: int) -> range:
+        return range(batch * self.batch, min((batch + 1) * self.batch, self.trials))
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """The keywords of `cluster` that repeat the run."""
+        usual = default_tiles(self.settings.get("method"))
+        tiles = {} if self.tiles == usual else {"tiles": self.tiles}
+        return {**self.source["reading"], **self.settings, **tiles}
+
+    @property
+    def on_demand(self) -> bool:
+        return self.tiles == "on-demand"
+
+    @property
+    def can_go_on_demand(self) -> bool:
+        """Whether the dendrograms in the store hold the whole cut metric."""
+        return self.trials > 0 and not self.directed
+
     @cached_property
     def fingerprint(self) -> str:
         """Name the contents and their layout; everything derived from them carries this."""
@@ -63,15 +82,25 @@ class Manifest:
             del essence[name]
         return hashlib.sha256(json.dumps(essence, sort_keys=True).encode()).hexdigest()
 
+    @property
+    def lineage(self) -> str:
+        """Name what a run has in common with those that have more trials or fewer."""
+        essence = self.digest, self.batch, {**self.settings, "trials": None}
+        return hashlib.sha256(json.dumps(essence, sort_keys=True).encode()).hexdigest()
+
     def attributes(self) -> dict[str, Any]:
         return {"hoc_dist": {**asdict(self), "weights": list(self.weights)}}
 
     def difference(self, other: "Manifest") -> str | None:
         """Say how this run differs from another in its data or settings, if it does."""
         for name, value in self.settings.items():
-            if value != other.settings.get(name):
+            if not same_setting(name, value, other.settings.get(name)):
                 return f"{flag(name)} {value}, not {other.settings.get(name)}"
         return None if self.digest == other.digest else "other data, or data read another way"
+
+
+def default_tiles(method: object) -> str:
+    return "on-demand" if method in ("graph", "auto") else "stored"
 
 
 def read_manifest(files: Files) -> Manifest | None:

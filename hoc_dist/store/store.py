@@ -41,6 +41,7 @@ class Store:
         self.chunk = manifest.chunk
         self.bands = -(-self.n // self.chunk)
         self._writable: Files | None = None
+        self._finished = False  # seen complete, so that every chunk must now match the index
 
     @classmethod
     def open(cls, files: Files) -> "Store":
@@ -50,7 +51,11 @@ class Store:
         return cls(files, manifest)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Store, (self.files, self.manifest), {"_writable": self._writable}
+        return (
+            Store,
+            (self.files, self.manifest),
+            {"_writable": self._writable, "_finished": self._finished},
+        )
 
     def __repr__(self) -> str:
         return f"Store({self.files.name!r})"
@@ -70,16 +75,34 @@ class Store:
         if self._index is None:
             self.is_complete()
         if self._index is None:
+            self.check_current()
             raise StoreError(
                 f"{self.files.name} is incomplete: see `hoc-dist status`, and if no job is "
                 "running, repeat the `hoc-dist run` command to resume"
             )
+        self._finished = True
         return self._index
 
+    def check_current(self) -> None:
+        """Refuse to go on once the place holds another run than this, or none."""
+        found, name = read_manifest(self.files), self.files.name
+        if found is None:
+            raise StoreError(f"the run in {name} was removed")
+        lost_tiles = self._finished and found.on_demand and not self.manifest.on_demand
+        if found.fingerprint != self.manifest.fingerprint or lost_tiles:
+            longer = found.lineage == self.manifest.lineage and found.trials > self.manifest.trials
+            other = f"one of {found.trials:,} trials" if longer else "another"
+            raise StoreError(f"the run in {name} was replaced by {other}: open the store again")
+
+    def reopened(self, manifest: Manifest | None = None) -> "Store":
+        """Return a handle that knows nothing yet of what is complete."""
+        return Store(self.files, manifest or self.manifest)
+
     def _expected(self, key: str) -> ledger.Entry | None:
-        return self._index.get(key) if self._index else None
+        return self.index().get(key) if self._finished else None
 
     def _damage(self, key: str, size: int | None) -> StoreError:
+        self.check_current()
         expected = self._expected(key)
         short = size is not None and expected is not None and size < expected.size
         state = "missing" if size is None else "cut short" if short else "altered"
@@ -89,16 +112,13 @@ class Store:
         )
 
     def check(self) -> None:
-        """Refuse a store with a chunk missing or of the wrong size; read a small one in full."""
-        index, sizes = self.index().unpack(), self.files.sizes("")
-        small = sum(entry.size for entry in index.values()) <= FULL_CHECK_BYTES
-        for key, entry in index.items():
-            if sizes.get(key) != entry.size:
-                raise self._damage(key, sizes.get(key))
-            if small and self.files.local:
-                self._payload(key)
+        """Read a small local store in full. Any other is checked as it is read, not listed."""
+        if self.files.local and self.index().total_size() <= FULL_CHECK_BYTES:
+            for key in self.index().unpack():
+                if not (self.manifest.on_demand and key.startswith(self.layout.cut_metric.path)):
+                    self._payload(key)
 
-    def _payload(self, key: str) -> bytes:
+    def _payload(self, key: str) -> memoryview:
         data = self.files.get(key)
         payload, expected = unseal(data), self._expected(key)
         if data is None or payload is None or (expected and expected.checksum != checksum(data)):
@@ -123,17 +143,17 @@ class Store:
         """Read node numbers. Kernels index with them unchecked, so they must be permutations."""
         values = self.read_chunk(array, position)
         for row in np.atleast_2d(values):
-            if row.min() < 0 or row.max() >= self.n or not np.bincount(row, minlength=self.n).all():
+            seen = np.zeros(self.n, bool)
+            if row.min() >= 0 and row.max() < self.n:
+                seen[row] = True
+            if not seen.all():
                 raise self._damage(array.key(position), 2**63)
         return values
 
-    # The cut metric, in store order
+    # Tiles, in store order. Only `cutmetric` reads their values.
 
     def band(self, i: int) -> slice:
         return slice(i * self.chunk, min((i + 1) * self.chunk, self.n))
-
-    def read_tile(self, i: int, j: int) -> np.ndarray:
-        return self.read_chunk(self.layout.cut_metric, (i, j))
 
     def tile_ranges(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the least and the greatest value of every tile."""
@@ -156,7 +176,10 @@ class Store:
         col_bands = by_band(np.asarray(cols))
         back = np.argsort(np.concatenate([place for _, place, _ in col_bands]))
         for i, place, offsets in by_band(np.asarray(rows)):
-            parts = [self.read_tile(i, j)[offsets].take(within, 1) for j, _, within in col_bands]
+            parts = [
+                self.read_chunk(self.layout.cut_metric, (i, j))[offsets].take(within, 1)
+                for j, _, within in col_bands
+            ]
             values[place] = np.hstack(parts).take(back, 1)
         return values
 
@@ -212,6 +235,22 @@ class Store:
         data = {name: self.read(array) for name, array in self.layout.inputs.items()}
         return network_from(self.manifest, data)
 
+    # Notes
+
+    def notes(self) -> list[str]:
+        """Return what was read, and every doubt that came up before or during the run."""
+        later = [*self.notes_on("neighbours"), *self.notes_on("noise")]
+        return [*self.manifest.source["notes"], *later]
+
+    def notes_on(self, topic: str) -> list[str]:
+        entry = Archive(self.files, self.manifest.lineage, "state/notes").get(topic)
+        return entry["notes"].tolist() if entry else []
+
+    def save_notes(self, topic: str, notes: list[str]) -> None:
+        if notes:
+            archive = Archive(self.files, self.manifest.lineage, "state/notes")
+            archive.ensure(topic, notes=np.array(notes))
+
     # Derived results
 
     def answers(self, coverings: bool = False) -> Archive:
@@ -236,6 +275,8 @@ class Store:
         return Archive(self._writable, fingerprint, folder, below=own)
 
     def _is_writable(self) -> bool:
+        if self.files.read_only:
+            return False
         if self.files.local:
             return os.access(self.files.location, os.W_OK)
         key = f"scratch/{uuid.uuid4().hex}"

@@ -5,6 +5,7 @@ dead, can only write the same thing.
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,50 +16,40 @@ from hoc_dist.store.arrays import Array, Position, checksum, metadata, unseal
 from hoc_dist.store.files import Files
 from hoc_dist.store.layout import GROUPS, Layout
 from hoc_dist.store.ledger import Entry, Ledger
-from hoc_dist.store.manifest import Manifest, read_manifest
+from hoc_dist.store.manifest import FORMAT, Manifest, read_manifest
 from hoc_dist.store.store import Store
 
 
-def existing(files: Files, wanted: Manifest, overwrite: bool = False) -> Manifest | None:
-    """Return the manifest to resume, or None to start afresh. Refuses what may not be replaced."""
-    if files.is_vacant() or (overwrite and files.sizes("state/jobs")):
-        return None
-    found = read_manifest(files)
-    if found is None:
-        raise InputError(
-            f"{files.name} exists and is not a hoc-dist store: "
-            "choose another --out, or remove it yourself"
-        )
-    if not overwrite and (difference := found.difference(wanted)):
-        raise InputError(
-            f"{files.name} holds a run with {difference}: "
-            "choose another --out, or replace it with --overwrite"
-        )
-    return None if overwrite else found
+def refusal(files: Files, difference: str, way_out: str = "") -> InputError:
+    return InputError(
+        f"{files.name} holds a run with {difference}: "
+        f"{way_out}choose another --out, or replace it with --overwrite"
+    )
 
 
-def clear(files: Files) -> None:
-    """Delete what a store consists of, and nothing else in its folder."""
-    # The index goes first and the manifest last, so that a stop half-way leaves a resumable store.
-    for name in (f"{ledger.INDEX}.npz", "cut_metric", "node", "other", "input_row", *GROUPS):
-        files.remove(name)
-    files.remove("zarr.json")
+def _documents(manifest: Manifest) -> dict[str, bytes]:
+    return metadata(Layout(manifest).arrays, GROUPS, manifest.attributes())
 
 
 def create(files: Files, manifest: Manifest) -> Store:
     """Write the manifest unless one is there, and mend the other metadata."""
-
-    def documents(of: Manifest) -> dict[str, bytes]:
-        return metadata(Layout(of).arrays, GROUPS, of.attributes())
-
-    wanted = documents(manifest)
+    documents = _documents(manifest)
     if files.get("zarr.json") is None:
-        files.put("zarr.json", wanted["zarr.json"], exclusive=True)
-    found = existing(files, manifest) or manifest  # another writer may have won
-    for key, data in (wanted if found == manifest else documents(found)).items():
+        files.put("zarr.json", documents["zarr.json"], exclusive=True)
+    found = read_manifest(files) or manifest  # another writer may have won
+    if difference := found.difference(manifest):
+        raise refusal(files, difference)
+    for key, data in (documents if found == manifest else _documents(found)).items():
         if key != "zarr.json":
             files.ensure(key, data)
-    return Store(files, found)
+    # Tiles that are added later are announced only once they are all there.
+    return Store(files, replace(found, tiles="stored") if not manifest.on_demand else found)
+
+
+def replace_manifest(files: Files, manifest: Manifest) -> None:
+    """Write all metadata anew. The manifest goes last, and is what counts."""
+    for key, data in _documents(replace(manifest, format=FORMAT)).items():
+        files.ensure(key, data)
 
 
 class Writer:
@@ -98,7 +89,8 @@ class Writer:
     def batch(self, batch: int, trees: Sequence[Dendrogram], sums: np.ndarray | None) -> None:
         """Write a batch of trials, given over canonical nodes, in store order."""
         order = self._store.leaf_order()
-        position = np.argsort(order)
+        position = np.empty_like(order)
+        position[order] = np.arange(len(order), dtype=order.dtype)
         self.chunk(self._layout.order, (batch, 0), np.stack([position[t.order] for t in trees]))
         heights = np.stack([np.append(0.0, tree.heights) for tree in trees])
         self.chunk(self._layout.heights, (batch, 0), heights)
@@ -122,13 +114,16 @@ def write_input(store: Store, network: Network, arrays: dict[str, np.ndarray]) -
     for name, values in arrays.items():
         writer.array(store.layout.inputs[name], values)
     for name, attachment in network.attachments.items():
-        store.attachments.put(name, **attachment)
+        store.attachments.ensure(name, **attachment)
     writer.finish()
 
 
 def claims(store: Store) -> list[tuple[str, Entry]]:
-    """List the chunks that are said to be written."""
-    return sorted(set(ledger.claims(store.archive)))
+    """List the chunks that are said to be written. A store without tiles is not asked for any."""
+    skipped = (f"{store.layout.cut_metric.path}/",) if store.manifest.on_demand else ()
+    return sorted(
+        {claim for claim in ledger.claims(store.archive) if not claim[0].startswith(skipped)}
+    )
 
 
 def audit(store: Store, claimed: Iterable[tuple[str, Entry]]) -> Ledger:
@@ -147,8 +142,14 @@ def missing(store: Store, written: Ledger) -> list[str]:
     ]
 
 
+def damaged(store: Store, absent: Iterable[str]) -> list[str]:
+    """Return those of some absent chunks that a complete store should have."""
+    index = ledger.load(store.archive, ledger.INDEX)
+    return sorted(key for key in absent if index.get(key)) if index else []
+
+
 def mark_incomplete(store: Store) -> None:
-    store.archive.drop(ledger.INDEX)
+    store.files.delete([f"{ledger.INDEX}.npz"])
     store.is_complete()
 
 
@@ -158,6 +159,12 @@ def mark_complete(store: Store, written: Ledger) -> None:
             f"{store.files.name} is damaged: chunk {absent[0]} is missing or altered. "
             "Repeat the `hoc-dist run` command to repair it"
         )
-    if not store.is_complete() or store.index().unpack() != written:
+    store.check_current()
+    index = ledger.load(store.archive, ledger.INDEX)
+    if index is None or not written.items() <= index.unpack().items():
         ledger.save(store.archive, ledger.INDEX, written)
+    found = read_manifest(store.files)
+    if found and found.on_demand and not store.manifest.on_demand:
+        replace_manifest(store.files, store.manifest)
     store.is_complete()
+    store.index()

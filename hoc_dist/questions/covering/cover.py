@@ -1,4 +1,4 @@
-"""Exact coverings of a stored cut metric."""
+"""Exact coverings of a cut metric."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
@@ -19,6 +19,7 @@ from hoc_dist.results.covering import Covering, round_delta
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.store.store import Store
 from hoc_dist.validation import check_whole
+from hoc_dist.wording import count
 
 MEMBER_BYTES = 20  # an int32, in the copies made to sort, write and read it
 BLOCK_BYTES = 400
@@ -85,15 +86,15 @@ def _find_blocks(store: Store, pool: Pool, deltas: list[float], limit: int) -> N
         for delta, total in totals:
             _check_count(delta, total.blocks, limit)
             tallies[delta] = total
-    rooms = {delta: _budget(store, pool, delta, tallies[delta], need) for delta in deltas}
-    finals = [(store, delta, plans[delta].spans, rooms[delta][1]) for delta in deltas]
-    list(pool.map("covering", blocks_task, finals, need=max(need for need, _ in rooms.values())))
+    budgets = {delta: _budget(store, pool, delta, tallies[delta], need) for delta in deltas}
+    finals = [(store, delta, plans[delta].spans, budgets[delta][1]) for delta in deltas]
+    list(pool.map("covering", blocks_task, finals, need=max(need for need, _ in budgets.values())))
 
 
-def _check_count(delta: float, count: int, limit: int) -> None:
-    if count > limit:
+def _check_count(delta: float, blocks: int, limit: int) -> None:
+    if blocks > limit:
         raise TooManyBlocks(
-            f"the covering at delta {delta} has more than {limit:,} block{'s' * (limit > 1)}: "
+            f"the covering at delta {delta} has more than {count(limit, 'block')}: "
             f"{FEWER}raise --max-blocks"
         )
 
@@ -101,9 +102,12 @@ def _check_count(delta: float, count: int, limit: int) -> None:
 def _budget(store: Store, pool: Pool, delta: float, tally: Tally, need: int) -> tuple[int, int]:
     """Return the bytes that writing a covering needs, and the most influences that it may have."""
     need += MEMBER_BYTES * tally.nodes + BLOCK_BYTES * tally.blocks
-    need += influence_bytes(store, tally.blocks) * store.manifest.directed
+    if store.manifest.directed:
+        need += influence_bytes(store, tally.blocks)
     pool.require(f"the covering at delta {delta}, with {tally.blocks:,} blocks,", need, FEWER)
-    edges = min(tally.blocks**2, (pool.memory - need) // EDGE_BYTES) * store.manifest.directed
+    if not store.manifest.directed:
+        return need, 0
+    edges = min(tally.blocks**2, (pool.memory - need) // EDGE_BYTES)
     return need + EDGE_BYTES * edges // 4, edges
 
 
@@ -115,7 +119,7 @@ def blocks_task(store: Store, delta: float, spans: list[Span], edges: int) -> No
 
 
 def tally_classes_task(store: Store, delta: float) -> Tally:
-    """Count the classes and their members, before any room is taken for them."""
+    """Count the classes and their members, before any memory is taken for them."""
     graph = closeness.read_graph(store, delta)
     centres = maximal_balls(graph)
     return Tally(len(centres), int(ball_sizes(graph)[centres].sum()))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hoc_dist.cutmetric import cut_metric
 from hoc_dist.errors import InputError
 from hoc_dist.kernels.bits import pack, words
 from hoc_dist.kernels.bron_kerbosch import influenced
@@ -50,13 +51,14 @@ def influences(store: Store, delta: float, blocks: Sequence[np.ndarray], most: i
 
 def _sources(store: Store, delta: float) -> np.ndarray:
     """Return, in row y, the bits x with c(x, y) <= delta."""
-    low, high = store.tile_ranges()
+    c = cut_metric(store)
+    low, high = c.ranges()
     bound = threshold(delta)
     sources = np.empty((store.n, words(store.n)), np.uint64)
     for j in range(store.bands):
         within = np.empty((len(sources[store.band(j)]), store.n), bool)
         for i in range(store.bands):
             mixed = low[i, j] <= bound < high[i, j]
-            within[:, store.band(i)] = (store.read_tile(i, j).T if mixed else high[i, j]) <= bound
+            within[:, store.band(i)] = (c.tile(i, j).T if mixed else high[i, j]) <= bound
         sources[store.band(j)] = pack(within)
     return sources

@@ -155,7 +155,7 @@ def closer(zeros: Zeros, probes: list[Probe], count: int) -> list[float]:
     """Return up to `count` more deltas around the lowest dip of some probes, if they have one."""
     points = _with_zeros(zeros, probes)
     for k in _dips(points, 1):
-        return spread(zeros, count, points[k - 1].delta, points[k + 1].delta)
+        return log_spaced(zeros, count, points[k - 1].delta, points[k + 1].delta)
     return []
 
 
@@ -171,7 +171,7 @@ def _dips(points: list[Probe], dip: float) -> list[int]:
     return [k for k in valleys(counts, dip) if not points[k].trivial]
 
 
-def spread(zeros: Zeros, count: int, low: float = 0, high: float = math.inf) -> list[float]:
+def log_spaced(zeros: Zeros, count: int, low: float = 0, high: float = math.inf) -> list[float]:
     """Return up to `count` rising deltas outside the zeros, even on a logarithmic scale."""
     starts = np.maximum(np.append(0, zeros.high), max(low, zeros.floor))
     ends = np.minimum(np.append(zeros.low, zeros.ceiling), high).astype(float)

@@ -1,4 +1,4 @@
-"""The resolutions of a stored cut metric that are worth a look."""
+"""The resolutions of a cut metric that are worth a look."""
 
 from dataclasses import astuple, replace
 
@@ -10,6 +10,7 @@ from hoc_dist.questions.covering.cliques import count_blocks, count_coverings, s
 from hoc_dist.questions.covering.cover import block_limit
 from hoc_dist.questions.levels import choosing
 from hoc_dist.questions.levels.overlap import probe, whole_bytes
+from hoc_dist.questions.levels.sample import answer_name, sample_size, whole_or_sample
 from hoc_dist.questions.levels.steps import sharing, step_function
 from hoc_dist.questions.levels.zero_tasks import find_zeros
 from hoc_dist.questions.levels.zeros import zeros_of
@@ -24,19 +25,27 @@ COARSE, FINE = 14, 8  # probes over all deltas, and then around the lowest dip
 def levels(store: Store, pool: Pool, max_blocks: int | None) -> Levels:
     """Return the widest zeros of the overlap function, then its lowest local minima."""
     limit = block_limit(max_blocks)
-    key = f"levels-{limit}"
-    if entry := cache.load(store, key):
-        return Levels(
-            Level(delta, low, high, None if np.isnan(blocks) else int(blocks), int(shared))
-            for delta, low, high, blocks, shared in entry["levels"].tolist()
-        )
-    if store.n <= EXACT_NODES:
-        need = whole_bytes(store) + search_bytes(store.n)
+    key = answer_name(store, f"levels-{limit}")
+    rows = cache.cached(store, key, lambda: _find(store, pool, limit))["levels"].tolist()
+    sampled = sample_size(store)
+    found = Levels(
+        Level(delta, low, high, None if np.isnan(blocks) else int(blocks), int(shared), sampled)
+        for delta, low, high, blocks, shared in rows
+    )
+    found.sampled = sampled
+    return found
+
+
+def _find(store: Store, pool: Pool, limit: int) -> cache.Arrays:
+    size = sample_size(store)
+    if size:
+        whole_or_sample(store, pool)
+    if size or store.n <= EXACT_NODES:
+        need = whole_bytes(store) + search_bytes(size or store.n)
         found = pool.run("levels", levels_task, store, limit, need=need)
     else:
-        found = _sampled_levels(store, pool, limit)
-    cache.save(store, key, {"levels": np.array([astuple(level) for level in found], float)})
-    return Levels(found)
+        found = _probed_levels(store, pool, limit)
+    return {"levels": np.array([astuple(level)[:5] for level in found], float)}
 
 
 def _blur(store: Store) -> float:
@@ -45,22 +54,22 @@ def _blur(store: Store) -> float:
 
 
 def levels_task(store: Store, limit: int) -> list[Level]:
-    """Find the levels of a small store, from its whole overlap function."""
-    c = closeness.read_whole(store)
+    """Find the levels of a small store or a sample, from its whole overlap function."""
+    c = whole_or_sample(store)
     zeros = zeros_of(c)
     best = choosing.best_zeros(zeros, limit, _blur(store))
-    function = step_function([sharing(c, range(store.n))], zeros.low)
+    function = step_function([sharing(c, range(len(c)))], zeros.low)
     minima = choosing.exact_minima(c, function, needed=not best)
     return best + [
-        replace(level, n_blocks=count_blocks(closeness.read_graph(store, level.delta), limit))
+        replace(level, n_blocks=count_blocks(closeness.graph_of(c, level.delta), limit))
         for level in minima
     ]
 
 
-def _sampled_levels(store: Store, pool: Pool, limit: int) -> list[Level]:
+def _probed_levels(store: Store, pool: Pool, limit: int) -> list[Level]:
     zeros = find_zeros(store, pool)
     best = choosing.best_zeros(zeros, limit, _blur(store))
-    deltas = choosing.spread(zeros, COARSE)
+    deltas = choosing.log_spaced(zeros, COARSE)
     try:
         probes = probe(store, pool, deltas)
         finer = sorted(set(choosing.closer(zeros, probes, FINE)) - set(deltas))

@@ -1,4 +1,4 @@
-"""The overlap function of a stored cut metric. No clique is ever searched for."""
+"""The overlap function of a cut metric. No clique is ever searched for."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,8 @@ import numpy as np
 from hoc_dist.kernels.bitset_graph import ball_sizes, shared_vertices
 from hoc_dist.questions import cache
 from hoc_dist.questions.covering import closeness
-from hoc_dist.questions.levels.choosing import Probe, spread
+from hoc_dist.questions.levels.choosing import Probe, log_spaced
+from hoc_dist.questions.levels.sample import answer_name, sample_size, whole_or_sample
 from hoc_dist.questions.levels.steps import sharing, step_function
 from hoc_dist.questions.levels.zero_tasks import find_zeros
 from hoc_dist.questions.levels.zeros import zeros_of
@@ -29,27 +30,34 @@ def overlap_function(
 
     Up to `EXACT_NODES` nodes this is the whole step function. For more, the counts are at both
     ends of every zero and at `SAMPLES` deltas between. With `deltas`, they are at those alone.
+    A large on-demand store gives the steps of its sample, unless `deltas` are given.
     """
     if deltas is not None:
         rising = sorted({round_delta(delta) for delta in deltas})
         counts = np.array(_counts(store, pool, rising), np.int64)
         return OverlapFunction(np.array(rising, np.float32).astype(float), counts, exact=False)
-    if entry := cache.load(store, "overlap"):
-        return OverlapFunction(entry["deltas"], entry["counts"], bool(entry["exact"]))
-    found = _exact(store, pool) if store.n <= EXACT_NODES else _sampled(store, pool)
-    arrays = {"deltas": found.deltas, "counts": found.counts, "exact": np.array(found.exact)}
-    cache.save(store, "overlap", arrays)
-    return found
+    size = sample_size(store)
+
+    def find() -> cache.Arrays:
+        small = size or store.n <= EXACT_NODES
+        found = _every_step(store, pool) if small else _probed(store, pool)
+        return {"deltas": found.deltas, "counts": found.counts, "exact": np.array(found.exact)}
+
+    entry = cache.cached(store, answer_name(store, "overlap"), find)
+    return OverlapFunction(
+        entry["deltas"], entry["counts"], bool(entry["exact"]) and not size, size
+    )
 
 
 def whole_bytes(store: Store) -> int:
     """Return the memory of a task that holds the whole cut metric and the steps of its nodes."""
-    return closeness.tile_bytes(store) + 12 * store.n**2
+    size = sample_size(store)
+    return 12 * size**2 if size else closeness.tile_bytes(store) + 12 * store.n**2
 
 
-def _exact(store: Store, pool: Pool) -> OverlapFunction:
-    nodes = range(store.n)
-    tasks = 1 + store.n**3 // TASK_WORK
+def _every_step(store: Store, pool: Pool) -> OverlapFunction:
+    nodes = range(len(whole_or_sample(store, pool)) if sample_size(store) else store.n)
+    tasks = 1 + len(nodes) ** 3 // TASK_WORK
     items = [(store, nodes[k::tasks]) for k in range(tasks)]
     found = dict(pool.map("overlap", sharing_task, items, need=whole_bytes(store)))
     return step_function((changes for changes, _ in found.values()), found[0][1])
@@ -57,15 +65,15 @@ def _exact(store: Store, pool: Pool) -> OverlapFunction:
 
 def sharing_task(store: Store, nodes: range) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
     """Return where some nodes' sharing changes, and from the first task, where the zeros begin."""
-    c = closeness.read_whole(store)
+    c = whole_or_sample(store)
     return sharing(c, nodes), zeros_of(c).low if nodes.start == 0 else np.empty(0)
 
 
-def _sampled(store: Store, pool: Pool) -> OverlapFunction:
+def _probed(store: Store, pool: Pool) -> OverlapFunction:
     zeros = find_zeros(store, pool)
     last = np.nextafter(zeros.high[np.isfinite(zeros.high)], np.float32(0))
     counts = dict.fromkeys([*zeros.low.tolist(), *last.tolist()], 0)
-    between = spread(zeros, SAMPLES)
+    between = log_spaced(zeros, SAMPLES)
     counts |= zip(map(float, map(threshold, between)), _counts(store, pool, between), strict=True)
     deltas, values = zip(*sorted(counts.items()), strict=True)
     return OverlapFunction(np.array(deltas), np.array(values), exact=False)

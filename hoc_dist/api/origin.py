@@ -1,0 +1,70 @@
+"""Telling a store from data, and knowing a run's input file again so that it is never replaced."""
+
+import hashlib
+import os
+from typing import Any
+
+from hoc_dist.credentials import redact
+from hoc_dist.errors import InputError, StoreError
+from hoc_dist.inputs import read_network
+from hoc_dist.reading import Reading
+from hoc_dist.store.files import Files
+from hoc_dist.store.input import input_arrays, input_digest
+from hoc_dist.store.manifest import read_manifest
+from hoc_dist.store.resuming import as_stored
+from hoc_dist.store.store import Store
+
+
+def holds_store(location: str) -> bool:
+    """Say whether a location is a store, and not data. Refuses a path where there is neither."""
+    if location == "-":
+        return False
+    if "://" not in location and not os.path.exists(os.path.expanduser(location)):
+        raise InputError(f"{location} is not a hoc-dist store or a data file: nothing is there")
+    files = Files(location)
+    try:
+        if files.get("zarr.json") is None:
+            return False
+    except StoreError:  # a server may refuse to look below a file; reading it will tell
+        if os.path.splitext(_name(location))[1] in ("", ".zarr"):
+            raise
+        return False
+    return read_manifest(files) is not None
+
+
+def describe_origin(data: Any) -> dict[str, Any]:
+    """Name the input for a manifest. A store names no folder, so its place is a digest."""
+    if not isinstance(data, str | os.PathLike):
+        return {"name": None}
+    return {"name": _name(data), "place": _place(data)}
+
+
+def _name(location: str | os.PathLike[str]) -> str:
+    return redact(os.fsdecode(location)).rstrip("/").rpartition("/")[2]
+
+
+def _place(location: str | os.PathLike[str]) -> str:
+    path = os.fsdecode(location).removeprefix("file://")
+    path = redact(path) if "://" in path else os.path.realpath(os.path.expanduser(path))
+    return hashlib.sha256(os.fsencode(path)).hexdigest()[:16]
+
+
+def refuse_input(target: str, *, inputs: tuple[str, ...] = (), store: Store | None = None) -> None:
+    """Refuse to write to one of some `inputs`, or to the input of the run in `store`."""
+    if _place(target) in map(_place, inputs) or (store and _is_input(target, store)):
+        raise InputError(f"{redact(target)} is the run's input: export to another file")
+
+
+def _is_input(target: str, store: Store) -> bool:
+    source = store.manifest.source
+    if source.get("place") == _place(target):
+        return "://" in target or os.path.exists(os.path.expanduser(target))
+    if source["name"] != _name(target):
+        return False
+    # The file may have moved, and format 1 did not record its place.
+    try:
+        network = read_network(target, Reading(**source["reading"]))
+        network = as_stored(network, store.files, source["reading"])
+    except (InputError, StoreError):
+        return False
+    return input_digest(network, input_arrays(network)) == store.manifest.digest

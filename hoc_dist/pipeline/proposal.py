@@ -1,0 +1,91 @@
+"""A job that is checked and planned, but has not touched its store yet."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+from hoc_dist import trials
+from hoc_dist.network import Network
+from hoc_dist.pipeline import driver, plan
+from hoc_dist.pipeline.build import TrialWork
+from hoc_dist.pipeline.driver import Assignment
+from hoc_dist.pipeline.target import Storing, Target
+from hoc_dist.questions.summary import Answers, Questions
+from hoc_dist.runtime.pool import Pool
+from hoc_dist.settings import Settings
+from hoc_dist.store import writer
+from hoc_dist.store.files import Files
+from hoc_dist.store.input import input_arrays
+from hoc_dist.store.manifest import default_tiles
+from hoc_dist.store.resuming import as_stored
+from hoc_dist.store.store import Store
+
+log = logging.getLogger("hoc_dist")
+
+
+class Proposal:
+    def __init__(
+        self,
+        network: Network,
+        settings: Settings,
+        source: dict[str, Any],
+        files: Files,
+        pool: Pool,
+        storing: Storing,
+        usual_tiles: str | None = None,
+    ):
+        if not storing.overwrite:
+            network = as_stored(network, files, source["reading"])
+        route = trials.route(network, settings)
+        self._route, self._pool = route, pool
+        if network.sparse_points is None:
+            route.check()
+        self._arrays = input_arrays(network)
+        tiles = storing.tiles or usual_tiles or default_tiles(settings.method)
+        wanted = plan.draft_manifest(route, self._arrays, source, storing.chunk, tiles, pool)
+        self._target = Target(files, wanted, storing)
+        manifest = self._target.manifest
+        self.plan = plan.make_plan(manifest, route, pool)
+        if network.sparse_points is not None:  # a check may make them dense, so the plan goes first
+            route.check()
+        if not self._target.resumes:
+            if advice := route.advice():
+                log.warning("%s", advice)
+            asked = storing.tiles is not None
+            plan.warn_of_cost(manifest, self.plan.disk_most, files, pool, tiles_asked=asked)
+
+    def _create(self, questions: Questions) -> Assignment:
+        store = self._target.open(self._pool.cluster)
+        self._pool.cluster.unchecked = store
+        route = self._route
+        trial_work = TrialWork(
+            route.settings, route.needs_neighbours, plan.trial_memory(store.manifest, route)
+        )
+        return Assignment(store, trial_work, questions)
+
+    def _stage(self, store: Store) -> None:
+        self._pool.cluster.check_workers()
+        writer.write_input(store, self._route.network, self._arrays)
+
+    def run(self, questions: Questions) -> tuple[Store, Answers]:
+        """Drive the job from this process."""
+        job = self._create(questions)
+        job.store.share(self._route.network)
+        return job.store, driver.run_here(job, self._pool, lambda: self._stage(job.store))
+
+    def detach(self, questions: Questions) -> Store:
+        """Hand the job to the cluster."""
+        job = self._create(questions)
+        self._stage(job.store)
+        driver.detach(job, self._pool)
+        return job.store
+
+
+def propose_tiles(store: Store, pool: Pool) -> Assignment:
+    """Return the job that writes the tiles of a complete store, unless they cannot fit."""
+    manifest = replace(store.manifest, tiles="stored")
+    plan.tile_plan(manifest, pool)
+    if store.manifest.on_demand:
+        plan.warn_of_cost(manifest, 4 * store.n**2, store.files, pool, tiles_asked=True)
+    pool.cluster.unchecked = store
+    return Assignment(store.reopened(manifest))
