@@ -60,6 +60,14 @@ class Network:
     attachments: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
     sparse_points: "csr_array | None" = None
 
+    @classmethod
+    def of_points(
+        cls, points: Any, ids: list[Hashable], rows: np.ndarray | None = None, **more: Any
+    ) -> "Network":
+        """Make a network of dense or sparse points. By default their order is the canonical one."""
+        more["points" if isinstance(points, np.ndarray) else "sparse_points"] = points
+        return cls("points", ids, np.arange(points.shape[0]) if rows is None else rows, **more)
+
     @property
     def n(self) -> int:
         return len(self.rows)

@@ -1,14 +1,32 @@
 """What groups ask of the run behind them: names, traits and the placing of new rows."""
 
-from collections.abc import Callable
+import logging
+import os
+import weakref
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from typing import Any
 
+import numpy as np
+
+from hoc_dist.inputs import read_rows
+from hoc_dist.inputs.anndata import is_anndata
+from hoc_dist.inputs.display import ATTACHMENT, unpack_columns
 from hoc_dist.questions.describing import traits
 from hoc_dist.questions.describing.names import load_names, save_names
+from hoc_dist.questions.placing import Placer
+from hoc_dist.reading import Reading
 from hoc_dist.results.groups import Groups
 from hoc_dist.results.reuse import Names
 from hoc_dist.results.traits import Traits
 from hoc_dist.runtime.cluster import Resources
 from hoc_dist.store.store import Store
+
+_OF_COLUMNS = ("id", "ignore", "features")
+_OF_FILES = ("input_format", "encoding", "delimiter", "decimal", "header", "skip_rows", "key")
+_OF_THE_RUN = ("kind", "weights", "directed", "symmetrize", "standardize", "pca")
+
+log = logging.getLogger("hoc_dist")
 
 
 class StoredRun:
@@ -16,6 +34,10 @@ class StoredRun:
 
     def __init__(self, store: Callable[[], Store], resources: Resources):
         self._store, self._resources = store, resources
+        self._placers: weakref.WeakKeyDictionary[Groups, Placer] = weakref.WeakKeyDictionary()
+
+    def columns(self) -> dict[str, np.ndarray]:
+        return unpack_columns(self._store().attachments.get(ATTACHMENT))
 
     def names(self, groups: Groups) -> Names:
         return load_names(self._store(), groups)
@@ -25,3 +47,43 @@ class StoredRun:
 
     def traits(self, groups: Groups) -> list[Traits]:
         return traits(self._store(), groups)
+
+    def placer(self, groups: Groups) -> Placer:
+        if groups not in self._placers:
+            self._placers[groups] = Placer.of(self._store(), groups)
+        return self._placers[groups]
+
+    def place(self, groups: Groups, data: Any, keywords: Mapping[str, Any]) -> Groups:
+        given = dict(keywords)
+        options = given.pop("storage_options", None)
+        allowed = {field.name for field in fields(Reading)}.difference(_OF_THE_RUN)
+        if unknown := set(given) - allowed:
+            raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+        placer = self.placer(groups)
+        reading = Reading(**(self._inherited(data, placer.width, given) | given))
+        memory = self._resources.memory_bytes
+        columns = placer.columns(groups) or None
+        new = read_rows(data, reading, columns, memory=memory, storage_options=options)
+        for position, note in enumerate(new.notes):
+            log.log(logging.WARNING if position else logging.INFO, "%s", note)
+        return placer.place(groups, new)
+
+    def _inherited(self, data: Any, width: int, given: Mapping[str, Any]) -> dict[str, Any]:
+        """How the run's input was read, as far as that can hold for `data`."""
+        source = self._store().manifest.source
+        names = [*_OF_COLUMNS, "transpose"]
+        if isinstance(data, str | os.PathLike):
+            same = _suffix(os.fsdecode(data)) == _suffix(source["name"] or "")
+            if same or _suffix(os.fsdecode(data)) in ("h5ad", "zarr"):
+                names += _OF_FILES if same else ["key"]
+        elif is_anndata(data):
+            names = ["id", "key"]
+        elif hasattr(data, "dtype") and (*data.shape, 1)[1] == width:
+            names = []  # an array of the features alone
+        if given.get("ids") is not None:
+            names = [name for name in names if name != "id"]
+        return {name: value for name, value in source["reading"].items() if name in names}
+
+
+def _suffix(path: str) -> str:
+    return path.rstrip("/").rpartition(".")[2].lower()

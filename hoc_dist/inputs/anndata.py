@@ -15,10 +15,12 @@ from hoc_dist.inputs.graphs import from_sparse
 from hoc_dist.inputs.ids import check_ids, given_ids, plain
 from hoc_dist.inputs.matrices import matrix_network
 from hoc_dist.inputs.points import points_network
+from hoc_dist.inputs.sparse import without_diagonal
 from hoc_dist.network import Network
 from hoc_dist.wording import count, listing
 
 LOADINGS = "loadings"  # the attachment with the genes behind X_pca
+LINKS = "links"  # and the one that says what a neighbour graph measured
 _SLOTS = ("obsm", "layers", "obsp")
 _PCA = "obsm/X_pca"
 
@@ -121,7 +123,9 @@ def _read(source: _InMemory | _OnDisk, context: Context) -> Network:
     _keep_for_display(source, shapes, obs, context)
     values = source.get(path)
     if path.startswith("obsp/"):
-        return _pairs(values, path, ids, context)
+        network = _pairs(values, path, ids, context)
+        network.attachments[LINKS] = {"strengths": np.array(context.strengths)}
+        return network
     if context.reading.kind not in (None, "points"):
         raise InputError(f"{path} holds points: drop --kind {context.reading.kind}")
     names = None
@@ -214,6 +218,11 @@ def _keep_for_display(
 def _pairs(matrix: Any, path: str, ids: list[Hashable], context: Context) -> Network:
     """Read a neighbour graph. Lists of neighbours are seldom mutual, so one way stands for both."""
     reading = context.reading
+    if context.new_rows:
+        raise InputError(
+            f"{path} does not link the new cells to the old ones: to place cells, cluster X_pca "
+            "or another array of features"
+        )
     if reading.kind == "points":
         raise InputError(f"{path} links the cells to each other, so its rows are not points")
     weights = reading.weights or ("distance" if "dist" in path.casefold() else "strength")
@@ -223,16 +232,8 @@ def _pairs(matrix: Any, path: str, ids: list[Hashable], context: Context) -> Net
     if not (reading.directed or reading.symmetrize):
         rule = "max" if weights == "strength" else "min"
         context.reading = replace(context.reading, symmetrize=rule)
-    if weights == "distance":  # scanpy may list each cell as its own neighbour
-        from scipy.sparse import coo_array
-
-        entries = matrix.tocoo()
-        apart = entries.row != entries.col
-        matrix = coo_array(
-            (entries.data[apart], (entries.row[apart], entries.col[apart])), entries.shape
-        )
     context.reading = replace(context.reading, ids=ids)
-    network = from_sparse(matrix, context)
+    network = from_sparse(without_diagonal(matrix), context)
     summary = network.notes[0].replace("; ids as given", "")
     return replace(network, notes=(summary, *network.notes[1:]))
 

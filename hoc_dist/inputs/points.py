@@ -12,6 +12,7 @@ from hoc_dist.inputs.doubts import check_points
 from hoc_dist.inputs.ids import id_order
 from hoc_dist.inputs.pca import pca_memory, principal_components
 from hoc_dist.inputs.row_order import coordinate_order, copies_together, in_runs
+from hoc_dist.inputs.sparse import checked_csr
 from hoc_dist.inputs.transform import ATTACHMENT, Transform, dense, standardize
 from hoc_dist.limits import MAX_FEATURES
 from hoc_dist.network import Network
@@ -34,15 +35,16 @@ def points_network(
     _check_size(n, d, context)
     _check_memory(array, sparse, context)
     if sparse:
-        points = _checked_sparse(array.reshape((n, d)), place)
+        points = checked_csr(array.reshape((n, d)), _float_type(array), place)
     else:
         points = _floats(array).reshape(n, d)
         check_values(points, place, allow_inf=context.new_rows)  # they may be rows of distances
-    field: dict[str, Any] = {"sparse_points" if sparse else "points": points}
     if context.new_rows:
         notes = context.notes(f"{count(n, 'new row')} with {count(d, 'column')}")
-        return Network("points", ids or list(range(n)), np.arange(n), notes=notes, **field)
-    if not sparse:
+        return Network.of_points(points, ids or list(range(n)), notes=notes)
+    if sparse:
+        points.eliminate_zeros()
+    else:
         check_points(points, ids, names, context)
 
     rows = _canonical_rows(points, ids)
@@ -56,20 +58,18 @@ def points_network(
         points += 0.0
         regrouped = copies_together(points)
         points, rows = points[regrouped], rows[regrouped]
-    field = {"points" if isinstance(points, np.ndarray) else "sparse_points": points}
     kind = "sparse points" if sparse else "points"
-    return Network(
-        "points",
+    return Network.of_points(
+        points,
         ids or list(range(n)),
         rows,
         notes=context.notes(f"{count(n, 'node')} as {kind} with {count(d, 'feature')}"),
         attachments={ATTACHMENT: transform.to_arrays()},
-        **field,
     )
 
 
 def _float_type(array: Any) -> np.dtype:
-    short = False
+    short = array.dtype.kind == "f" and array.dtype.itemsize <= 4
     return np.dtype(np.float32 if short else np.float64)
 
 
@@ -85,25 +85,6 @@ def _floats(array: Any) -> np.ndarray:
     for start, stop in row_spans(array):
         values[start:stop] = np.asarray(array[start:stop])
     return values
-
-
-def _checked_sparse(matrix: Any, place: Place) -> Any:
-    from scipy.sparse import csr_array
-
-    try:
-        points = csr_array(matrix.astype(_float_type(matrix)))
-        points.check_format()
-    except ValueError as error:
-        raise InputError(f"the sparse matrix is malformed: {error}") from None
-    points.sum_duplicates()
-    points.eliminate_zeros()
-
-    def entry_place(entry: int, _: int) -> str:
-        row = np.searchsorted(points.indptr, entry, "right") - 1
-        return place(int(row), int(points.indices[entry]))
-
-    check_values(points.data[:, np.newaxis], entry_place)
-    return points
 
 
 def _check_size(n: int, d: int, context: Context) -> None:

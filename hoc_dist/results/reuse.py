@@ -20,6 +20,7 @@ Names = list[str | None]
 class Source(Protocol):
     """What groups need of the run behind them, which offers it as `_source`."""
 
+    def columns(self) -> dict[str, np.ndarray]: ...
     def names(self, groups: Any) -> Names: ...
     def save_names(self, groups: Any, names: Names) -> None: ...
     def traits(self, groups: Any) -> list[Traits]: ...
@@ -36,6 +37,11 @@ class Reuse:
                 "lack: use hoc_dist.open(store).groups()"
             )
         return self.run._source
+
+    @cached_property
+    def _display(self: Any) -> dict[str, np.ndarray]:
+        """The columns that came along with the nodes."""
+        return {} if self.run is None else self.run._source.columns()
 
     @cached_property
     def names(self: Any) -> Names:

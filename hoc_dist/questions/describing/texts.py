@@ -32,7 +32,7 @@ def telling_words(
     sample: Sample, ids: Sequence[Hashable], columns: Mapping[str, np.ndarray]
 ) -> list[tuple[str, ...]]:
     """Rank the words of free text, or else of text ids, by share times the log of lift."""
-    texts = [c.tolist() for c in columns.values() if c.dtype == object and not _is_label(c)]
+    texts = [c.tolist() for c in columns.values() if c.dtype == object and _is_text(c)]
     if not any(" " in text for column in texts for text in column):
         texts.append([name if isinstance(name, str) else "" for name in ids])
     joined = (" ".join(part[:TEXT_LENGTH] for part in row) for row in zip(*texts, strict=True))
@@ -58,6 +58,12 @@ def telling_labels(sample: Sample, columns: Mapping[str, np.ndarray]) -> list[tu
             if values[j] and own[j] >= 0.5 and own[j] >= LEAST_LIFT * rest[j]:
                 labels.append((rest[j] - own[j], Label(name, values[j], round(float(own[j]), 3))))
     return [tuple(label for _, label in sorted(labels)[:MOST_LABELS]) for labels in found]
+
+
+def _is_text(column: np.ndarray) -> bool:
+    """Whether a column of strings is to be read word by word. Even sentences may be repeated."""
+    spaces = sum(text.count(" ") for text in column.tolist())
+    return spaces >= 3 * len(column) or not _is_label(column)
 
 
 def _is_label(column: np.ndarray) -> bool:
