@@ -2,10 +2,12 @@
 #   docker build -f deploy/Dockerfile -t hoc-dist .
 FROM python:3.13-slim AS build
 WORKDIR /source
-COPY LICENSE README.md pyproject.toml ./
+COPY LICENSE README.md pyproject.toml deploy/constraints.txt ./
 COPY hoc_dist hoc_dist
 ARG EXTRAS=all
-RUN python -m venv /opt/venv && /opt/venv/bin/pip install --no-cache-dir ".[${EXTRAS}]"
+# Pinned, so that images built on different days can serve in one cluster.
+RUN python -m venv /opt/venv \
+    && /opt/venv/bin/pip install --no-cache-dir --constraint constraints.txt ".[${EXTRAS}]"
 
 FROM python:3.13-slim
 COPY --from=build /opt/venv /opt/venv

@@ -18,12 +18,13 @@ from os import environ
 from pathlib import Path
 
 import dask
+from dask.utils import parse_timedelta
 from dask_jobqueue import SLURMCluster
 from distributed import Security
 
 ROLES = ("scheduler", "worker", "client")
 POLL = 5  # seconds
-PATIENCE = 45  # seconds with no job at all; Dask takes 15 to give up on a lost worker
+ATTEMPTS = 3  # for each job to reach the scheduler, while no worker is connected
 
 
 def positive(text: str) -> int:
@@ -101,25 +102,34 @@ def start_cluster(args: argparse.Namespace) -> SLURMCluster:
     )
 
 
-def has_jobs(cluster: SLURMCluster) -> bool:
-    """Say whether any of the cluster's jobs is connected, queued or starting."""
-    if cluster.scheduler.workers:
-        return True
+def ended_jobs(cluster: SLURMCluster) -> dict[str, object]:
+    """Return the jobs, by name, that the cluster counts on but Slurm no longer has."""
+    jobs = dict(cluster.workers)
     queue = subprocess.run(["squeue", "--me", "-ho", "%i"], capture_output=True, text=True)
-    ours = {job.job_id for job in list(cluster.workers.values())}
-    return queue.returncode != 0 or not ours.isdisjoint(queue.stdout.split())
+    if queue.returncode:
+        return {}
+    return {name: job for name, job in jobs.items() if job.job_id not in queue.stdout.split()}
 
 
 def supply(cluster: SLURMCluster, command: subprocess.Popen, args: argparse.Namespace) -> int:
     """Keep the worker jobs going until the command ends, and return its exit code."""
-    last_job = time.monotonic()
-    while time.monotonic() - last_job < PATIENCE:
+    # By then Dask has forgotten a worker that had joined. It never forgets one that had not.
+    grace = parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout")) + 1
+    ended_at: dict[object, float] = {}
+    failures = 0
+    while failures < ATTEMPTS * args.jobs:
         # Submits again the jobs that have ended, which adapt() does not do at a constant size.
         cluster.scale(jobs=args.jobs)
         with contextlib.suppress(subprocess.TimeoutExpired):
             return command.wait(POLL)
-        if has_jobs(cluster):
-            last_job = time.monotonic()
+        ended, now = ended_jobs(cluster), time.monotonic()
+        ended_at = {job: ended_at.get(job, now) for job in ended.values()}
+        for name, job in ended.items():
+            if now - ended_at[job] > grace:
+                cluster.loop.add_callback(cluster.workers.pop, name, None)
+                failures += 1
+        if cluster.scheduler.workers:
+            failures = 0
     command.terminate()
     command.wait()
     sys.exit(f"slurm.py: no worker job reached the scheduler: see the logs in {args.logs}")

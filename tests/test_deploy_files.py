@@ -5,6 +5,7 @@ import json
 import shutil
 import ssl
 import subprocess
+import tomllib
 from importlib.metadata import distribution
 
 import botocore.session
@@ -13,6 +14,8 @@ import pytest
 import yaml
 from botocore.validate import ParamValidator
 from docker.utils.build import exclude_paths
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from tests.conftest import need
 from tests.deploy.recipes import (
@@ -103,6 +106,17 @@ def test_the_build_sees_its_sources_and_no_secrets(tmp_path):
         (tmp_path / name).touch()
     lines = (ROOT / ".dockerignore").read_text().splitlines()
     assert exclude_paths(tmp_path, [line for line in lines if not line.startswith("#")]) == sources
+
+
+def test_the_image_pins_a_declared_version_of_every_dependency():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    wanted = [line for name in Requirement(*extras["all"]).extras for line in extras[name]]
+    lines = (DEPLOY / "constraints.txt").read_text().splitlines()
+    pins = dict(line.split("==") for line in lines if not line.startswith("#"))
+    for requirement in map(Requirement, project["dependencies"] + wanted):
+        pin = pins.get(canonicalize_name(requirement.name))
+        assert pin and pin in requirement.specifier, f"{requirement}: run `make constraints`"
 
 
 def test_compose_follows_its_schema(tmp_path):

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import signal
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -239,6 +240,14 @@ def test_slurm(network, image, slurm, points, embedded, tmp_path):
     # Hold the command still, or the cluster would be gone before its ports were tried.
     (command,) = (p for p in login.process.children(recursive=True) if "hoc_dist" in p.cmdline())
     command.send_signal(signal.SIGSTOP)
+
+    def queued():
+        return network.run("controller", slurm("squeue --noheader --states=PENDING -o %i"))
+
+    # One job ends before it has joined, and below, one after.
+    first = queued()
+    network.run("controller", slurm("scancel --name hoc-dist"))
+    login.until(lambda: time.sleep(1) or queued() not in ("", first))
     network.run("controller", slurm("scontrol update PartitionName=main State=UP"))
     login.until(joined)
     assert_only_our_client_gets_in(network, home / "certs", "login", "node", but=slurmd_ports)
