@@ -4,12 +4,14 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import scale, speed
+from benchmarks import million, scale, speed
 from benchmarks.workloads import Workloads
 
 PARTS = {
     "mnist": speed.ten_thousand,
     "large": speed.large,
+    "on-demand": million.birch1,
+    "million": million.million,
     "covering": speed.blocks,
     "directed": speed.directed,
     "start-up": speed.start_up,

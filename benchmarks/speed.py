@@ -35,7 +35,7 @@ def shares(ours: Measured) -> str:
     return " / ".join(f"{100 * s / ours.seconds:.0f}" for s in (*parts, ours.seconds - sum(parts)))
 
 
-def _noise(work: Workloads) -> float:
+def noise_of(work: Workloads) -> float:
     return float(zarr.open_array(work.store / "trials/noise_scale", mode="r")[0])
 
 
@@ -46,7 +46,7 @@ def _beside_peer(
     routines = ["fastcluster.linkage"] + ["fastcluster.linkage_vector"] * (
         method in ("ward", "single")
     )
-    arguments = method, _noise(work)
+    arguments = method, noise_of(work)
     peer = min(peers.seconds(path, r, *arguments, count=3, summed=True) for r in routines)
     # A shared machine's speed drifts, so ours is timed on both sides of the peer.
     seconds = (ours.seconds + run(work, path, "--method", method, *flags).seconds) / 2
@@ -98,7 +98,7 @@ def large(work: Workloads) -> None:
             name, source = f"birch1, {method}", datasets.DATA / "birch1.csv.gz"
             ours, rest = row(100, source, "--ignore", "label", "--method", method)
             questions.append([name, *_questions(work, 100)])
-            arguments = work.birch1(), "fastcluster.linkage_vector", method, _noise(work)
+            arguments = work.birch1(), "fastcluster.linkage_vector", method, noise_of(work)
             peer = peers.seconds(*arguments, count=1, summed=False)
             yield (
                 name,
@@ -169,6 +169,9 @@ def warm_up(work: Workloads) -> None:
     for method in ("ward", "single", "average"):
         run(work, work.mnist(3100), "--method", method, "--trials", 4)
     run(work, work.birch1(3100), "--trials", 4, "--delta", 5000)
+    run(work, work.birch1(6000), "--trials", 4, "--tiles", "on-demand", "--max-blocks", 1000)
+    hoc_dist("cover", work.store, "--delta", 100)
+    hoc_dist("report", work.store, "--out", work.folder / "report.html")
     run(work, work.mnist_matrix(200), "--kind", "matrix", "--method", "average")
     run(work, work.directed(100), "--kind", "matrix", "--directed", "--delta", 0)
     run(work, work.graph(200, 2000), "--kind", "edges", "--method", "single")

@@ -33,6 +33,21 @@ class Workloads:
 
         return self._array(f"birch1-{n}", sample)
 
+    def plane(self, n: int) -> Path:
+        """A CSV file of 100 groups on a grid, each of 10 Gaussian clusters, some of which touch."""
+        path = self.folder / f"plane-{n}.csv"
+        if not path.exists():
+            rng = np.random.default_rng(0)
+            groups = 130.0 * np.column_stack(np.divmod(np.arange(100), 10)) + rng.normal(
+                0, 4, (100, 2)
+            )
+            turns = np.exp(2j * np.pi * np.append(np.arange(7) / 7, np.arange(3) / 3))
+            rings = (turns * np.repeat([28, 9], [7, 3])).view(float).reshape(10, 2)
+            centres = (groups[:, None] + rings + rng.normal(0, 1.2, (100, 10, 2))).reshape(-1, 2)
+            points = centres[rng.integers(1000, size=n)] + rng.normal(0, 1.5, (n, 2))
+            pd.DataFrame(points, columns=["x", "y"]).to_csv(path, index=False, float_format="%.6f")
+        return path
+
     def directed(self, n: int) -> Path:
         def distances() -> np.ndarray:
             return np.random.default_rng(0).uniform(1, 10, (n, n)) * (1 - np.eye(n))

@@ -1,6 +1,6 @@
 """The sizes past which work is refused at once."""
 
-MAX_NODES = 5_000_000
+MAX_NODES = 100_000_000
 MAX_DIRECTED_NODES = 20_000
 MAX_FEATURES = 1_000_000
 MAX_TRIALS = 100_000

@@ -42,7 +42,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_reference_names_every_flag():
-    reference = (ROOT / "docs/cli.md").read_text()
+    reference = (ROOT / "docs/cli.md").read_text() + (ROOT / "docs/inputs.md").read_text()
     commands = make_parser()._subparsers._group_actions[0].choices
     flags = {flag for parser in commands.values() for flag in parser._option_string_actions}
     missing = [flag for flag in flags if not re.search(rf"{flag}(?![\w-])", reference)]

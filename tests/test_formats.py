@@ -30,6 +30,9 @@ RUNS = {
         {"kind": "edges", "directed": True},
     ),
 }
+RUNS["on-demand"] = (RUNS["points"][0], {"tiles": "on-demand"})
+RUNS["graph"] = (RUNS["points"][0].astype("float32"), {"method": "graph", "neighbours": 3})
+NAMES_OF = {1: ["points", "directed"], 2: list(RUNS)}
 DELTA = 2.5
 
 
@@ -38,7 +41,7 @@ def build(name, store):
     return hoc_dist.cluster(data, store=store, trials=2, chunk=4, noise=1, **options)
 
 
-@pytest.fixture(params=[(n, name) for n in (1,) for name in RUNS], ids=str)
+@pytest.fixture(params=[(n, name) for n in range(1, FORMAT + 1) for name in NAMES_OF[n]], ids=str)
 def released(request, tmp_path):
     """A copy of a store, its name, and the ids and cut metric that its release gave."""
     number, name = request.param
@@ -62,7 +65,7 @@ def test_a_released_store_answers_every_question(released):
 def test_a_released_store_is_repaired_to_the_same_bits(released):
     store, name, _, c = released
     for key in ("trials/heights/c/1/0", "cut_metric/c/0/0"):
-        (store / key).unlink()
+        (store / key).unlink(missing_ok=name in ("on-demand", "graph"))
     before = stamps(store)
     assert np.array_equal(matrix(build(name, store)), c)
     assert before["trials/heights/c/0/0"] == stamps(store)["trials/heights/c/0/0"]
@@ -80,7 +83,7 @@ def test_a_read_only_store_answers_new_questions(tmp_path):
 
 if __name__ == "__main__":
     (folder := STORES / str(FORMAT)).mkdir()
-    for name in RUNS:
+    for name in NAMES_OF[FORMAT]:
         run = build(name, folder / f"{name}.zarr")
         run.covering(DELTA), run.levels(), run.groups(2), run.agreement()
         (folder / f"{name}.json").write_text(json.dumps([run.ids, matrix(run).tolist()]) + "\n")
