@@ -14,6 +14,7 @@ from hoc_dist.errors import InputError
 from hoc_dist.inputs import read_network
 from hoc_dist.limits import MAX_BLOCKS, MAX_NODES
 from hoc_dist.network import Network
+from hoc_dist.pipeline.auto import choose
 from hoc_dist.pipeline.plan import Plan
 from hoc_dist.pipeline.proposal import Proposal
 from hoc_dist.pipeline.target import Storing
@@ -25,7 +26,7 @@ from hoc_dist.runtime.pool import Pool
 from hoc_dist.runtime.progress import Progress
 from hoc_dist.settings import Settings
 from hoc_dist.store.files import Files, TemporaryFiles
-from hoc_dist.store.manifest import read_manifest
+from hoc_dist.store.manifest import describe_settings, read_manifest
 from hoc_dist.store.services import input_options
 from hoc_dist.store.store import Store
 from hoc_dist.validation import check_size, check_whole
@@ -142,9 +143,29 @@ class Request:
             network = self._read(cluster.client_memory)
             if (self.questions.k or 0) > network.n:
                 raise InputError(f"--groups {self.questions.k} is more than the {network.n} nodes")
-            default = {"method": "single"} if network.directed else {}
-            settings = Settings(**{**default, **self.settings})
-            yield Proposal(network, settings, self._source(network), files, pool, self.storing)
+            source, usual_tiles = self._source(network), None
+            if self.settings.get("method") == "auto":
+                settings = self._choose(network, files, pool, source)
+                if not network.directed and network.kind != "cut-metric":
+                    usual_tiles = "on-demand"
+            else:
+                default = {"method": "single"} if network.directed else {}
+                settings = Settings(**{**default, **self.settings})
+            yield Proposal(network, settings, source, files, pool, self.storing, usual_tiles)
+
+    def _choose(
+        self, network: Network, files: Files, pool: Pool, source: dict[str, Any]
+    ) -> Settings:
+        """Resolve `auto`, and note the choice in `source`. A store that resumes has chosen already."""
+        source["auto"] = asked = describe_settings(Settings(**self.settings))
+        asked["given"] = sorted(self.settings.keys() & {"trials", "noise"})
+        found = None if self.storing.overwrite or files.is_vacant() else read_manifest(files)
+        if found and found.source.get("auto") == asked and "perturbation" not in self.settings:
+            return Settings(**found.settings)
+        settings, reason = choose(network, self.settings, pool)
+        log.info("%s", reason)
+        source["notes"].append(reason)
+        return settings
 
     def _read(self, memory: int) -> Network:
         if isinstance(self.data, Network):
