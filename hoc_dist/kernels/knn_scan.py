@@ -8,26 +8,16 @@ Each kernel improves the lists `keys` (m, k) and `found` int32 (m, k) of the que
 from typing import Any
 
 import numpy as np
-from numba.extending import intrinsic, register_jitable
+from numba.extending import register_jitable
 
 from hoc_dist.kernels.jit import kernel
-from hoc_dist.kernels.simd import LANES, _call, _lanewise, keep_rolled, load, store, within, zeros
+from hoc_dist.kernels.simd import LANES, add_square_fused, keep_rolled, load, store, within, zeros
 
 _part = register_jitable(_nrt=False, error_model="numpy")
 
 QUERIES = 4  # measured together, so that their sums fill the registers
 _CACHED_VALUES = 2**15  # of the candidates, which every query sees before any sees more
 PRODUCT, CITYBLOCK, JACCARD = range(3)
-
-
-@intrinsic
-def add_square_fused(typing: Any, total: Any, x: Any, y: Any) -> Any:
-    def emit(builder: Any, total: Any, x: Any, y: Any) -> Any:
-        gap = builder.fsub(x, y)
-        name = f"llvm.fma.v{LANES}{gap.type.element.intrinsic_name}"
-        return _call(builder, name, gap.type, gap, gap, total)
-
-    return _lanewise(total, (total, x, y), emit)
 
 
 @_part
@@ -45,6 +35,40 @@ def _offer(keys: np.ndarray, found: np.ndarray, query: int, key: float, name: in
     keys[query, place], found[query, place] = key, name
 
 
+@register_jitable(_nrt=False, error_model="numpy", forceinline=True)
+def _squares(
+    queries: np.ndarray, a: int, b: int, c: int, e: int, panels: np.ndarray, panel: int
+) -> Any:
+    """Each sum runs through the coordinates in order, so it is the same on every processor."""
+    d = queries.shape[1]
+    row_a, row_b, row_c, row_e = queries[a], queries[b], queries[c], queries[e]
+    to_a = to_b = to_c = to_e = zeros(panels)
+    for k in range(d):
+        keep_rolled()
+        xs = load(panels, panel * d + k)
+        to_a = add_square_fused(to_a, xs, row_a[k])
+        to_b = add_square_fused(to_b, xs, row_b[k])
+        to_c = add_square_fused(to_c, xs, row_c[k])
+        to_e = add_square_fused(to_e, xs, row_e[k])
+    return to_a, to_b, to_c, to_e
+
+
+@kernel(_nrt=False)
+def measure_panels(queries: np.ndarray, panels: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` (m, count * LANES) with the keys that `scan_panels` would compare."""
+    m, d = queries.shape
+    count, step = len(panels) // d, _CACHED_VALUES // (d * LANES) + 1
+    for first in range(0, count, step):
+        for a in range(0, m, QUERIES):
+            b, c, e = min(a + 1, m - 1), min(a + 2, m - 1), min(a + 3, m - 1)
+            for panel in range(first, min(first + step, count)):
+                to_a, to_b, to_c, to_e = _squares(queries, a, b, c, e, panels, panel)
+                store(out[a], panel, to_a)
+                store(out[b], panel, to_b)
+                store(out[c], panel, to_c)
+                store(out[e], panel, to_e)
+
+
 @kernel(_nrt=False)
 def scan_panels(
     queries: np.ndarray,
@@ -57,8 +81,7 @@ def scan_panels(
 ) -> None:
     """Squared Euclidean distances from `queries` (m, d) to `panels`, which are padded with NaN.
 
-    Each sum runs through the coordinates in order, so it is the same on every processor. `sums`
-    (QUERIES, LANES) is scratch. All floats have one precision.
+    `sums` (QUERIES, LANES) is scratch. All floats have one precision.
     """
     d, last = queries.shape[1], keys.shape[1] - 1
     count, step = len(panels) // d, _CACHED_VALUES // (d * LANES) + 1
@@ -67,17 +90,9 @@ def scan_panels(
         for at in range(0, len(asking), QUERIES):
             a, b = asking[at], asking[min(at + 1, end)]
             c, e = asking[min(at + 2, end)], asking[min(at + 3, end)]
-            row_a, row_b, row_c, row_e = queries[a], queries[b], queries[c], queries[e]
             present = np.uint64(2**64 - 1) >> np.uint64(LANES * max(at + 3 - end, 0))
             for panel in range(first, min(first + step, count)):
-                to_a = to_b = to_c = to_e = zeros(panels)
-                for k in range(d):
-                    keep_rolled()
-                    xs = load(panels, panel * d + k)
-                    to_a = add_square_fused(to_a, xs, row_a[k])
-                    to_b = add_square_fused(to_b, xs, row_b[k])
-                    to_c = add_square_fused(to_c, xs, row_c[k])
-                    to_e = add_square_fused(to_e, xs, row_e[k])
+                to_a, to_b, to_c, to_e = _squares(queries, a, b, c, e, panels, panel)
                 near = present & np.uint64(
                     within(to_a, 0, 0, keys[a, last])
                     | within(to_b, 0, 0, keys[b, last]) << LANES

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hoc_dist.neighbours.dense import ScannedSpace
-from hoc_dist.neighbours.space import Lists, empty_lists
+from hoc_dist.neighbours.space import Lists, empty_lists, spans
 
 AIM = 0.965  # the recall on the sample that sets the probes; another sample should show 0.95
 SAMPLE = 500  # rows in each of the two samples
-TRAINING_ROWS = 32  # for each cell
-ROUNDS = 4  # of k-means
+TRAINING_ROWS = 24  # for each cell
+ROUNDS = 3  # of k-means
 
 
 class Cells(NamedTuple):
@@ -36,7 +36,8 @@ def _shuffled(n: int, salt: int) -> np.ndarray:
 
 
 def cell_count(n: int) -> int:
-    return min(3 * math.isqrt(n), n // 32 + 1)
+    """This many cost about as much to choose among as the chosen ones do to scan."""
+    return math.isqrt(n) * math.isqrt(math.isqrt(n)) // 9 + 1
 
 
 def make_cells(space: ScannedSpace, k: int) -> Cells:
@@ -45,7 +46,7 @@ def make_cells(space: ScannedSpace, k: int) -> Cells:
     training = space.rows[_shuffled(space.n, 2)[: TRAINING_ROWS * count]]
     centres = training[:count].copy()
     for _ in range(ROUNDS if space.has_means else 0):
-        homes = nearest_cells(space, centres, training, 1)[:, 0]
+        homes = homes_of(space, centres, training)
         for cell, members in enumerate(_by_cell(homes, count)):
             if len(members):
                 centres[cell] = training[members].mean(axis=0, dtype=np.float64)
@@ -54,16 +55,17 @@ def make_cells(space: ScannedSpace, k: int) -> Cells:
     queries = space.rows[sample]
     found = space.nearest(queries, k + 1).found
     asker, place = np.nonzero((found >= 0) & (found != sample[:, None]))
-    homes = nearest_cells(space, centres, space.rows[found[asker, place]], 1)[:, 0]
-    rank = np.argsort(nearest_cells(space, centres, queries, count), axis=1)
-    needed = np.sort(rank[asker, homes]) + 1
+    homes = homes_of(space, centres, space.rows[found[asker, place]])
+    rising = np.argsort(space.measure(queries, space.index(centres)), axis=1, kind="stable")
+    needed = np.sort(np.argsort(rising, axis=1)[asker, homes]) + 1
     return Cells(centres, int(needed[math.ceil(AIM * len(needed)) - 1]))
 
 
-def nearest_cells(
-    space: ScannedSpace, centres: np.ndarray, rows: np.ndarray, count: int
-) -> np.ndarray:
-    return space.search(rows, space.index(centres), count).found
+def homes_of(space: ScannedSpace, centres: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The nearest cell of each row, as int32."""
+    index = space.index(centres)
+    parts = (space.measure(rows[span], index) for span in spans(len(rows), len(centres)))
+    return np.concatenate([keys.argmin(axis=1) for keys in parts], dtype=np.int32)
 
 
 def _by_cell(cells: np.ndarray, count: int) -> list[np.ndarray]:
@@ -76,20 +78,35 @@ class InvertedFile:
     """The rows of a space, laid out cell by cell. Threads may share one."""
 
     def __init__(self, space: ScannedSpace, cells: Cells, homes: np.ndarray):
-        self._space, self._cells = space, cells
+        self._space, self._centres, self._probes = space, space.index(cells.centres), cells.probes
         members = _by_cell(homes, len(cells.centres))
         self._blocks = [space.block(space.rows[names], names) for names in members]
         self.order = np.concatenate(members)  # rows that are close in it probe the same cells
 
     def search(self, queries: np.ndarray, k: int) -> Lists:
         """The k nearest rows among the cells that each query probes."""
-        space, (centres, probes) = self._space, self._cells
-        probed = nearest_cells(space, centres, queries, probes)
+        probed = np.empty((len(queries), self._probes), np.uint16)
+        for span in spans(len(queries), len(self._blocks)):
+            probed[span] = _least(self._space.measure(queries[span], self._centres), self._probes)
         lists = empty_lists(len(queries), k, queries.dtype)
         # The nearest cells go first, so that few of the later rows get into a list.
-        for some in (probed[:, :1], probed[:, 1:4], probed[:, 4:]):
-            places = _by_cell(some.reshape(-1), len(centres))
+        for some in (probed[:, :1], probed[:, 1:6], probed[:, 6:]):
+            places = _by_cell(some.reshape(-1), len(self._blocks))
             for block, asking in zip(self._blocks, places, strict=True):
                 if len(asking) and len(block.names):
-                    space.scan(queries, asking // some.shape[1], block, lists)
+                    self._space.scan(queries, asking // some.shape[1], block, lists)
         return lists
+
+
+def _least(keys: np.ndarray, count: int) -> np.ndarray:
+    """The columns of the least keys of each row, about least first.
+
+    Floats that are not negative sort as their bits do. The lowest bits make way for the column,
+    so nothing ties, and every way to partition gives the same.
+    """
+    mask = np.int32(2 ** keys.shape[1].bit_length() - 1)
+    with np.errstate(over="ignore"):
+        bits = keys.astype(np.float32, copy=False).view(np.int32) & ~mask
+    bits |= np.arange(keys.shape[1], dtype=np.int32)
+    bits.partition(count - 1, axis=1)
+    return np.sort(bits[:, :count], axis=1) & mask

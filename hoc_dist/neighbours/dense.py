@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hoc_dist.errors import InputError
-from hoc_dist.kernels.knn_scan import QUERIES, scan_block, scan_panels
+from hoc_dist.kernels.knn_scan import QUERIES, measure_panels, scan_block, scan_panels
 from hoc_dist.kernels.simd import LANES
 from hoc_dist.kernels.squared_distances import to_panels
 from hoc_dist.neighbours.space import Lists, Space, empty_lists, first_of_equal, hash_factors, spans
@@ -30,6 +29,10 @@ class ScannedSpace(Space):
 
     @abstractmethod
     def block(self, rows: np.ndarray, names: np.ndarray) -> Block: ...
+
+    @abstractmethod
+    def measure(self, queries: np.ndarray, block: Block) -> np.ndarray:
+        """The key of every query and candidate."""
 
     @abstractmethod
     def scan(self, queries: np.ndarray, asking: np.ndarray, block: Block, lists: Lists) -> None:
@@ -65,16 +68,15 @@ class ScipySpace(ScannedSpace):
     def block(self, rows: np.ndarray, names: np.ndarray) -> Block:
         return Block(rows, names)
 
+    def measure(self, queries: np.ndarray, block: Block) -> np.ndarray:
+        values = scipy_distances(queries, block.values, self._metric)
+        values[np.isnan(values)] = 0.0  # 0 / 0, between two rows of zeros
+        return values
+
     def scan(self, queries: np.ndarray, asking: np.ndarray, block: Block, lists: Lists) -> None:
         for span in spans(len(asking), len(block.names)):
-            values = scipy_distances(queries[asking[span]], block.values, self._metric)
-            values[np.isnan(values)] = 0.0  # 0 / 0, between two rows of zeros
-            if values.min() < 0:
-                raise InputError(
-                    f"the {self._metric} distance between two rows is {values.min():g}: "
-                    "choose another --metric"
-                )
-            scan_block(values, asking[span], block.names, *lists)
+            some = asking[span]
+            scan_block(self.measure(queries[some], block), some, block.names, *lists)
 
 
 class EuclideanSpace(ScannedSpace):
@@ -134,6 +136,11 @@ class EuclideanSpace(ScannedSpace):
 
     def block(self, rows: np.ndarray, names: np.ndarray) -> Block:
         return Block(to_panels(rows, fill=np.nan), names)
+
+    def measure(self, queries: np.ndarray, block: Block) -> np.ndarray:
+        keys = np.empty((len(queries), block.values.size // queries.shape[1]), queries.dtype)
+        measure_panels(queries, block.values, keys)
+        return keys[:, : len(block.names)]
 
     def scan(self, queries: np.ndarray, asking: np.ndarray, block: Block, lists: Lists) -> None:
         scan_panels(queries, asking, *block, *lists, np.empty((QUERIES, LANES), queries.dtype))

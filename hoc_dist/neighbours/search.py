@@ -79,14 +79,14 @@ class Search:
 
     def plan(self) -> Plan:
         space, chosen = self.space, None
-        seconds, width = space.pair_seconds * space.n**2, self.k
+        seconds, width = space.pair_seconds * space.n**2, self.k  # width: entries of a row
         divisible = isinstance(space, ScannedSpace) and not isinstance(space, TreeSpace)
         if divisible and seconds > EXACT_SECONDS and space.n > EXACT_ROWS:
             assert isinstance(space, ScannedSpace)
             found = cells.make_cells(space, self.k)
             share = found.probes / len(found.centres)
             if share < 0.5:  # or else little is saved
-                chosen, seconds, width = found, seconds * share, max(width, found.probes)
+                chosen, seconds, width = found, 2 * seconds * share, max(width, found.probes)
         parts = max(min(seconds / TASK_SECONDS, 256), space.n * width / PART_ENTRIES)
         # An even number keeps two threads busy to the end.
         return Plan(min(space.n, 1 if parts < 0.2 else 2 * math.ceil(parts / 2)), chosen)
@@ -98,7 +98,7 @@ class Search:
         """The cell of each row of a part."""
         assert plan.cells is not None and isinstance(self.space, ScannedSpace)
         rows = self.space.rows[self._span(plan, part)]
-        return cells.nearest_cells(self.space, plan.cells.centres, rows, 1)[:, 0]
+        return cells.homes_of(self.space, plan.cells.centres, rows)
 
     def lists(self, plan: Plan, part: int, homes: Callable[[], np.ndarray]) -> Arrays:
         """The neighbours of some `rows`, themselves left out. `homes` gives those of all parts."""

@@ -1,0 +1,30 @@
+"""Synthetic inputs for the benchmarks of `--method graph`."""
+
+import numpy as np
+
+GROUPS = 40
+INTRINSIC = 16
+
+
+def embeddings(n: int, d: int, intrinsic: int = INTRINSIC) -> tuple[np.ndarray, np.ndarray]:
+    """Overlapping Gaussian groups, turned into d dimensions, with a little noise in all of them."""
+    rng = np.random.default_rng(0)
+    labels = rng.choice(GROUPS, n, p=rng.dirichlet(np.full(GROUPS, 5.0)))
+    centres = rng.normal(size=(GROUPS, intrinsic)) * 4 / np.sqrt(intrinsic)
+    latent = (centres[labels] + rng.normal(size=(n, intrinsic))).astype(np.float32)
+    axes = np.linalg.qr(rng.normal(size=(d, intrinsic)))[0].astype(np.float32)
+    points = rng.standard_normal((n, d), np.float32)
+    points *= np.float32(np.sqrt(0.1 * intrinsic / d))
+    return points + latent @ axes.T, labels
+
+
+def planted(n: int, groups: int = 100, mixed: float = 0.3) -> tuple[np.ndarray, np.ndarray]:
+    """10 n edges, of which a share go anywhere and the rest stay in a group. Ids tell nothing."""
+    rng, size, draws = np.random.default_rng(0), n // groups, 11 * n
+    source = rng.integers(n, size=draws)
+    inside = source // size * size + rng.integers(size, size=draws)
+    target = np.where(rng.random(draws) < mixed, rng.integers(n, size=draws), inside)
+    pairs = (np.minimum(source, target) * n + np.maximum(source, target))[source != target]
+    pairs = rng.permutation(np.unique(pairs))[: 10 * n]
+    names = rng.permutation(n)
+    return names[np.column_stack(np.divmod(pairs, n))], np.argsort(names) // size
