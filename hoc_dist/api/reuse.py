@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from hoc_dist.api.keywords import naming_keywords
+from hoc_dist.errors import StoreError
 from hoc_dist.inputs import read_rows
 from hoc_dist.inputs.anndata import is_anndata
 from hoc_dist.inputs.display import ATTACHMENT, unpack_columns
@@ -37,10 +39,16 @@ class StoredRun:
         self._placers: weakref.WeakKeyDictionary[Groups, Placer] = weakref.WeakKeyDictionary()
 
     def columns(self) -> dict[str, np.ndarray]:
-        return unpack_columns(self._store().attachments.get(ATTACHMENT))
+        try:
+            return unpack_columns(self._store().attachments.get(ATTACHMENT))
+        except StoreError:  # groups can still be shown and pickled once their run is gone
+            return {}
 
     def names(self, groups: Groups) -> Names:
-        return load_names(self._store(), groups)
+        try:
+            return load_names(self._store(), groups)
+        except StoreError:
+            return [None] * groups.k
 
     def save_names(self, groups: Groups, names: Names) -> None:
         save_names(self._store(), groups, names)
@@ -53,6 +61,7 @@ class StoredRun:
             self._placers[groups] = Placer.of(self._store(), groups)
         return self._placers[groups]
 
+    @naming_keywords()
     def place(self, groups: Groups, data: Any, keywords: Mapping[str, Any]) -> Groups:
         given = dict(keywords)
         options = given.pop("storage_options", None)

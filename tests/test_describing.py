@@ -1,0 +1,107 @@
+"""What sets a group apart, and the names that it is given."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.datasets import load_wine
+from sklearn.feature_extraction.text import TfidfVectorizer
+
+import hoc_dist
+from hoc_dist.questions.describing import find
+
+TOPICS = {
+    "baking": ["bread", "oven", "flour", "yeast"],
+    "sailing": ["boat", "mast", "wind", "harbour"],
+    "coding": ["c++", "compiler", "pointer", "linker"],
+}
+LINE = np.concatenate([np.arange(30), np.arange(30) + 60, np.arange(20) + 1000]) / 10
+
+
+def questions(n, seed):
+    """Titles on three topics, with a vector that counts their words."""
+    rng, words = np.random.default_rng(seed), np.ravel(list(TOPICS.values()))
+    topics = rng.choice(list(TOPICS), n)
+    titles = [f"How to mend the {' and '.join(rng.choice(TOPICS[t], 3))}?" for t in topics]
+    vectors = [[title.count(word) + rng.normal(0, 0.3) for word in words] for title in titles]
+    return pd.DataFrame({"title": titles, "topic": topics, "embedding": vectors})
+
+
+def test_the_journey_from_texts_to_named_groups_and_new_texts(tmp_path):
+    questions(150, 0).to_parquet(tmp_path / "old.parquet")
+    groups = hoc_dist.find_groups(tmp_path / "old.parquet", 3)
+    for traits in groups.traits:
+        assert set(traits.words) == set(TOPICS[traits.labels[0].value]) and not traits.features
+    groups.set_names(traits.labels[0].value for traits in groups.traits)
+    assert groups.describe()["name"].tolist() == groups.names
+    new = questions(20, 1)
+    placed = groups.place(new)
+    assert [placed.names[g] for g in placed.labels] == new["topic"].tolist()
+
+
+def test_words_come_from_text_ids_and_columns_from_sparse_features():
+    table = questions(90, 0).drop_duplicates("title")
+    counter = TfidfVectorizer(token_pattern=r"[a-z+]+")
+    features = counter.fit_transform(table["title"])
+    run = hoc_dist.cluster(features, kind="points", ids=table["title"].tolist(), trials=4)
+    for traits in run.groups(3).traits:
+        assert set(traits.words) in map(set, TOPICS.values())
+        column = int(traits.features[0].name.removeprefix("column "))
+        assert counter.get_feature_names_out()[column] in traits.words
+
+
+@pytest.mark.parametrize("flags", [{}, {"standardize": True}, {"standardize": True, "pca": 13}])
+def test_effects_are_those_that_pandas_gives(flags):
+    wine = load_wine(as_frame=True).data
+    groups = hoc_dist.cluster(wine, trials=4, **flags).groups(3)
+    for group, traits in enumerate(groups.traits):
+        own = groups.labels == group
+        effects = (wine[own].mean() - wine[~own].mean()) / wine.std(ddof=0)
+        assert traits.features[0].name == effects.abs().idxmax()
+        assert all(abs(effects[name] - effect) < 0.006 for name, effect in traits.features)
+
+
+def test_a_sample_gives_much_the_same_traits(monkeypatch):
+    run = hoc_dist.cluster(questions(400, 0), trials=2)
+    whole = run.groups(3).traits
+    monkeypatch.setattr(find, "SAMPLE", 150)
+    assert [set(t.words) for t in run.groups(3).traits] == [set(t.words) for t in whole]
+
+
+def test_what_does_not_differ_is_no_trait():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"x": LINE, "same": 7.0, "site": rng.choice(["a", "b"], 80)})
+    groups = hoc_dist.cluster(table, trials=2).groups(2)
+    assert list(map(str, groups.traits)) == ["low x", "high x"]
+    assert str(groups.run.groups(1).traits[0]) == ""
+
+
+def test_a_name_is_kept_in_the_store_and_follows_its_group_as_k_changes(tmp_path):
+    run = hoc_dist.cluster(LINE, trials=4, store=tmp_path / "run")
+    run.groups(2).set_names(["near", "far"])
+    three = hoc_dist.open(tmp_path / "run").groups(3)
+    assert three.names == [None, None, "far"]
+    three.set_names({0: "first", 2: None})
+    assert run.groups(2).names == ["near", None]
+    assert pickle.loads(pickle.dumps(run.groups(3))).names == ["first", None, None]
+    resumed = hoc_dist.cluster(LINE, trials=4, store=tmp_path / "run")
+    assert resumed.groups(2).names == ["near", None]
+
+
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [
+        (["a"], "2 groups, and the list of names has 1"),
+        ({2: "a"}, "no group 2"),
+        (["a", "a"], "two groups would be called 'a'"),
+        ({0: "1"}, "two groups would be called '1'"),
+        ({0: "two\nlines"}, "one line of text"),
+        ("ab", "by group number"),
+    ],
+)
+def test_bad_names_are_refused_and_change_nothing(names, message):
+    groups = hoc_dist.cluster(LINE, noise=0).groups(2)
+    with pytest.raises(hoc_dist.InputError, match=message):
+        groups.set_names(names)
+    assert groups.names == groups.run.groups(2).names == [None, None]
