@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hoc_dist.inputs.checks import BLOCK_VALUES
-from hoc_dist.neighbours.cells import Cells, InvertedFile, nearest_cells
+from hoc_dist.neighbours.cells import Cells, InvertedFile, homes_of
 from hoc_dist.neighbours.dense import ScannedSpace, TreeSpace
 from hoc_dist.neighbours.search import space_of
 from hoc_dist.neighbours.space import Space
@@ -53,7 +53,7 @@ class PointSearch:
             centres = np.array(means, space.rows.dtype)
         else:
             centres = space.rows[[run[len(run) // 2] for run in runs]]
-        homes = nearest_cells(space, centres, space.rows, 1)[:, 0]
+        homes = homes_of(space, centres, space.rows)
         used, homes = np.unique(homes, return_inverse=True)
         return InvertedFile(space, Cells(centres[used], min(PROBES, len(used))), homes)
 
