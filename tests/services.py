@@ -112,6 +112,13 @@ class Cluster(contextlib.AbstractContextManager):
         held = until(lambda: next(self.folder.glob("held-*"), None), "the trap")
         return next(h for h, worker in self.workers.items() if held.name == f"held-{worker.pid}")
 
+    def kill_and_catch_again(self, host, stage):
+        """Kill the host that is held, and wait until the stage holds another."""
+        (self.folder / "trap").write_text(f"{stage} 0")
+        self.workers[host].end()
+        (self.folder / f"held-{self.workers[host].pid}").unlink()
+        return self.caught()
+
     def release(self):
         for path in (*self.folder.glob("held-*"), *self.folder.glob("trap")):
             path.unlink()

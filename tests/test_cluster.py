@@ -12,6 +12,8 @@ from distributed import Client
 
 import hoc_dist
 from hoc_dist import ClusterError, InputError, JobError
+from hoc_dist.api import request
+from hoc_dist.inputs import read_network
 from tests.services import HOC_DIST, Cluster
 from tests.support import blobs, matrix, until, write_points
 
@@ -106,7 +108,8 @@ def test_ways_to_name_the_scheduler(cli, cluster, points, store, expected, monke
     assert np.array_equal(matrix(hoc_dist.open(store, workers=1)), matrix(expected))
 
 
-def test_an_unreachable_scheduler_is_named(cli, points, store):
+def test_an_unreachable_scheduler_is_named(cli, points, store, monkeypatch):
+    monkeypatch.setattr("hoc_dist.runtime.cluster.CONNECT_SECONDS", 1)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
@@ -138,6 +141,18 @@ def test_a_worker_with_another_version_is_named(cluster, client):
 def test_the_workers_memory_limit_bounds_the_plan(client):
     with pytest.raises(InputError, match=r"limit is 1\.6 GiB.*--memory-limit"):
         hoc_dist.cluster(blobs(30_000), method="average", client=client)
+
+
+def test_the_client_reads_within_its_own_memory(client, points, monkeypatch):
+    def read(*args, memory, **options):
+        limits.append(memory)
+        return read_network(*args, memory=memory, **options)
+
+    limits = []
+    monkeypatch.setattr("distributed.system.MEMORY_LIMIT", 100 * 2**30)
+    monkeypatch.setattr(request, "read_network", read)
+    plan = hoc_dist.cluster(points, client=client, dry_run=True)
+    assert limits == [80 * 2**30] and plan.memory_limit < 2 * 2**30
 
 
 def test_a_detached_job_outlives_its_client_and_waits_for_workers(
@@ -217,17 +232,21 @@ def test_a_job_cancelled_in_the_queue_never_runs(empty, store):
     assert job.status().state == "cancelled" and not list(store.glob("trials/order/c"))
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_stops_an_embedded_run_and_it_resumes(tmp_path, store, number):
+def test_signals_stop_an_embedded_run_and_it_resumes(tmp_path, store):
     data = blobs(3000, 8)
     command = (*HOC_DIST, "run", write_points(tmp_path / "big.csv", data), "--out", store)
     command += ("--trials", 60, "--workers", 1, "--delta", 0, "--format", "json")
+
+    def batches():
+        return len(list(Path(store).glob("trials/heights/c/*/0")))
+
     with Cluster(tmp_path) as here:
-        run = here.start(*command)
-        until(lambda: list(Path(store).glob("trials/heights/c/*/0")), "the first trials")
-        run.send_signal(number)
-        assert json.loads(run.finished(1).out)["state"] == "interrupted"
-        assert "Traceback" not in run.err and "resume" in run.err
-        assert hoc_dist.status(store).state == "interrupted"
+        for number in (signal.SIGINT, signal.SIGTERM):
+            before, run = batches(), here.start(*command)
+            until(lambda before=before: batches() > before, "more trials")
+            run.send_signal(number)
+            assert json.loads(run.finished(1).out)["state"] == "interrupted"
+            assert "Traceback" not in run.err and "resume" in run.err
+            assert hoc_dist.status(store).state == "interrupted"
         assert json.loads(here.start(*command).finished().out)["state"] == "done"
     assert np.array_equal(matrix(hoc_dist.open(store)), matrix(hoc_dist.cluster(data, trials=60)))

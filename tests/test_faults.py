@@ -9,6 +9,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import hoc_dist
@@ -128,6 +129,70 @@ def test_the_client_is_killed(hosts, job, number):
     )
     hosts.release()
     job.check()
+
+
+def chunks_in(store):
+    paths = (path for name in ("trials", "cut_metric") for path in Path(store, name).rglob("*"))
+    return {str(path.relative_to(store)): path.read_bytes() for path in paths if path.is_file()}
+
+
+def kill_a_worker_and_the_client(hosts, stage, *command):
+    """Kill both within one stage, give the command again, and return its summary."""
+    hosts.set_trap(stage)
+    client = hosts.hoc_dist(*command, "--format", "json")
+    held = hosts.caught()
+    until(lambda: hosts.work(f"finished {stage}"), "the other worker to finish a task")
+    hosts.kill_and_catch_again(held, stage)
+    time.sleep(0.5)  # for the receipts of tasks that have just finished
+    spared = set(hosts.work("finished"))
+    client.end()
+    hosts.release()
+    summary = json.loads(hosts.hoc_dist(*command, "--format", "json").finished().out)
+    began = hosts.work("began")
+    lasting = (work for work in spared if work.startswith((*STAGES, "neighbours")))
+    assert [work for work in lasting if began.count(work) > 1] == []
+    return summary
+
+
+@pytest.mark.parametrize("stage", ["trials", "thresholds"])
+def test_kills_during_a_run_with_tiles_on_demand(hosts, points, undisturbed, tmp_path, stage):
+    store = tmp_path / "run.zarr"
+    command = ("run", points, "--out", store, "--tiles", "on-demand", *FLAGS)
+    summary = kill_a_worker_and_the_client(hosts, stage, *command)
+    assert [covering["blocks"] for covering in summary["coverings"]] == undisturbed[1]
+    calm = hoc_dist.cluster(points, tiles="on-demand", **OPTIONS)
+    assert chunks_in(store) == chunks_in(calm.store) and not tiles_in(store)
+
+
+def test_kills_while_tiles_are_added(hosts, points, undisturbed, tmp_path):
+    store = tmp_path / "run.zarr"
+    hoc_dist.cluster(points, store=store, tiles="on-demand", **OPTIONS)
+    before = stamps(store)
+    kill_a_worker_and_the_client(hosts, "tiles", "tiles", store)
+    assert tiles_in(store) == undisturbed[0] and before.items() <= stamps(store).items()
+
+
+def test_kills_while_a_run_is_extended(hosts, points, undisturbed, tmp_path):
+    store = tmp_path / "run.zarr"
+    hoc_dist.cluster(points, store=store, trials=7, chunk=64)
+    full_batch = {key: stamp for key, stamp in stamps(store).items() if key.endswith("/c/0/0")}
+    full_batch = {key: stamp for key, stamp in full_batch.items() if key.startswith("trials/")}
+    command = ("run", points, "--out", store, "--extend", *FLAGS)
+    summary = kill_a_worker_and_the_client(hosts, "trials", *command)
+    assert (tiles_in(store), [c["blocks"] for c in summary["coverings"]]) == undisturbed
+    assert full_batch and full_batch.items() <= stamps(store).items()
+
+
+def test_kills_during_the_search_for_neighbours(hosts, tmp_path):
+    data, store = tmp_path / "wide.npy", tmp_path / "run.zarr"
+    np.save(data, blobs(1000, 300))  # enough work to be split into tasks
+    options = {"method": "graph", "metric": "cityblock", "trials": 4}
+    calm = hoc_dist.cluster(data, **options)
+    blocks = calm.groups(3).blocks
+    flags = (f"--{name}={value}" for name, value in options.items())
+    command = ("run", data, "--out", store, "--groups=3", *flags)
+    summary = kill_a_worker_and_the_client(hosts, "neighbours", *command)
+    assert chunks_in(store) == chunks_in(calm.store) and summary["groups"]["blocks"] == blocks
 
 
 def test_the_scheduler_is_killed(hosts, job):

@@ -70,8 +70,9 @@ def test_no_path_is_a_pattern(place, pattern):
 
 def test_overwriting_a_store_with_brackets_spares_its_neighbour(s3):
     where = {"storage_options": s3.options, **OPTIONS}
-    for name in ("run1.zarr", "run[1].zarr"):
-        hoc_dist.cluster(POINTS, store=f"{s3.url}/{name}", **where)
+    hoc_dist.cluster(POINTS, store=f"{s3.url}/run[1].zarr", **where)
+    for key in ("zarr.json", "cut_metric/c/1/1", "trials/zarr.json"):
+        s3.client.put_object(Bucket=s3.bucket, Key=f"run1.zarr/{key}", Body=b"")
     before = s3.objects("run1.zarr/")
     run = hoc_dist.cluster(POINTS[:20], store=f"{s3.url}/run[1].zarr", overwrite=True, **where)
     assert s3.objects("run1.zarr/") == before
@@ -116,15 +117,16 @@ def test_a_denied_delete_is_an_error(s3):
         hoc_dist.cluster(POINTS[:20], overwrite=True, **where)
 
 
-@pytest.mark.parametrize("refusal", [(501, "NotImplemented"), (400, "InvalidArgument")])
-def test_a_service_without_conditional_writes_serves(s3, local, refusal):
+def test_a_service_without_conditional_writes_serves(s3, local):
+    refusal = 501, "NotImplemented"
     s3.quirk = lambda request: s3_error(*refusal) if "If-None-Match" in request.headers else None
     store = f"{s3.url}/run.zarr"
     run = hoc_dist.cluster(POINTS, store=store, storage_options=s3.options, **OPTIONS)
     assert np.array_equal(matrix(run), matrix(local[1]))
-    files = Files(store, s3.options)
-    files.put("zarr.json", b"too late", exclusive=True)
-    assert files.get("zarr.json") != b"too late"
+    files, refusal = Files(store, s3.options), (400, "InvalidArgument")
+    for data in (b"first", b"too late"):
+        files.put("key", data, exclusive=True)
+    assert files.get("key") == b"first"
 
 
 @pytest.mark.parametrize(
@@ -202,7 +204,7 @@ def test_a_store_on_a_web_server_answers(local, server):
         url = f"{root}/run.zarr?{server.get('query', '')}".rstrip("?")
         assert_same_answers(hoc_dist.open(url), expected)
         assert hoc_dist.status(url).state == "done"
-        with pytest.raises((StoreError, hoc_dist.InputError), match="can only be read"):
+        with pytest.raises(hoc_dist.InputError, match="can only be read"):
             hoc_dist.cluster(POINTS, store=url, overwrite=True, **OPTIONS)
 
 
@@ -225,13 +227,13 @@ def test_a_chunk_missing_from_a_web_server_or_a_zip_is_named(local, tmp_path):
                 matrix(hoc_dist.open(location))
 
 
-@pytest.mark.parametrize("filed", [False, True])
-def test_the_input_and_the_store_may_be_on_different_services(s3, local, tmp_path, filed):
+def test_the_input_and_the_store_may_be_on_different_services(s3, tmp_path):
     points = write_points(tmp_path / "points.csv", POINTS)
-    options = {"s3": s3.options, "http": {"headers": {"X-A": "b"}}} if filed else s3.options
+    store, filed = f"{s3.url}/run.zarr", {"s3": s3.options, "http": {"headers": {"X-A": "b"}}}
     with web_server(tmp_path) as root:
-        where = {"store": f"{s3.url}/run.zarr", "storage_options": options}
-        hoc_dist.cluster(f"{root}/points.csv", **where, **OPTIONS)
-    assert np.array_equal(
-        matrix(hoc_dist.open(**where)), matrix(hoc_dist.cluster(points, **OPTIONS))
-    )
+        url = f"{root}/points.csv"
+        hoc_dist.cluster(url, store=store, storage_options=s3.options, **OPTIONS)
+        plan = hoc_dist.cluster(url, store=store, storage_options=filed, dry_run=True, **OPTIONS)
+    assert plan.nodes == len(POINTS)
+    run = hoc_dist.open(store, storage_options=filed)
+    assert np.array_equal(matrix(run), matrix(hoc_dist.cluster(points, **OPTIONS)))

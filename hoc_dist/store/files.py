@@ -182,6 +182,8 @@ class Files:
     def _find(self, path: str) -> dict[str, int]:
         if self.local:
             return dict(_walk(path))
+        if path.startswith(WEB) and "?" in path:  # fsspec would misread the links of such a page
+            return {}
         try:
             found = self._fs.find(path, detail=True)
         except Exception as error:
@@ -191,7 +193,9 @@ class Files:
         return {name: info.get("size") or 0 for name, info in found.items()}
 
     def is_vacant(self) -> bool:
-        """Say whether nothing is at the root yet."""
+        """Say whether nothing is at the root yet. Refuses a place where nothing can be put."""
+        if self.read_only:
+            raise InputError(f"a store at {self.name} can only be read: choose another --out")
 
         def look(path: str) -> bool:
             try:
