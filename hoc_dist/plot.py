@@ -4,30 +4,67 @@ None of them loads the whole cut metric of a large run. One that shows a sample,
 largest blocks, says so under its title.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hoc_dist import cutmetric
+from hoc_dist.api.keywords import naming_keywords
+from hoc_dist.cutmetric.base import evenly_spaced
 from hoc_dist.errors import InputError
+from hoc_dist.inputs.display import ATTACHMENT, unpack_columns
 from hoc_dist.results.blocks import Blocks
 from hoc_dist.results.covering import Covering
-from hoc_dist.views.colours import colouring
+from hoc_dist.results.groups import Groups
+from hoc_dist.results.groups_view import other_ks
+from hoc_dist.views.colours import Claim, colouring, colourings, tree_claims
+from hoc_dist.views.figures import diagrams, nodes, ordered, overlap, style
 from hoc_dist.views.figures import influences as influence_figure
 from hoc_dist.views.figures import nesting as nesting_figure
-from hoc_dist.views.figures import nodes, ordered, overlap, style
-from hoc_dist.views.positions import Map, node_map
-from hoc_dist.views.sample import cut_metric_among, spread
+from hoc_dist.views.labellings import given_labellings
+from hoc_dist.views.maps import given_layout, maps_of
+from hoc_dist.views.projections import Map
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from hoc_dist.api.run import Run
 
-__all__ = ["blocks", "cut_metric", "dendrogram", "influences", "nesting", "overlap_function"]
+__all__ = [
+    "blocks",
+    "cut_metric",
+    "dendrogram",
+    "influences",
+    "nesting",
+    "overlap_function",
+    "sharing",
+    "splits",
+]
 
 _HEAT_MAP_NODES = 1000
+
+
+def _claims(run: "Run") -> list[Claim]:
+    return tree_claims(run._intact().plain(), run.order)
+
+
+def _columns(run: "Run") -> dict[str, np.ndarray]:
+    return unpack_columns(run._intact().attachments.get(ATTACHMENT))
+
+
+def _strip(run: "Run", result: Blocks | None) -> ordered.Strip | None:
+    if result is None:
+        return None
+    return ordered.Strip(result, colouring(result, np.argsort(run.order)[:, None], _claims(run)))
+
+
+def _map(run: "Run", result: Blocks, xy: "ArrayLike | Sequence[str] | None") -> Map:
+    if xy is not None:
+        return given_layout(xy, _columns(run), len(run.ids), "xy")
+    groups = (lambda: result) if isinstance(result, Groups) else run.groups
+    return next(maps_of(run._intact(), groups, _columns(run)))
 
 
 def _check(run: "Run", result: Blocks | None) -> None:
@@ -44,44 +81,77 @@ def overlap_function(run: "Run", *, ax: "Axes | None" = None) -> "Axes":
     """
     function, levels = run.overlap_function(), run.levels()
     ax = style.axes(ax, (7.5, 3.8))
-    overlap.draw(ax, function, levels)
+    overlap.draw(ax, function, levels, run._store.n)
     return ax
 
 
+@naming_keywords()
 def blocks(
     run: "Run",
     result: Blocks | None = None,
     *,
-    xy: ArrayLike | None = None,
+    xy: ArrayLike | Sequence[str] | None = None,
+    labels: ArrayLike | None = None,
     names: bool | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw every node on a map, in the colour of its block or group.
 
-    A shared node is a black-ringed pie of its blocks' colours; past 1,500 of them, a black dot.
+    A shared node is a black-ringed pie of its blocks' colours; past 150 of them, a diamond. An
+    outlier is a cross. A group keeps its colour as k changes.
 
     Parameters
     ----------
     run : Run
     result : Covering or Groups, optional
         By default the suggested groups.
-    xy : array of shape (n, 2), optional
-        Your own coordinates, in input order. By default the points, their first two principal
-        components, or MDS of a matrix or of a graph's path lengths.
+    xy : array of shape (n, 2), str or two str, optional
+        Your own coordinates in input order, or the name of a stored layout or of two columns. By
+        default points in the plane, a stored layout, or a map on which the groups lie apart.
+    labels : array of shape (n,) or str, optional
+        Your own labels or numbers, or the name of a stored column, to colour the nodes by.
     names : bool, optional
         Whether to write the ids. By default, up to 60 nodes, or else a few shared ones.
     ax : matplotlib.axes.Axes, optional
     """
     _check(run, result)
-    if xy is None:
-        places = node_map(run._store)
-    else:
-        places = Map(np.asarray(xy, float), "")
-        if places.xy.shape != (len(run.ids), 2) or not np.isfinite(places.xy).all():
-            raise InputError(f"xy must hold two finite numbers for each of {len(run.ids):,} nodes")
+    own = None if labels is None else given_labellings(labels, _columns(run), len(run.ids))[0]
     result = run.groups() if result is None else result
+    places = _map(run, result, xy)
     ax = style.axes(ax, (7.5, 5))
-    nodes.draw(ax, result, places, names)
+    nodes.draw(ax, result, places, colouring(result, places.xy, _claims(run)), names, own)
+    return ax
+
+
+def sharing(run: "Run", result: Blocks | None = None, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw a disc for each group or block, and a line as wide as the nodes that two share.
+
+    By default it shows the suggested groups. The discs lie about where `blocks` draws their nodes.
+    """
+    _check(run, result)
+    result = run.groups() if result is None else result
+    paint = colouring(result, _map(run, result, None).xy, _claims(run))
+    ax = style.axes(ax, (7, 5.4))
+    diagrams.draw_sharing(ax, result, paint)
+    return ax
+
+
+def splits(run: "Run", ks: Iterable[int] | None = None, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the groups at several k as rows of bars, with ribbons from coarse groups to fine ones.
+
+    By default the values of k are the suggested one and the others that are worth a look.
+    """
+    if ks is None:
+        suggested = run.groups()
+        ks = [suggested.k, *other_ks(suggested)]
+    ks = list(ks)
+    if not ks:
+        raise InputError("give at least one number of groups")
+    scales = sorted({k: run.groups(k) for k in ks}.values(), key=lambda groups: groups.k)
+    first = [groups.k for groups in scales].index(ks[0])
+    paints = colourings(scales, first, np.argsort(run.order)[:, None], _claims(run))
+    ax = style.axes(ax, (7.5, 1.2 + 0.8 * len(scales)))
+    diagrams.draw_splits(ax, scales, paints, run.order)
     return ax
 
 
@@ -92,15 +162,16 @@ def cut_metric(run: "Run", result: Blocks | None = None, *, ax: "Axes | None" = 
     sorted by block first, and a strip shows the blocks and who is shared.
     """
     _check(run, result)
-    order = run.order
+    order, strip = run.order, _strip(run, result)
     stored = np.arange(len(order))
-    if result is not None:
-        homes = colouring(result, np.argsort(order)[:, None]).homes[order]
+    if strip is not None:
+        homes = strip.paint.homes[order]
         middles = np.bincount(homes, stored)[homes] / np.bincount(homes)[homes]
         stored = np.lexsort((homes, middles))
-    values = cut_metric_among(run._store, stored[spread(len(order), _HEAT_MAP_NODES)])
+    shown = stored[evenly_spaced(len(order), _HEAT_MAP_NODES)]
+    values = cutmetric.cut_metric(run._intact()).between(shown, shown)
     ax = style.axes(ax, (6.6, 5.8))
-    ordered.heat_map(ax, values, run.ids, order[stored], run.directed, result)
+    ordered.heat_map(ax, values, run.ids, order[stored], run.directed, strip)
     return ax
 
 
@@ -112,8 +183,8 @@ def dendrogram(run: "Run", result: Blocks | None = None, *, ax: "Axes | None" = 
     """
     _check(run, result)
     ax = style.axes(ax)
-    title = "Plain dendrogram" + ", by the greater of the two directions" * run.directed
-    ordered.dendrogram(ax, run._store.plain(), run.ids, run.order, title, result)
+    title = "Plain dendrogram" + (", by the greater of the two directions" if run.directed else "")
+    ordered.dendrogram(ax, run._store.plain(), run.ids, run.order, title, _strip(run, result))
     return ax
 
 
@@ -126,10 +197,16 @@ def nesting(
     60 blocks, with widths in proportion to their sizes.
     """
     if deltas is None:
-        deltas = [level.delta for level in run.levels() if level.n_blocks is not None]
+        levels = run.levels()
+        if levels.sampled:
+            raise InputError(
+                "the levels of this run are those of a sample, and all its nodes may have far more "
+                "blocks there: give the deltas to draw"
+            )
+        deltas = [level.delta for level in levels if level.n_blocks is not None]
     coverings = run.coverings(deltas)
     ax = style.axes(ax, (7.5, 4.6))
-    nesting_figure.draw(ax, coverings, run.order)
+    nesting_figure.draw(ax, coverings, run.order, _claims(run))
     return ax
 
 

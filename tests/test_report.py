@@ -18,7 +18,7 @@ import hoc_dist
 from hoc_dist import InputError
 from hoc_dist.cli import main
 from hoc_dist.results.groups import Groups
-from hoc_dist.views.positions import Map
+from hoc_dist.views.projections import Map
 from hoc_dist.views.report.payload import MAX_BYTES, View, payload
 from tests.conftest import need
 

@@ -19,8 +19,7 @@ from hoc_dist.results.covering import Covering
 from hoc_dist.results.overlap import OverlapFunction
 from hoc_dist.views.colours import PALETTE, colouring
 from hoc_dist.views.curve import MAX_STEPS, curve
-from hoc_dist.views.positions import cut_metric_map, node_map
-from hoc_dist.views.sample import MAX_READ, cut_metric_among, spread
+from hoc_dist.views.projections import cut_metric_map, projection
 
 HOSTILE = ["<script>", "=1+1", r"$\nocommand$", "$x$", "a_b^c", "two\nlines"]
 
@@ -55,7 +54,7 @@ def named():
 
 @pytest.fixture(scope="module")
 def large():
-    return cluster(random(MAX_READ + 500, 2), trials=3)
+    return cluster(random(4500, 2), trials=3)
 
 
 KINDS = {
@@ -154,26 +153,20 @@ def test_figures_of_a_large_run_say_what_they_leave_out(large):
     assert "highest 500 of 4,499" in part(draw(plot.dendrogram, large), "note").get_text()
 
 
-def test_the_sample_from_the_trials_equals_the_stored_cut_metric(large):
-    nodes = np.random.default_rng(0).permutation(spread(len(large.ids), 50))
-    stored = large._store.read_cut_metric(nodes, nodes)
-    assert np.allclose(cut_metric_among(large._store, nodes), stored, rtol=1e-6, atol=0)
-
-
 @pytest.mark.parametrize("n", [25, 450])
 def test_mds_recovers_points_from_their_distances(n):
     points = random(n, 2)
-    found = node_map(cluster(cdist(points, points), kind="matrix", noise=0)._store)
+    found = projection(cluster(cdist(points, points), kind="matrix", noise=0)._store)
     assert np.allclose(pdist(found.xy), pdist(points), atol=0.01)
 
 
 def test_wide_points_are_projected_as_by_pca():
     points = random(80, 30) * 0.8 ** np.arange(30)
-    found = node_map(cluster(points, noise=0)._store)
+    found = projection(cluster(points, noise=0)._store)
     assert np.allclose(np.abs(found.xy), np.abs(PCA(2).fit_transform(points)), atol=1e-6)
 
 
-@pytest.mark.parametrize("place", [node_map, cut_metric_map])
+@pytest.mark.parametrize("place", [projection, cut_metric_map])
 def test_pieces_of_a_graph_do_not_cover_each_other(place):
     graph = nx.disjoint_union_all([nx.cycle_graph(n) for n in (20, 3, 9, 1, 2, 1)])
     xy = place(cluster(graph)._store).xy

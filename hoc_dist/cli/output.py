@@ -1,6 +1,7 @@
 """Results on standard output, as text, JSON or CSV."""
 
 import csv
+import io
 import json
 import math
 import sys
@@ -14,9 +15,10 @@ from hoc_dist.pipeline.status import Status
 from hoc_dist.questions.summary import Answers
 from hoc_dist.results.covering import Covering
 from hoc_dist.results.groups import Groups
+from hoc_dist.results.groups_view import phrases
 from hoc_dist.results.levels import Level, Levels
 
-LEVEL_KEYS = ("delta", "n_blocks", "n_overlap", "low", "high")
+LEVEL_KEYS = ("delta", "n_blocks", "n_overlap", "low", "high", "sampled")
 
 
 def _json(value: Any) -> None:
@@ -24,13 +26,17 @@ def _json(value: Any) -> None:
 
 
 def _rows(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
-    csv.writer(sys.stdout, lineterminator="\n").writerows([header, *rows])
+    from hoc_dist.views.exports import for_file
+
+    table = io.StringIO()
+    csv.writer(table, lineterminator="\n").writerows([header, *rows])
+    sys.stdout.write(for_file(table.getvalue(), sys.stdout))
 
 
-def _table(result: Any) -> None:
+def _table(result: Any, by_node: bool = False) -> None:
     from hoc_dist.views.exports import write_csv
 
-    write_csv(result, sys.stdout)
+    write_csv(result, sys.stdout, by_node=by_node)
 
 
 def _finite(value: float | None) -> float | None:
@@ -55,6 +61,15 @@ def _groups(found: Groups) -> dict[str, Any]:
         "ids": list(found.ids),
         "labels": found.labels.tolist(),
         "runners_up": list(found.runners_up),
+        "structured": bool(found.structured),
+        "scales": [{"k": int(k), "score": float(score)} for k, score in found.scales],
+        "second": found.second.tolist(),
+        "confidence": found.confidence.astype(float).round(4).tolist(),
+        "outliers": found.outliers,
+        "exemplars": found.exemplars,
+        "names": found.names,
+        "traits": phrases(found),
+        "notes": [] if found.run is None else found.run.notes,
     }
 
 
@@ -77,7 +92,7 @@ def levels(form: str, run: Run, found: Levels) -> None:
     elif form == "csv":
         _rows(LEVEL_KEYS, ([getattr(level, key) for key in LEVEL_KEYS] for level in found))
     else:
-        print(text.paragraphs(text.levels(found, len(run.ids)), text.next_steps(run, found, None)))
+        print(text.paragraphs(text.levels(found, run._store.n), text.after_levels(run, found)))
 
 
 def coverings(form: str, found: Sequence[Covering]) -> None:
@@ -89,16 +104,26 @@ def coverings(form: str, found: Sequence[Covering]) -> None:
         print(text.paragraphs(*map(text.covering, found)))
 
 
-def groups(form: str, found: Groups) -> None:
+def groups(
+    form: str,
+    found: Groups,
+    source: str | Sequence[str] | None = None,
+    placed: bool = False,
+    by_node: bool = False,
+) -> None:
+    """Print groups. `source` is the store, or the data file and its flags, as they were typed."""
     if form == "json":
         _json(_groups(found))
     elif form == "csv":
-        _table(found)
+        _table(found, by_node)
     else:
-        print(text.groups(found))
+        words = [source] if isinstance(source, str) else source
+        steps = text.after_groups(found, words) if words and not placed else ""
+        print(text.paragraphs(text.groups(found, placed), text.choice(found.run), steps))
 
 
-def summary(form: str, run: Run, answers: Answers) -> None:
+def summary(form: str, run: Run, answers: Answers, source: str | None = None) -> None:
+    """Print what a run found. `source` is its input, as it was typed."""
     if form == "json":
         _json(
             {
@@ -117,4 +142,4 @@ def summary(form: str, run: Run, answers: Answers) -> None:
     elif form == "csv":
         _table(answers.coverings or answers.groups or [])
     else:
-        print(text.summary(run, answers))
+        print(text.summary(run, answers, source))

@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from hoc_dist.errors import InputError
 from hoc_dist.results.html import ROWS, html_table
-from hoc_dist.wording import block_names, count, node_listing
+from hoc_dist.results.titles import titles
+from hoc_dist.wording import NAMES, block_names, count, node_listing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,15 +60,19 @@ class Blocks:
         shape = len(self.ids), len(self.members)
         return sparse.csc_array((ones, np.concatenate(list(self.members)), starts), shape).tocsr()
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self, *, by_node: bool = False) -> "pd.DataFrame":
         """Return a tidy table with a row for each node in each of its blocks, in input order.
 
         A covering has the columns ``node``, ``block``, ``shared`` and ``delta``. Groups have
         ``node``, ``group``, ``shared``, ``main_group`` and ``strength``.
+
+        With `by_node`, groups give one row for each node: ``node``, ``group``, ``second_group``,
+        ``shared``, ``confidence`` and ``outlier``, then ``name`` if a group has one, and the
+        input's columns that were not clustered.
         """
         import pandas as pd
 
-        table = columns(self)
+        table = node_columns(self) if by_node else columns(self)
         # Left to itself, pandas would turn the ids 1 and 2.5 into 1.0 and 2.5.
         mixed = len(set(map(type, self.ids))) > 1
         ids = pd.Series(list(self.ids), dtype=object if mixed else None)
@@ -75,10 +81,27 @@ class Blocks:
     def _repr_html_(self) -> str:
         return _html(self)
 
-    # What a kind of result adds to the table, the headline and the notebook's view.
+    @cached_property
+    def _titles(self) -> Sequence[Hashable]:
+        return titles(self.ids, self._display)
+
+    # What a kind of result adds to the tables, the lists, the headline and the notebook's view.
+
+    @cached_property
+    def _display(self) -> dict[str, np.ndarray]:
+        """The input's columns that were not clustered."""
+        return {}
+
+    def _ranked(self, i: int) -> np.ndarray:
+        """The positions of a block's nodes, the most typical first: those in the fewest blocks."""
+        nodes = self.members[i]
+        return nodes[np.argsort(self.counts[nodes], kind="stable")]
 
     def _columns(self, nodes: np.ndarray, blocks: np.ndarray) -> dict[str, np.ndarray]:
         return {}
+
+    def _node_columns(self) -> dict[str, np.ndarray]:
+        raise InputError("only groups have a table by node: the blocks of a node have no main one")
 
     def _where(self) -> str:
         return ""
@@ -101,6 +124,19 @@ def columns(result: Blocks) -> dict[str, np.ndarray]:
     return {"node": nodes, noun(result): blocks, "shared": shared, **result._columns(nodes, blocks)}
 
 
+def node_columns(result: Blocks) -> dict[str, np.ndarray]:
+    """Return the columns of the table with one row a node. Text is in arrays of objects."""
+    table = {"node": np.arange(len(result.ids)), **result._node_columns()}
+    if any(names := getattr(result, "names", ())):
+        table["name"] = np.array([name or "" for name in names], object)[table["group"]]
+    for name, column in result._display.items():
+        while name in table:
+            name = f"input_{name}"
+        if column.ndim == 1:
+            table[name] = column
+    return table
+
+
 def headline(result: Blocks) -> str:
     shared = int(np.count_nonzero(result.counts > 1))
     nodes = count(len(result.ids), "node")
@@ -108,11 +144,35 @@ def headline(result: Blocks) -> str:
     return f"{count(len(result.members), noun(result))}{result._where()}: {sharing}"
 
 
+def ranked(result: Blocks, block: int) -> np.ndarray:
+    """Return the positions of a block's nodes, the most typical first."""
+    return result._ranked(block)
+
+
+def node_titles(result: Blocks) -> Sequence[Hashable]:
+    """Return what to call each node in a list."""
+    return result._titles
+
+
+def typical_members(result: Blocks, block: int, most: int = NAMES) -> str:
+    return node_listing(node_titles(result), ranked(result, block), most)
+
+
+def shared_sizes(result: Blocks, most: int) -> list[int]:
+    """Count the shared nodes in each of the first blocks."""
+    return [int(np.count_nonzero(result.counts[nodes] > 1)) for nodes in result.members[:most]]
+
+
 def between(result: Blocks) -> list[tuple[tuple[int, ...], list[int]]]:
-    """Sort the shared nodes by the blocks that hold them. The set with most nodes comes first."""
-    matrix = result.to_sparse()
+    """Sort the shared nodes by the blocks that hold them. The set with most nodes comes first.
+
+    Within a set of groups, the nodes that are most evenly divided come first.
+    """
+    matrix, shared = result.to_sparse(), np.flatnonzero(result.counts > 1)
+    if (confidence := getattr(result, "confidence", None)) is not None:
+        shared = shared[np.argsort(confidence[shared], kind="stable")]
     found = defaultdict(list)
-    for node in np.flatnonzero(result.counts > 1).tolist():
+    for node in shared.tolist():
         found[matrix.indices[matrix.indptr[node] : matrix.indptr[node + 1]].tobytes()].append(node)
     sets = [
         (tuple(np.frombuffer(key, matrix.indices.dtype).tolist()), v) for key, v in found.items()
@@ -120,24 +180,25 @@ def between(result: Blocks) -> list[tuple[tuple[int, ...], list[int]]]:
     return sorted(sets, key=lambda item: (-len(item[1]), item[0]))
 
 
-def _html(result: Blocks) -> str:
-    word = noun(result)
+def shared_html(result: Blocks) -> str:
+    sets = between(result)
     rows = (
-        (
-            i,
-            f"{len(block):,}",
-            f"{(result.counts[block] > 1).sum():,}",
-            node_listing(result.ids, block),
-        )
-        for i, block in enumerate(result.members[:ROWS])
+        (block_names(blocks), f"{len(nodes):,}", node_listing(node_titles(result), nodes, 4))
+        for blocks, nodes in sets[:ROWS]
+    )
+    header = f"shared by {noun(result)}s", "nodes", "who"
+    return html_table(header, rows, len(sets) - ROWS) if sets else ""
+
+
+def _html(result: Blocks) -> str:
+    rows = (
+        (i, f"{len(result.members[i]):,}", f"{shared:,}", typical_members(result, i))
+        for i, shared in enumerate(shared_sizes(result, ROWS))
     )
     parts = [
         f"<p><strong>{headline(result)}</strong></p>",
-        html_table((word, "nodes", "shared", "members"), rows, len(result.members) - ROWS),
+        html_table((noun(result), "nodes", "shared", "members"), rows, len(result.members) - ROWS),
+        shared_html(result),
+        result._more_html(),
     ]
-    if sets := between(result):
-        shared = (
-            (block_names(b), f"{len(v):,}", node_listing(result.ids, v)) for b, v in sets[:ROWS]
-        )
-        parts.append(html_table((f"shared by {word}s", "nodes", "who"), shared, len(sets) - ROWS))
-    return f"<div>{''.join(parts)}{result._more_html()}</div>"
+    return f"<div>{''.join(parts)}</div>"

@@ -1,9 +1,15 @@
-"""The colours of blocks, which the figures and the report share."""
+"""The colours of blocks, which the figures and the report share.
 
+A colour belongs to a set of nodes, and goes to the block that holds most of them. So a group keeps
+its colour as k changes, although its number may not stay.
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from hoc_dist.network import Dendrogram
 from hoc_dist.results.blocks import Blocks
 from hoc_dist.results.groups import Groups
 
@@ -11,7 +17,9 @@ from hoc_dist.results.groups import Groups
 PALETTE = (
     *("#3d9bd9", "#e69f00", "#1fae85", "#cc79a7", "#e0602a", "#e3d534"),
     *("#8f7fe0", "#8fd6e8", "#a9795a", "#a3cf62", "#f5b3c0", "#5f8a96"),
+    *("#2750a8", "#a82a4e", "#2e7d3c", "#ffc587", "#6a3d9a", "#8a8420", "#ee4fb0", "#74e0b5"),
 )
+SHADES = ("#081d58", "#225ea8", "#41b6c4", "#c7e9b4", "#ffffd9")
 GREY = "#b9bdc4"
 INK = "#1a1d21"
 ACCENT = "#c8401f"
@@ -19,6 +27,12 @@ COLOURS = (*PALETTE, GREY)
 ALONE = len(PALETTE)  # the colour of a node that is a block of a covering by itself
 MAX_NUMBERED = 150
 MAX_COLOURED = 1000  # blocks that get a colour unlike their neighbours'
+MAX_VOTERS = 2000  # nodes of a block, evenly spaced, that find its centre or pass on its colour
+
+
+class Claim(NamedTuple):
+    nodes: np.ndarray  # input positions
+    colour: int
 
 
 class Colouring(NamedTuple):
@@ -27,28 +41,89 @@ class Colouring(NamedTuple):
     centres: np.ndarray  # of the first blocks
 
 
-def colouring(result: Blocks, places: np.ndarray) -> Colouring:
-    """Colour the blocks of nodes at `places`, (n, d). A colour is used again only far away."""
-    sizes = np.array([len(block) for block in result.members])
+def _some(nodes: np.ndarray) -> np.ndarray:
+    return nodes[:: len(nodes) // MAX_VOTERS + 1]
+
+
+def tree_claims(tree: Dendrogram, order: np.ndarray) -> list[Claim]:
+    """Give each colour a run of the leaves `order`. A split's smaller side takes a new one."""
+    heights = np.minimum(
+        tree.heights, 2 * tree.heights[np.isfinite(tree.heights)].max(initial=1e-30)
+    )
+
+    def best_split(start: int, stop: int) -> tuple[float, int]:
+        left = np.arange(1, stop - start)
+        # The sizes count too, or strays would use up the colours.
+        worth = heights[start : stop - 1] * np.sqrt(left * left[::-1] / (stop - start))
+        return (worth.max(), start + 1 + int(worth.argmax())) if len(left) else (-1.0, start)
+
+    runs, splits = [(0, len(order))], [best_split(0, len(order))]
+    while len(runs) < min(len(PALETTE), len(order)):
+        i = splits.index(max(splits))
+        (start, stop), cut = runs[i], splits[i][1]
+        runs[i], smaller = sorted([(start, cut), (cut, stop)], key=lambda run: run[0] - run[1])
+        runs.append(smaller)
+        splits[i] = best_split(*runs[i])
+        splits.append(best_split(*smaller))
+    return [Claim(order[start:stop], colour) for colour, (start, stop) in enumerate(runs)]
+
+
+def claims_of(result: Blocks, paint: Colouring) -> list[Claim]:
+    """Return the claims that pass a result's colours on to another of the same nodes."""
+    blocks = zip(result.members[:MAX_COLOURED], paint.colours.tolist(), strict=False)
+    return [Claim(nodes, colour) for nodes, colour in blocks if colour != ALONE]
+
+
+def homes_of(result: Blocks) -> np.ndarray:
     if isinstance(result, Groups):
-        homes, alone = result.labels, np.zeros(len(sizes), bool)
-    else:
-        homes, alone = np.empty(len(result.ids), np.int64), sizes == 1
-        for position in reversed(range(len(sizes))):
-            homes[result.members[position]] = position
-    centres = np.array([np.median(places[b], axis=0) for b in result.members[:MAX_COLOURED]])
-    colours = np.arange(len(sizes)) % len(PALETTE)
-    for block in range(len(PALETTE), len(centres)):
-        nearest = np.full(len(PALETTE), np.inf)
-        np.minimum.at(
-            nearest, colours[:block], np.abs(centres[:block] - centres[block]).sum(axis=1)
-        )
-        colours[block] = nearest.argmax()
-    colours[alone] = ALONE
+        return result.labels
+    homes = np.empty(len(result.ids), np.int64)
+    for position in reversed(range(len(result.members))):
+        homes[result.members[position]] = position
+    return homes
+
+
+def colouring(result: Blocks, places: np.ndarray, claims: Sequence[Claim] = ()) -> Colouring:
+    """Colour the blocks of nodes at `places`, (n, d). A block takes the first claim that it wins.
+
+    The others take unused colours, and when none is left, the one whose blocks are farthest away.
+    """
+    homes, sizes = homes_of(result), np.array([len(block) for block in result.members])
+    centres = np.array([_centre(places[_some(nodes)]) for nodes in result.members[:MAX_COLOURED]])
+    colours = np.full(len(sizes), -1)
+    if not isinstance(result, Groups):
+        colours[sizes == 1] = ALONE
+    for nodes, colour in claims:
+        block = np.bincount(homes[_some(nodes)]).argmax()
+        if colours[block] < 0:
+            colours[block] = colour
+    first = colours[: len(centres)]
+    for block in np.flatnonzero(first < 0):
+        nearest = np.full(len(COLOURS), np.inf)
+        apart = np.abs(centres[first >= 0] - centres[block]).sum(axis=1)
+        np.minimum.at(nearest, first[first >= 0], apart)
+        first[block] = nearest[:ALONE].argmax()
+    colours[colours < 0] = np.flatnonzero(colours < 0) % len(PALETTE)
     return Colouring(homes, colours, centres)
+
+
+def _centre(places: np.ndarray) -> np.ndarray:
+    """The place nearest the middle, so that the number of a ring is on the ring."""
+    return places[np.square(places - np.median(places, axis=0)).sum(axis=1).argmin()]
+
+
+def colourings(
+    results: Sequence[Blocks], first: int, places: np.ndarray, claims: Sequence[Claim]
+) -> list[Colouring]:
+    """Colour results that run from coarse to fine: the `first`, then each from its neighbour."""
+    found = {first: colouring(results[first], places, claims)}
+    for i in (*range(first + 1, len(results)), *reversed(range(first))):
+        before = i - 1 if i > first else i + 1
+        found[i] = colouring(results[i], places, claims_of(results[before], found[before]))
+    return [found[i] for i in range(len(results))]
 
 
 def prominent(result: Blocks) -> list[int]:
     """Return the blocks that are large enough to carry their number on a map."""
-    least = max(len(result.ids) / 500, 2)
+    least = 1 if isinstance(result, Groups) else max(len(result.ids) / 500, 2)
     return [i for i, block in enumerate(result.members[:MAX_NUMBERED]) if len(block) >= least]

@@ -38,8 +38,8 @@ def curve(function: OverlapFunction, marked: Sequence[float]) -> Curve:
         deltas = np.append(deltas, 1.3 * end if log else end + (end - start) / 16)
         counts = np.append(counts, counts[-1])
     if len(deltas) > MAX_STEPS:
-        kept = _extremes(np.log(deltas) if log else deltas, counts)
-        deltas, counts = deltas[kept], counts[kept]
+        drawn = _extremes(np.log(deltas) if log else deltas, counts)
+        deltas, counts = deltas[drawn], counts[drawn]
     return Curve(deltas, counts, bool(log), note)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from hoc_dist.credentials import redact
 from hoc_dist.errors import InputError, require
 from hoc_dist.questions.covering.nesting import nesting
-from hoc_dist.results.blocks import Blocks, columns
+from hoc_dist.results.blocks import Blocks, columns, node_columns
 from hoc_dist.results.covering import LARGEST_DELTA, Covering
 from hoc_dist.results.groups import Groups
 from hoc_dist.store.files import Files
@@ -24,13 +24,15 @@ if TYPE_CHECKING:
 
 Location = str | os.PathLike[str]
 
-SUFFIXES = (".csv", ".parquet", ".json", ".graphml")
+TABLES = (".csv", ".parquet")
+SUFFIXES = (*TABLES, ".json", ".graphml")
 CSV_BATCH = 100_000  # rows turned into text at a time
 
 # Apostrophes that are there already get one more, so that the guard can be undone.
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
 _NUMBER = re.compile(r"-\d+(\.\d+)?")
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _NOT_XML = re.compile("[\ud800-\udfff\ufffe\uffff]")
 
 
@@ -59,7 +61,9 @@ def save(path: Location, data: bytes) -> None:
     Files(folder or ".").put(name, data)
 
 
-def export(result: "Blocks | Sequence[Covering] | nx.DiGraph", path: Location) -> None:
+def export(
+    result: "Blocks | Sequence[Covering] | nx.DiGraph", path: Location, *, by_node: bool = False
+) -> None:
     """Write a result in the format that the file's suffix names. The write is atomic.
 
     Parameters
@@ -69,23 +73,25 @@ def export(result: "Blocks | Sequence[Covering] | nx.DiGraph", path: Location) -
         ``.csv`` and ``.parquet`` take the table of `to_frame`. ``.json`` is CDlib's format, for
         one covering or for groups. ``.graphml`` takes the influences of one covering, or the
         nesting of several.
+    by_node : bool
+        Write the table of groups that has one row for each node.
 
     Raises
     ------
     InputError
         If the format cannot hold the result, or the file cannot be written there.
     """
-    suffix = check_target(path)
+    suffix = check_target(path, TABLES if by_node else SUFFIXES)
     if not isinstance(result, Blocks | Sequence):
         check_target(path, [".graphml"])
         return save(path, _graphml(result))
     parts = _parts(result)
     if suffix == ".csv":
         text = io.StringIO()
-        write_csv(parts, text)
+        write_csv(parts, text, by_node=by_node)
         data = text.getvalue().encode()
     elif suffix == ".parquet":
-        data = _parquet(parts)
+        data = _parquet(parts, by_node)
     elif suffix == ".json":
         if len(parts) > 1:
             raise InputError("CDlib's JSON holds one covering: give one delta, or write a .csv")
@@ -123,25 +129,30 @@ def _cell(node: Hashable) -> str:
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
-def write_csv(result: Blocks | Sequence[Blocks], file: TextIO) -> None:
+def for_file(text: str, file: TextIO) -> str:
+    """Spell out what a terminal would obey, such as an escape code. Other files get it as it is."""
+    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text) if file.isatty() else text
+
+
+def write_csv(result: Blocks | Sequence[Blocks], file: TextIO, *, by_node: bool = False) -> None:
     """Write the table of `to_frame`, for one result or several coverings, to an open text file."""
-    parts = _parts(result)
-    for position, part in enumerate(parts):
-        table = columns(part)
+    for position, part in enumerate(_parts(result)):
+        table = node_columns(part) if by_node else columns(part)
         if position == 0:
-            file.write(",".join(table) + "\n")
+            file.write(for_file(",".join(map(_cell, table)) + "\n", file))
         cells, nodes = np.array([_cell(node) for node in part.ids], object), table.pop("node")
         for start in range(0, len(nodes), CSV_BATCH):
             batch = slice(start, start + CSV_BATCH)
-            fields = [
-                cells[nodes[batch]],
-                *(column[batch].astype(str) for column in table.values()),
-            ]
-            rows = zip(*(field.tolist() for field in fields), strict=True)
-            file.write("".join(",".join(row) + "\n" for row in rows))
+            fields = [cells[nodes[batch]].tolist(), *(_cells(c[batch]) for c in table.values())]
+            text = "".join(",".join(row) + "\n" for row in zip(*fields, strict=True))
+            file.write(for_file(text, file))
 
 
-def _parquet(parts: Sequence[Blocks]) -> bytes:
+def _cells(column: np.ndarray) -> list[str]:
+    return list(map(_cell, column)) if column.dtype == object else column.astype(str).tolist()
+
+
+def _parquet(parts: Sequence[Blocks], by_node: bool) -> bytes:
     import pyarrow as pa
     import pyarrow.parquet
 
@@ -150,8 +161,9 @@ def _parquet(parts: Sequence[Blocks]) -> bytes:
         # A column has one type, so any ids but whole numbers go as text.
         whole = all(type(node) is int and abs(node) < 2**63 for node in part.ids)
         ids = pa.array(part.ids if whole else [_text(node) for node in part.ids])
-        table = columns(part)
-        tables.append(pa.table({**table, "node": ids.take(table["node"])}))
+        table = node_columns(part) if by_node else columns(part)
+        texts = {name: list(map(_text, c)) for name, c in table.items() if c.dtype == object}
+        tables.append(pa.table({**table, **texts, "node": ids.take(table["node"])}))
     file = io.BytesIO()
     pyarrow.parquet.write_table(pa.concat_tables(tables), file)
     return file.getvalue()

@@ -8,13 +8,12 @@ from hoc_dist.wording import count
 
 def run_html(store: Store) -> str:
     """Describe a run from its manifest alone, so that showing it starts no work."""
-    store = getattr(store, "_store", store)
     manifest = store.manifest
     title = f"{'Directed run' if manifest.directed else 'Run'} of {count(manifest.n, 'node')}"
     if manifest.trials:
         title += f" and {count(manifest.trials, 'trial')}"
     rows = [
-        *(("note" if i else "input", note) for i, note in enumerate(manifest.source["notes"])),
+        *(("note" if i else "input", note) for i, note in enumerate(store.notes())),
         ("settings", ", ".join(f"{key}={value!r}" for key, value in settings(manifest).items())),
         ("next", ".groups(), .levels(), .covering(delta), .report('report.html')"),
     ]

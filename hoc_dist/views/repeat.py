@@ -15,7 +15,7 @@ def settings(manifest: Manifest) -> dict[str, Any]:
     unused: tuple[str, ...] = TRIAL_SETTINGS if kind in ("cut-metric", "dendrograms") else ()
     if kind != "points":
         unused += ("metric",)
-    given = {**manifest.source["reading"], **manifest.settings}
+    given = manifest.keywords
     return {key: value for key, value in given.items() if value is not None and key not in unused}
 
 
@@ -40,7 +40,18 @@ def command(manifest: Manifest) -> str:
     for key, value in given.items():
         if isinstance(value, bool):
             words.append(flag(key if value else f"no_{key}"))
-            continue
-        for part in map(str, value if isinstance(value, list) else [value]):
-            words += [f"{flag(key)}={part}"] if part.startswith("-") else [flag(key), part]
+        else:
+            words += flag_words(flag(key), value)
     return shlex.join(words)
+
+
+def flag_words(name: str, value: Any) -> list[str]:
+    """Write a flag with its value, or once for each of a list.
+
+    >>> flag_words("--ignore", ["x", "-y"])
+    ['--ignore', 'x', '--ignore=-y']
+    """
+    words = []
+    for part in map(str, value if isinstance(value, list) else [value]):
+        words += [f"{name}={part}"] if part.startswith("-") else [name, part]
+    return words

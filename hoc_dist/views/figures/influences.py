@@ -30,7 +30,7 @@ def draw(ax: Axes, covering: Covering) -> None:
     style.heading(
         ax,
         f"{count(len(covering.edges), 'influence')} at delta {covering.delta}",
-        f"the largest {MAX_GRID} of {total:,} blocks" * (total > MAX_GRID),
+        f"the largest {MAX_GRID} of {total:,} blocks" if total > MAX_GRID else "",
         note,
     )
 
@@ -94,7 +94,7 @@ def _arrows(ax: Axes, covering: Covering, graph: nx.DiGraph) -> str:
         ax.add_artist(arrow)
     ax.set(xlim=(0, 1), ylim=(0, 1))
     ax.set_axis_off()
-    return "grey: also reached through other blocks" * faint
+    return "grey: also reached through other blocks" if faint else ""
 
 
 def _rows(graph: nx.DiGraph, cycles: nx.DiGraph) -> list[list[int]]:

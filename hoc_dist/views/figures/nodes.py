@@ -1,69 +1,120 @@
-"""Blocks on a map. A shared node is a ringed pie of its blocks' colours."""
+"""Blocks on a map. A shared node is a ringed pie of its blocks' colours, or else a diamond."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
-from hoc_dist.results.blocks import Blocks, headline, noun
-from hoc_dist.views.colours import (
-    ALONE,
-    COLOURS,
-    GREY,
-    INK,
-    PALETTE,
-    Colouring,
-    colouring,
-    prominent,
-)
+from hoc_dist.results import groups_view
+from hoc_dist.results.blocks import Blocks, headline, node_titles, noun
+from hoc_dist.results.groups import Groups
+from hoc_dist.views.colours import ALONE, COLOURS, GREY, INK, PALETTE, Colouring, prominent
 from hoc_dist.views.figures import style
-from hoc_dist.views.positions import Map
+from hoc_dist.views.labellings import Labelling
+from hoc_dist.views.projections import Map
 from hoc_dist.wording import label
 
-MAX_PIES = 1500  # more shared nodes than this are black dots
+MAX_PIES = 150  # more shared nodes than this are diamonds, no larger than the other nodes
 MAX_SLICES = 4
 MAX_NAMED_SHARED = 12
+MAX_UNNUMBERED = 6  # blocks that their colours alone tell apart
+MAX_KEYED = 24
 MAX_VECTOR = 5000  # more marks than this are a bitmap in a PDF or SVG
 
 
-def draw(ax: Axes, result: Blocks, places: Map, names: bool | None) -> None:
+def draw(
+    ax: Axes,
+    result: Blocks,
+    places: Map,
+    paint: Colouring,
+    names: bool | None,
+    labelling: Labelling | None = None,
+) -> None:
     xy, n = places.xy, len(result.ids)
-    paint = colouring(result, xy)
     shared, single = np.flatnonzero(result.counts > 1), np.flatnonzero(result.counts == 1)
     across = min(style.points_across(ax))
     size = float(np.clip(0.6 * across / np.sqrt(n), 1.0, 10))
+    large = max(1.3 * size, float(np.clip(0.15 * across / np.sqrt(len(shared) + 1), 5, 8)))
     if len(places.links):
         ax.add_collection(LineCollection(list(xy[places.links]), color="#d5d8dd", lw=0.6, zorder=0))
-    colours = np.array(COLOURS)[paint.colours[paint.homes[single]]]
-    x, y = xy.T
-    ax.scatter(x[single], y[single], size**2, colours, lw=0, rasterized=n > MAX_VECTOR, gid="nodes")
-    pies = len(shared) <= MAX_PIES
-    large = max(1.5 * size, float(np.clip(0.3 * across / np.sqrt(len(shared) + 1), 3.5, 8)))
-    if pies and len(shared):
-        _pies(ax, result, xy, paint, large)
-    elif len(shared):
-        many = len(shared) > MAX_VECTOR
-        ax.scatter(x[shared], y[shared], size**2, INK, lw=0, rasterized=many, gid="shared")
-
+    if labelling is None:
+        key = _by_blocks(ax, result, xy, paint, size, large)
+    else:
+        key = _by_labels(ax, labelling, xy, size)
     _frame(ax, places)
-    listed = int(np.count_nonzero(paint.colours != ALONE)) <= len(PALETTE)
-    style.legend(ax, _key(result, paint, listed, pies))
-    if not listed:
+    if key:
+        style.legend(ax, key)
+    if labelling is not None or np.count_nonzero(paint.colours != ALONE) > MAX_UNNUMBERED:
         _number(ax, result, paint)
     if names or (names is None and n <= style.MAX_NAMED):
         _name(ax, result, xy, np.concatenate([shared, single]), large)
     elif names is None and len(shared) <= MAX_NAMED_SHARED and isinstance(result.ids[0], str):
         _name(ax, result, xy, shared, large)
-    crowded = pies and int(result.counts.max()) > MAX_SLICES
-    style.heading(
-        ax,
-        headline(result),
-        places.source,
-        crowded * f"a pie shows at most {MAX_SLICES} {noun(result)}s",
-    )
+
+    title, notes = headline(result), [places.source]
+    if isinstance(result, Groups):
+        title += groups_view.outlier_count(result)
+        if not result.structured:
+            title, notes = groups_view.NO_GROUPS.rstrip("."), [title, *notes]
+    if labelling is not None:
+        notes.insert(0, f"coloured by {labelling.name}")
+    elif len(shared) <= MAX_PIES and result.counts.max() > MAX_SLICES:
+        notes.append(f"a pie shows at most {MAX_SLICES} {noun(result)}s")
+    style.heading(ax, title, *notes)
+
+
+def _dots(ax: Axes, xy: np.ndarray, size: float, gid: str, **look: Any) -> Any:
+    look = {"lw": 0, "rasterized": len(xy) > MAX_VECTOR, **look}
+    return ax.scatter(xy[:, 0], xy[:, 1], size**2, gid=gid, **look)
+
+
+def _mark(colour: str, text: str, **more: Any) -> Line2D:
+    look = {"marker": "o", "ls": "", "mew": 0, "ms": 7, "color": colour, "label": text}
+    return Line2D([], [], **{**look, **more})
+
+
+def _by_blocks(
+    ax: Axes, result: Blocks, xy: np.ndarray, paint: Colouring, size: float, large: float
+) -> list[Line2D]:
+    """Draw the nodes in their blocks' colours, and return the key."""
+    shared = result.counts > 1
+    outliers = result.is_outlier & ~shared if isinstance(result, Groups) else np.zeros_like(shared)
+    colours = to_rgba_array(COLOURS)[paint.colours[paint.homes]]
+    _dots(ax, xy[~shared & ~outliers], size, "nodes", c=colours[~shared & ~outliers])
+    key, text = _key(result, paint), f"shared ({shared.sum():,})"
+    if outliers.any():
+        look = {"marker": "x", "lw": min(size / 6, 1)}
+        _dots(ax, xy[outliers], max(0.9 * size, 2), "outliers", c=style.MUTED, **look)
+        key.append(_mark(style.MUTED, f"outlier ({outliers.sum():,})", marker="x", mew=1, ms=5))
+    if shared.sum() > MAX_PIES:
+        look = {"marker": "D", "edgecolors": INK, "lw": size / 12}
+        _dots(ax, xy[shared], 0.8 * size, "shared", c=colours[shared], **look)
+        key.append(_mark("white", text, marker="D", mec=INK, mew=0.8, ms=5))
+    elif shared.any():
+        _pies(ax, result, xy, paint, large)
+        halves = {"fillstyle": "left", "mfcalt": PALETTE[1], "mec": INK, "mew": 1.3, "ms": 9}
+        key.append(_mark(PALETTE[0], text, **halves))
+    return key
+
+
+def _by_labels(ax: Axes, labelling: Labelling, xy: np.ndarray, size: float) -> list[Line2D]:
+    name, values, categories = labelling
+    gaps = np.isnan(values) if categories is None else values < 0
+    _dots(ax, xy[gaps], size, "gaps", c=GREY)
+    if categories is None:
+        dots = _dots(ax, xy[~gaps], size, "nodes", c=values[~gaps], cmap="viridis")
+        bar = ax.figure.colorbar(dots, cax=ax.inset_axes((1.03, 0.25, 0.025, 0.5)))
+        bar.set_label(name, **style.LITERAL)
+        return []
+    _dots(ax, xy[~gaps], size, "nodes", c=to_rgba_array(PALETTE)[values[~gaps] % len(PALETTE)])
+    key = [_mark(colour, f" {text}") for colour, text in zip(PALETTE, categories, strict=False)]
+    if len(categories) > len(key):
+        key.append(_mark("none", f"{len(categories) - len(key):,} more\n(colours repeat)"))
+    return key
 
 
 def _pies(ax: Axes, result: Blocks, xy: np.ndarray, paint: Colouring, size: float) -> None:
@@ -91,10 +142,10 @@ def _frame(ax: Axes, places: Map) -> None:
     if places.axes is None or width / 4 <= height <= 4 * width:
         ax.set_aspect("equal", adjustable="datalim")
     if places.axes is None:
-        ax.set(xticks=[], yticks=[])
-        ax.spines[:].set_visible(False)
+        style.bare(ax)
         return
-    ax.set(xlabel=places.axes[0], ylabel=places.axes[1])
+    ax.set_xlabel(places.axes[0], **style.LITERAL)
+    ax.set_ylabel(places.axes[1], **style.LITERAL)
     ax.xaxis.set_major_formatter(style.NUMBER)
     ax.yaxis.set_major_formatter(style.NUMBER)
     ax.locator_params(nbins=6)
@@ -103,30 +154,19 @@ def _frame(ax: Axes, places: Map) -> None:
         ax.spines["left"].set_visible(False)
 
 
-def _key(result: Blocks, paint: Colouring, listed: bool, pies: bool) -> list[Line2D]:
-    def mark(colour: str, text: str, **more: Any) -> Line2D:
-        return Line2D(
-            [],
-            [],
-            **{"marker": "o", "ls": "", "mew": 0, "ms": 7, "color": colour, "label": text, **more},
-        )
-
-    word, coloured = noun(result), np.flatnonzero(paint.colours != ALONE)
-    if listed:
-        marks = [
-            mark(COLOURS[paint.colours[i]], f"{word} {i} ({len(result.members[i]):,})")
-            for i in coloured.tolist()
-        ]
+def _key(result: Blocks, paint: Colouring) -> list[Line2D]:
+    word, coloured = noun(result), np.flatnonzero(paint.colours != ALONE).tolist()
+    if len(coloured) > MAX_KEYED:
+        marks = [_mark(PALETTE[0], f"in one {word}\n(colours repeat)")]
     else:
-        marks = [mark(PALETTE[0], f"in one {word}\n(colours repeat)")]
+        given = result.names if isinstance(result, Groups) else [None] * len(result.members)
+        names = {i: f"{i} {label(given[i], 24)}" if given[i] else f"{word} {i}" for i in coloured}
+        marks = [
+            _mark(COLOURS[paint.colours[i]], f"{name} ({len(result.members[i]):,})")
+            for i, name in names.items()
+        ]
     if alone := len(result.members) - len(coloured):
-        marks.append(mark(GREY, f"alone ({alone:,})"))
-    text = f"shared ({len(result.overlap):,})"
-    if result.overlap and pies:
-        halves = {"fillstyle": "left", "mfcalt": PALETTE[1], "mec": INK, "mew": 1.3, "ms": 9}
-        marks.append(mark(PALETTE[0], text, **halves))
-    elif result.overlap:
-        marks.append(mark(INK, text))
+        marks.append(_mark(GREY, f"alone ({alone:,})"))
     return marks
 
 
@@ -139,7 +179,7 @@ def _number(ax: Axes, result: Blocks, paint: Colouring) -> None:
             taken = np.vstack([taken, place])
             text: dict[str, Any] = {"ha": "center", "va": "center", "path_effects": style.HALO}
             x, y = paint.centres[block]
-            ax.text(x, y, str(block), fontsize=7.5, color=INK, zorder=4, **text)
+            ax.text(x, y, str(block), fontsize=8, weight="bold", color=INK, zorder=4, **text)
 
 
 def _in_points(ax: Axes, xy: np.ndarray) -> np.ndarray:
@@ -156,7 +196,7 @@ def _name(ax: Axes, result: Blocks, xy: np.ndarray, nodes: np.ndarray, size: flo
         [(0, 1), (0, -1), (1, 0), (-1, 0), (0.8, 0.8), (-0.8, 0.8), (0.8, -0.8), (-0.8, -0.8)]
     )
     for node in nodes:
-        text, shared = label(result.ids[node], 24), result.counts[node] > 1
+        text, shared = label(node_titles(result)[node], 24), result.counts[node] > 1
         half = np.array([0.31 * font * len(text), 0.55 * font])
         offsets = sides * (half + size * (0.6 if shared else 0.42))
         covered = (half + halves - np.abs((places[node] + offsets)[:, None] - centres)).clip(0)

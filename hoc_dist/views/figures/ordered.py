@@ -1,6 +1,7 @@
 """The figures that put the nodes in a row: the cut metric's heat map and the dendrogram."""
 
 from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -9,16 +10,23 @@ from matplotlib.axis import Axis
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import PowerNorm, to_rgba_array
 
+from hoc_dist.cutmetric.base import evenly_spaced
 from hoc_dist.network import Dendrogram
 from hoc_dist.results.blocks import Blocks, noun
 from hoc_dist.trials.linkage_matrix import to_linkage
-from hoc_dist.views.colours import COLOURS, GREY, INK, colouring
+from hoc_dist.views.colours import COLOURS, GREY, INK, Colouring
 from hoc_dist.views.figures import style
-from hoc_dist.views.sample import spread
 
 MAX_MERGES = 500
 MAX_STRIP = 2000  # nodes in the strip of colours
 SHARED_BINS = 250
+
+
+class Strip(NamedTuple):
+    """The blocks to show under the nodes."""
+
+    result: Blocks
+    paint: Colouring
 
 
 def heat_map(
@@ -27,7 +35,7 @@ def heat_map(
     ids: Sequence[Hashable],
     order: np.ndarray,
     directed: bool,
-    result: Blocks | None,
+    strip: Strip | None,
 ) -> None:
     """Draw c among nodes that are evenly spaced along `order`, the input positions of all."""
     n, finite = len(order), np.isfinite(values)
@@ -47,36 +55,36 @@ def heat_map(
     )
     bar.outline.set_visible(False)  # type: ignore[operator]
     ax.spines[:].set_visible(False)
-    room = 0.9 * min(style.points_across(ax))
-    _node_axis(ax.xaxis, ids, order, room, rotation=90)
-    _node_axis(ax.yaxis, ids, order, room)
+    length = 0.9 * min(style.points_across(ax))
+    _node_axis(ax.xaxis, ids, order, length, rotation=90)
+    _node_axis(ax.yaxis, ids, order, length)
     if directed:
         ax.set(ylabel="from", xlabel="to")
     style.heading(
         ax,
         "Cut metric",
-        f"a sample of {len(values):,} of {n:,} nodes" * (len(values) < n),
-        "grey: never joined" * (not finite.all()),
-        _strip(ax, result, order),
+        f"a sample of {len(values):,} of {n:,} nodes" if len(values) < n else "",
+        "" if finite.all() else "grey: never joined",
+        _strip(ax, strip, order),
     )
 
 
 def _node_axis(
-    axis: Axis, ids: Sequence[Hashable], order: np.ndarray, room: float, **text: object
+    axis: Axis, ids: Sequence[Hashable], order: np.ndarray, length: float, **text: object
 ) -> None:
     if len(order) <= style.MAX_NAMED:
-        style.name_ticks(axis, (ids[node] for node in order), room, **text)
+        style.name_ticks(axis, (ids[node] for node in order), length, **text)
     else:
         axis.set_major_formatter(style.NUMBER)
         axis.set_label_text("nodes in order")
 
 
-def _strip(ax: Axes, result: Blocks | None, order: np.ndarray) -> str:
+def _strip(ax: Axes, shown: Strip | None, order: np.ndarray) -> str:
     """Under the axes, show each node's block, and in black whether it is shared. Return a note."""
-    if result is None:
+    if shown is None:
         return ""
-    paint = colouring(result, np.argsort(order)[:, None])
-    nodes = order[spread(len(order), MAX_STRIP)]
+    result, paint = shown
+    nodes = order[evenly_spaced(len(order), MAX_STRIP)]
     colours = to_rgba_array(COLOURS)[paint.colours[paint.homes[nodes]]]
     strip = ax.inset_axes((0, -0.05, 1, 0.042))
     extent = (-0.5, len(order) - 0.5, 0, 1)
@@ -88,7 +96,7 @@ def _strip(ax: Axes, result: Blocks | None, order: np.ndarray) -> str:
     strip.set(xlim=ax.get_xlim(), ylim=(0, 1))
     strip.set_axis_off()
     ax.xaxis.set_tick_params(length=0, pad=0.055 * style.points_across(ax)[1] + 5)
-    return f"strip: {noun(result)}s" + ", shared in black" * bool(result.overlap)
+    return f"strip: {noun(result)}s{', shared in black' if shared.any() else ''}"
 
 
 def dendrogram(
@@ -97,7 +105,7 @@ def dendrogram(
     ids: Sequence[Hashable],
     order: np.ndarray,
     title: str,
-    result: Blocks | None,
+    strip: Strip | None,
 ) -> None:
     """Draw a tree whose leaf i is the node at input position ``order[i]``."""
     n, merges = len(order), to_linkage(tree)
@@ -130,7 +138,7 @@ def dendrogram(
     style.heading(
         ax,
         title,
-        f"the highest {MAX_MERGES} of {len(merges):,} merges" * (hidden > 0),
-        f"{pieces:,} separate pieces" * (pieces > 1),
-        _strip(ax, result, order),
+        f"the highest {MAX_MERGES} of {len(merges):,} merges" if hidden else "",
+        f"{pieces:,} separate pieces" if pieces > 1 else "",
+        _strip(ax, strip, order),
     )

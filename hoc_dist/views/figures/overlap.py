@@ -12,10 +12,11 @@ from hoc_dist.results.overlap import OverlapFunction
 from hoc_dist.views.colours import ACCENT, INK, PALETTE
 from hoc_dist.views.curve import curve
 from hoc_dist.views.figures import style
+from hoc_dist.views.levels import sample_note
 from hoc_dist.wording import count
 
 
-def draw(ax: Axes, function: OverlapFunction, levels: Levels) -> None:
+def draw(ax: Axes, function: OverlapFunction, levels: Levels, n: int) -> None:
     deltas, counts, log, note = curve(function, [level.delta for level in levels])
     line: dict[str, Any] = {"drawstyle": "steps-post"} if function.exact else {"marker": "."}
     ax.plot(deltas, counts, color=INK, lw=1, ms=3, gid="overlap", **line)
@@ -41,9 +42,8 @@ def draw(ax: Axes, function: OverlapFunction, levels: Levels) -> None:
     _number(ax, levels)
     if marks:
         style.legend(ax, marks)
-    style.heading(
-        ax, "Overlap function", "levels, best first" if marks else "no level stands out", note
-    )
+    about = "levels, best first" if marks else "no level stands out"
+    style.heading(ax, "Overlap function", about, sample_note(function.sampled, n) or note)
 
 
 def _mark(ax: Axes, rank: int, level: Level) -> Line2D:

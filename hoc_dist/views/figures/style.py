@@ -5,8 +5,10 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import to_rgb
 from matplotlib.patheffects import withStroke
 
+from hoc_dist.views.colours import INK
 from hoc_dist.wording import label
 
 MAX_NAMED = 60  # nodes, up to which each one's id is written
@@ -34,12 +36,14 @@ def heading(ax: Axes, title: str, *notes: str) -> None:
     if note:
         place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
         text = note[0].upper() + note[1:]
-        ax.annotate(text, (0, 1), (0, 6), fontsize="small", color=MUTED, gid="note", **place)
+        ax.annotate(
+            text, (0, 1), (0, 6), fontsize="small", color=MUTED, gid="note", **place, **LITERAL
+        )
 
 
-def name_ticks(axis: Axis, ids: Iterable[Hashable], room: float, **style: Any) -> None:
+def name_ticks(axis: Axis, ids: Iterable[Hashable], length: float, **style: Any) -> None:
     names = [label(node, 22) for node in ids]
-    size = min(9, 0.9 * room / len(names))
+    size = min(9, 0.9 * length / len(names))
     axis.set_ticks(range(len(names)), names, fontsize=size, **LITERAL, **style)
     axis.set_tick_params(length=0)
 
@@ -53,4 +57,19 @@ def points_across(ax: Axes) -> tuple[float, float]:
 def legend(ax: Axes, handles: list[Any]) -> None:
     """Put a legend beside the axes, where it hides nothing."""
     style: dict[str, Any] = {"frameon": False, "fontsize": "small", "handletextpad": 0.4}
-    ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), **style)
+    if len(handles) > 14:
+        style |= {"fontsize": "x-small", "labelspacing": 0.3}
+    found = ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), **style)
+    for text in found.get_texts():
+        text.set(**LITERAL)
+
+
+def bare(ax: Axes) -> None:
+    ax.set(xticks=[], yticks=[])
+    ax.spines[:].set_visible(False)
+
+
+def ink_on(colour: str) -> str:
+    """Return black or white, whichever can be read on a colour."""
+    red, green, blue = to_rgb(colour)
+    return INK if 0.3 * red + 0.59 * green + 0.11 * blue > 0.47 else "white"

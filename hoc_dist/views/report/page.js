@@ -1,133 +1,117 @@
-// The report's controls and tables. Ids reach the page only as text nodes, never as HTML.
+// The controls, and what is drawn when each is used.
 
 const MAX_FOUND = 50;
-const LOWER = data.ids.map((id) => id.toLowerCase());
-const state = { view: data.views[0], frame: {}, found: [] };
+const LOWER = NODES.map((node) => (data.titles ? `${data.ids[node]}\n${data.titles[node]}` : data.ids[node]).toLowerCase());
+const state = { view: null, map: data.maps[0], paint: "", labelling: null, focus: null, frame: {}, found: [] };
+const BUTTONS = data.views.map((view, position) =>
+  Object.assign(element("button", view.name), { onclick: () => showView(position) }),
+);
 
-function element(tag, children, className = "") {
-  const made = Object.assign(document.createElement(tag), { className });
-  made.append(...[children].flat());
-  return made;
+function setPaint(paint) {
+  state.paint = byId("paint").value = paint;
+  state.labelling = data.labellings[paint] ?? null;
+  state.focus = null;
 }
 
-function chip(text, colour, className = "") {
-  const made = element("span", `${text}`, `chip ${className}`);
-  made.style.setProperty("--colour", colour);
-  return made;
-}
-
-const blockChip = (block, text = block) => chip(text, data.colours[state.view.colours[block]]);
-
-/** Fill a section's table. A cell is text, elements or a number. */
-function fillTable(name, header, rows, ifEmpty) {
-  const section = byId(name);
-  const total = state.view.totals?.[name];
-  section.hidden = total === undefined || (total === 0 && !ifEmpty);
-  const kind = (i) => (typeof rows[0][i] === "number" ? "number" : "");
-  const line = (tag, cells) => element("tr", cells.map((cell, i) =>
-    element(tag, typeof cell === "number" ? number(cell) : cell, kind(i)),
-  ));
-  const body = element("tbody", rows.map((cells) => line("td", cells)));
-  const table = rows.length ? [element("table", [element("thead", line("th", header)), body])] : [];
-  section.querySelector(".rows").replaceChildren(...table);
-  const cut = `The first ${number(rows.length)} of ${number(total ?? 0)} rows. --export writes them all.`;
-  section.querySelector("p").textContent = total === 0 ? ifEmpty : total > rows.length ? cut : "";
-}
-
-function showTables() {
-  const { noun, between = [], edges = [], blocks = [] } = state.view;
-  const sets = between.map(([count, some, size, who]) => {
-    const more = count > some.length ? `and ${number(count - some.length)} more` : "";
-    return [[...some.map((block) => blockChip(block)), more], size, who];
-  });
-  fillTable("between", [`between ${noun}s`, "nodes", "who"], sets, "Nobody is shared here.");
-  const arrows = edges.map(([a, from, b, to]) => [[blockChip(a), from], [blockChip(b), to]]);
-  fillTable("edges", ["this block", "influences this one"], arrows);
-  const members = blocks.map((cells, block) => [blockChip(block), ...cells]);
-  fillTable("blocks", [noun, "nodes", "shared", "who"], members);
+function toggleFocus(focus) {
+  state.focus = state.focus?.name === focus.name ? null : focus;
+  showMap();
 }
 
 function showMap() {
-  const { view, frame, found } = state;
-  const sample = drawMap(view, frame, found);
-  const kept = `This page holds a sample of ${number(data.ids.length)} of the ${number(data.n)} nodes; its counts are of all.`;
-  const source = data.map.source && `${data.map.source}.`;
-  byId("map-note").textContent = [source, data.ids.length < data.n ? kept : "", sample].join(" ");
-
-  const key = [];
-  const coloured = view.colours?.filter((colour) => data.colours[colour] !== GREY).length ?? 0;
-  if (coloured < data.colours.length) {
-    for (let block = 0; block < coloured; block++) key.push(blockChip(block, `${view.noun} ${block}`));
-  } else {
-    key.push(chip(`in one ${view.noun} (colours repeat)`, data.colours[0]));
-  }
-  if (view.colours?.includes(data.colours.length - 1)) key.push(chip("alone", GREY));
-  if (view.totals?.between) {
-    const rings = byId("map").data.some((trace) => trace.name === "cores");
-    key.push(rings ? chip("shared", "#fff", "ring") : chip("shared", data.ink));
-  }
-  byId("key").replaceChildren(...key);
+  const sample = drawMap(state);
+  const held = `This page holds a sample of ${number(data.ids.length)} of the ${number(data.n)} nodes; its counts are of all.`;
+  const source = state.map.source && `${state.map.source}.`;
+  byId("map-note").textContent = [source, data.ids.length < data.n ? held : "", sample].join(" ");
+  byId("key").replaceChildren(...mapKey(state).map((entry) => {
+    const button = Object.assign(chip(entry.text, entry.colour, entry.shape, "button"), { onclick: () => toggleFocus(entry) });
+    button.setAttribute("aria-pressed", state.focus?.name === entry.name);
+    return button;
+  }));
 }
 
 function showSearch() {
   const query = byId("search").value.trim().toLowerCase();
   const matches = query ? NODES.filter((node) => LOWER[node].includes(query)) : [];
-  const exact = matches.filter((node) => LOWER[node] === query);
-  const listed = [...exact, ...matches.filter((node) => LOWER[node] !== query)].slice(0, MAX_FOUND);
+  const isExact = (node) => LOWER[node].split("\n").includes(query);
+  const exact = matches.filter(isExact);
+  const listed = [...exact, ...matches.filter((node) => !isExact(node))].slice(0, MAX_FOUND);
   state.found = exact.length ? exact : listed;
-  byId("found").replaceChildren(...listed.map((node) =>
-    element("li", [element("b", data.ids[node]), describe(state.view, node)]),
-  ));
+  byId("found").replaceChildren(...listed.map((node) => {
+    const id = data.titles ? `${data.ids[node]}: ` : "";
+    return element("li", [element("b", TITLES[node]), id + describe(state.view, node)]);
+  }));
   const among = data.ids.length < data.n ? ` in a sample of ${number(data.ids.length)} nodes` : "";
   const cut = matches.length > MAX_FOUND ? `; the first ${MAX_FOUND}` : "";
-  byId("search-note").textContent = query
-    ? `${number(matches.length)} found${among}${cut}.`
-    : "Type an id, or click a node, to see where it belongs.";
+  byId("search-note").textContent = query ? `${number(matches.length)} found${among}${cut}.` : "Click a node, or an entry below.";
+}
+
+function showBlock(block) {
+  state.focus = blockFocus(state.view, block);
+  showMap();
+  byId("map").scrollIntoView({ behavior: "smooth", block: "center" });
 }
 
 function showView(position) {
-  state.view = data.views[position];
-  byId("level").value = position;
-  byId("level").setAttribute("aria-valuetext", state.view.name);
-  [...byId("stops").children].forEach((stop, i) => stop.setAttribute("aria-pressed", i === position));
-  byId("headline").textContent = state.view.headline;
-  byId("about").textContent = state.view.about;
-  showTables();
+  const view = state.view = data.views[position];
+  BUTTONS.forEach((button, i) => button.setAttribute("aria-pressed", i === position));
+  byId("headline").textContent = view.headline;
+  byId("about").textContent = view.about;
+  byId("paint").options[0].text = view.noun;
+  byId("paint").options[1].disabled = !view.confidence;
+  setPaint(state.paint === "confidence" && !view.confidence ? "blocks" : state.paint);
+  showCards(view, showBlock);
+  showTables(view);
+  drawSharing(view);
+  drawSplits(view, showView);
   showSearch();
   showMap();
-  drawCurve(state.view);
+  drawCurve(view);
 }
 
 function search() {
   showSearch();
-  if (state.found.length && !state.found.some((n) => isInside(state.frame, X[n], Y[n]))) state.frame = {};
+  const { found, frame, map } = state;
+  if (found.length && !found.some((node) => isInside(frame, map.x[node], map.y[node]))) state.frame = {};
   showMap();
 }
 
-function start() {
-  byId("stops").append(...data.views.map((view, position) =>
-    Object.assign(element("button", view.name), { onclick: () => showView(position) }),
-  ));
-  Object.assign(byId("level"), { max: data.views.length - 1, hidden: data.views.length === 1 });
-  byId("level").oninput = (event) => showView(event.target.valueAsNumber);
+function fillControls() {
+  data.views.forEach((view, i) => byId(view.noun === "group" ? "ks" : "deltas").append(BUTTONS[i]));
+  byId("deltas").hidden = byId("deltas").children.length === 1;
+  const labels = data.labellings.map((labelling, i) => new Option(labelling.name, i));
+  byId("paint").append(new Option("", "blocks"), new Option("confidence", "confidence"), ...labels);
+  byId("paint").onchange = (event) => {
+    setPaint(event.target.value);
+    showMap();
+  };
+  byId("layout").append(...data.maps.map((map, i) => new Option(map.name, i)));
+  byId("layout").parentNode.hidden = data.maps.length === 1;
+  byId("layout").onchange = (event) => {
+    Object.assign(state, { map: data.maps[event.target.value], frame: {} });
+    showMap();
+  };
   let typing;
   byId("search").oninput = () => {
     clearTimeout(typing);
     typing = setTimeout(search, 120);
   };
-  showView(0);
-  drawHeatMap();
+}
 
+function writeNotes() {
   const { curve, heat } = data;
   byId("curve-note").textContent = [
-    curve.levels.length ? "Red marks are the levels, numbered from the best: click one to see it." : "",
+    curve.levels.length ? "Red marks are its zeros and lowest dips; --delta adds any to this page." : "",
+    curve.sample && `They are ${curve.sample}.`,
     curve.note && `It is ${curve.note}.`,
   ].join(" ");
   byId("heat-note").textContent = [
     heat.ids.length < data.n ? `A sample of ${heat.ids.length} of ${number(data.n)} nodes.` : "",
     heat.values.some((row) => row.includes(null)) ? "Grey pairs never join." : "",
   ].join(" ");
+}
 
+function followClicks() {
   byId("map").on("plotly_relayout", (change) => {
     if (!Object.keys(change).some((key) => key.includes("range"))) return;
     const { xaxis, yaxis } = byId("map").layout;
@@ -139,10 +123,14 @@ function start() {
     search();
   });
   byId("curve").on("plotly_click", ({ points }) => {
-    const distance = (view) => (view.delta === null ? Infinity : Math.abs(view.delta - points[0].x));
-    const distances = data.views.map(distance);
-    showView(distances.indexOf(Math.min(...distances)));
+    const position = data.views.findIndex((view) => view.delta === points[0].x);
+    if (position >= 0) showView(position);
   });
 }
 
-start();
+fillControls();
+setPaint(data.byLabels ? "0" : "blocks");
+showView(data.first);
+drawHeatMap();
+writeNotes();
+followClicks();

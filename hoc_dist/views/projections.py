@@ -1,18 +1,23 @@
-"""Where each node goes on a 2-D map: the points themselves, or multidimensional scaling (MDS)."""
+"""Maps that keep distances: the points, their principal components, or multidimensional scaling."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hoc_dist.cutmetric import cut_metric
+from hoc_dist.cutmetric.base import evenly_spaced
+from hoc_dist.inputs.pca import principal_components
 from hoc_dist.network import Edges, Network
 from hoc_dist.store.store import Store
 
 LANDMARKS = 100
 MAX_REFINED = 400  # nodes in a piece, up to which MDS uses every pair
-MAX_INPUT_MATRIX = 5000  # nodes; a larger input is as heavy as the whole cut metric
 MAX_LINKS = 2000
-SAMPLED_POINTS = 2**22  # coordinates that decide the principal components
+SAMPLED_VALUES = 2**20  # coordinates that decide the principal components
+LEAST_SAMPLE = 500  # rows
+BATCH = 4096  # rows projected at a time
+BY_ANGLE = ("cosine", "correlation")
 
 Distances = Callable[[np.ndarray], np.ndarray]  # from some nodes of a piece to all of it
 
@@ -24,62 +29,58 @@ class Map(NamedTuple):
     source: str  # how they were placed, for a caption
     axes: tuple[str, str] | None = None  # names, if the coordinates mean something
     links: np.ndarray = np.empty((0, 2), int)  # the edges of a small graph
+    name: str = "from the data"  # for a menu of maps
 
 
-def node_map(store: Store) -> Map:
-    """Place the nodes of a run. The same run always gives the same map."""
-    kind = store.manifest.kind
-    if kind == "dendrograms" or (kind not in ("points", "edges") and store.n > MAX_INPUT_MATRIX):
+def projection(store: Store) -> Map:
+    """Place the nodes of a run, which may be large only if they are points."""
+    if store.manifest.kind == "dendrograms":
         return cut_metric_map(store)
     network = store.network()
-    if network.points is not None:
-        found = _of_points(network.points, store.manifest.settings.get("metric"))
+    if network.features is not None:
+        found = _of_points(network.features, store.manifest.settings.get("metric"))
     elif network.edges is not None:
         found = _of_graph(network.edges, network.n)
     else:
         found = _of_matrix(network)
-    return found._replace(xy=found.xy[np.argsort(network.rows)], links=network.rows[found.links])
+    xy = np.empty((network.n, 2))
+    xy[network.rows] = found.xy
+    return found._replace(xy=xy, links=network.rows[found.links])
 
 
 def cut_metric_map(store: Store) -> Map:
     """Place the nodes by MDS of the cut metric, holding only the rows of a few landmarks."""
+    c = cut_metric(store)
 
     def place(nodes: np.ndarray) -> np.ndarray:
-        def distances(some: np.ndarray) -> np.ndarray:
-            found = store.read_cut_metric(nodes[some], nodes)
-            if store.manifest.directed:
-                found = np.maximum(found, store.read_cut_metric(nodes, nodes[some]).T)
-            return found
-
-        return _scale(distances, len(nodes))
+        return _scale(lambda some: c.symmetric(nodes[some], nodes), len(nodes))
 
     pieces = np.append(0, np.cumsum(np.isinf(store.plain().heights)))
     xy = _pack(pieces, place)[np.argsort(store.input_rows())]
     return Map(xy, "MDS of the cut metric" + _apart(pieces))
 
 
-def _of_points(points: np.ndarray, metric: str | None) -> Map:
+def _of_points(points: Any, metric: str | None) -> Map:
     n, d = points.shape
-    if d == 1:
-        return Map(np.column_stack([points, np.zeros(n)]), "", ("feature 1", ""))
-    if d == 2:
-        return Map(points, "", ("feature 1", "feature 2"))
-    unit = np.abs(points).max() or 1.0
-    points = points / unit
-    if metric in ("cosine", "correlation"):
-        points -= points.mean(axis=1, keepdims=True) * (metric == "correlation")
-        points /= np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-300)
-        unit = 1.0
-    points -= points.mean(axis=0)
-    sample = points[:: max(min(n * d // SAMPLED_POINTS, n // 100), 1)]
-    # A few rounds of subspace iteration cost far less than a whole SVD of wide data.
-    basis = np.random.default_rng(0).standard_normal((d, min(d, 12)))
-    for _ in range(8):
-        basis = np.linalg.qr(sample.T @ (sample @ basis))[0]
-    reduced = sample @ basis
-    axes = basis @ np.linalg.eigh(reduced.T @ reduced)[1][:, :-3:-1]
+    if d <= 2:
+        xy = np.zeros((n, 2))
+        xy[:, :d] = points if isinstance(points, np.ndarray) else points.toarray()
+        return Map(xy, "", ("feature 1", "feature 2" if d == 2 else ""))
+    sample = points[evenly_spaced(n, max(SAMPLED_VALUES // d, LEAST_SAMPLE))]
+    unit = float(abs(sample).max()) or 1.0
+
+    def scaled(rows: Any) -> Any:
+        rows = rows.astype(np.float64) / unit
+        if metric == "correlation" and isinstance(rows, np.ndarray):
+            rows -= rows.mean(axis=1, keepdims=True)
+        if metric in BY_ANGLE:
+            rows = rows / np.maximum(np.sqrt((rows * rows).sum(axis=1)), 1e-300)[:, None]
+        return rows if isinstance(rows, np.ndarray) else rows.tocsr()
+
+    axes = principal_components(scaled(sample), 2)
+    xy = np.vstack([axes.project(scaled(points[at : at + BATCH])) for at in range(0, n, BATCH)])
     names = ("principal component 1", "principal component 2")
-    return Map(_upright(points @ axes) * unit, f"{d:,} features projected to 2", names)
+    return Map(xy if metric in BY_ANGLE else xy * unit, f"{d:,} features projected to 2", names)
 
 
 def _of_matrix(network: Network) -> Map:
