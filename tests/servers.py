@@ -77,14 +77,17 @@ class S3(contextlib.ExitStack):
         return {item["Key"].removeprefix(prefix): item["ETag"] for item in found}
 
 
-def web_server(folder, listing=None, query=""):
-    """Serve a folder. `listing` is the status for a folder's page, and `query` a required one."""
+def web_server(folder, listing=None, missing=404, query=""):
+    """Serve a folder, with these statuses for folders and missing files. `query` is required."""
 
     class Handler(http.server.SimpleHTTPRequestHandler):
         def send_head(self):
             if self.path.partition("?")[2] != query:
                 return self.send_error(403)
             return super().send_head()
+
+        def send_error(self, code, *_):
+            super().send_error(missing if code == 404 else code)
 
         def list_directory(self, path):
             return self.send_error(listing) if listing else super().list_directory(path)

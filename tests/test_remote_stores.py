@@ -3,6 +3,7 @@
 import os
 import shutil
 import socket
+import time
 
 import fsspec
 import numpy as np
@@ -13,6 +14,7 @@ from werkzeug import Response
 import hoc_dist
 from hoc_dist import StoreError
 from hoc_dist.errors import is_lasting
+from hoc_dist.store import journal
 from hoc_dist.store.files import Files
 from tests.servers import S3, s3_error, web_server
 from tests.support import blobs, matrix, write_points
@@ -157,6 +159,17 @@ def test_only_what_may_pass_is_tried_again(s3, status, code, lasting):
     assert ("second" in s3.objects()) != lasting
 
 
+def test_access_that_runs_out_is_not_taken_for_a_missing_object(s3):
+    files = Files(s3.url, s3.options)
+    files.put("there", b"1")
+    assert files.get("there") == b"1"
+    s3.quirk = lambda request: s3_error(403, "AccessDenied") if "hidden" in request.path else None
+    assert files.get("hidden") is None
+    s3.quirk = lambda _: s3_error(403, "AccessDenied")
+    with pytest.raises(StoreError, match="AccessDenied"):
+        files.get("other")
+
+
 def test_missing_credentials_last_and_a_refused_connection_may_pass(s3, monkeypatch, tmp_path):
     for name in [name for name in os.environ if name.startswith("AWS_")]:
         monkeypatch.delenv(name)
@@ -174,6 +187,22 @@ def test_missing_credentials_last_and_a_refused_connection_may_pass(s3, monkeypa
             with pytest.raises(Exception, match=r"credentials|connect") as caught:
                 fs.cat_file(f"{s3.bucket}/key")
             assert is_lasting(caught.value) == lasting
+
+
+def test_a_job_writes_its_record_less_often_than_gcs_allows(monkeypatch):
+    def slow(points, rng):
+        time.sleep(3.2)
+        return points
+
+    def noted_write(files, record, write=journal.write):
+        if record.state == "running":
+            times.append(time.monotonic())
+        write(files, record)
+
+    times = []
+    monkeypatch.setattr(journal, "write", noted_write)
+    hoc_dist.cluster(POINTS, store="memory://slow.zarr", perturbation=slow, trials=1)
+    assert len(times) > 1 and np.diff(times).min() > 2
 
 
 class Forbidding(MemoryFileSystem):
@@ -196,7 +225,9 @@ def test_a_store_that_forbids_writing_answers_at_once(local):
 
 
 @pytest.mark.parametrize(
-    "server", [{}, {"listing": 403}, {"listing": 404}, {"query": "signature=abcdefgh"}], ids=str
+    "server",
+    [{}, {"listing": 403, "missing": 403}, {"listing": 404}, {"query": "signature=abcdefgh"}],
+    ids=str,
 )
 def test_a_store_on_a_web_server_answers(local, server):
     store, expected = local

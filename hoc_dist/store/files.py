@@ -50,6 +50,7 @@ class Files:
         self._url = LocalFileSystem._strip_protocol(url) if self.local else url.rstrip("/")
         self.location = redact(self._url)
         self._reached = False
+        self._first_read: str | None = None
         self._open()
 
     def _open(self) -> None:
@@ -73,7 +74,7 @@ class Files:
         return {name: value for name, value in vars(self).items() if name != "_fs"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update({"_first_read": None, **state})  # the release's pickles lack it
         self._open()
 
     def __repr__(self) -> str:
@@ -131,11 +132,24 @@ class Files:
 
         def read(path: str) -> bytes | None:
             try:
-                return Path(path).read_bytes() if self.local else self._fs.cat_file(path)
+                return Path(path).read_bytes() if self.local else self._fetch(path)
             except (FileNotFoundError, NotADirectoryError, KeyError):  # the last from a zip file
                 return None
 
         return self._attempt("read", key, read)
+
+    def _fetch(self, path: str) -> bytes | None:
+        try:
+            data = self._fs.cat_file(path)
+        except Exception as error:
+            # To one who may not list it, a public bucket says "forbidden" for "not there".
+            # Should access have run out instead, what could be read before now fails too.
+            if http_status(error) != 403 or self._first_read is None:
+                raise
+            self._fs.cat_file(self._first_read)
+            return None
+        self._first_read = self._first_read or path
+        return data
 
     def put(self, key: str, data: bytes, *, exclusive: bool = False) -> None:
         """Replace an object in one step. If `exclusive`, leave one that exists as it is."""

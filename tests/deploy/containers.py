@@ -51,6 +51,7 @@ class Image:
         stage = steps[max(i for i, (verb, _) in enumerate(steps) if verb == "FROM") :]
         self.user = dict(stage)["USER"]
         self.env = {**parsed.envs, "PATH": f"{Path(sys.executable).parent}:/usr/sbin:/usr/bin"}
+        self.env["PYTHONPATH"] = str(PACKAGE.parent)  # this checkout, whichever is installed
         for verb, line in stage:
             if verb == "RUN":
                 writable = {"/etc": folder / "etc", "/var/cache": folder / "var/cache"}
@@ -64,7 +65,7 @@ class Image:
         target = self.cache / f"kernels_{hashlib.sha1(bytes(source)).hexdigest()}"
         target.mkdir()
         target.chmod(0o777)
-        for path in source.glob("__pycache__/*.nb[ic]"):
+        for path in source.glob("__pycache__/*.nbc"):
             shutil.copyfile(path, target / path.name)
 
     def wrap(self, spec, hostname):
