@@ -156,7 +156,7 @@ class Request:
     def _choose(
         self, network: Network, files: Files, pool: Pool, source: dict[str, Any]
     ) -> Settings:
-        """Resolve `auto`, and note the choice in `source`. A store that resumes has chosen already."""
+        """Resolve `auto`, and note the choice in `source`. A store to resume has chosen already."""
         source["auto"] = asked = describe_settings(Settings(**self.settings))
         asked["given"] = sorted(self.settings.keys() & {"trials", "noise"})
         found = None if self.storing.overwrite or files.is_vacant() else read_manifest(files)
