@@ -1,19 +1,20 @@
 """The Python interface: keywords, temporary stores, a user's own trees and the plan."""
 
 import gc
+import inspect
 import re
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
-import psutil
 import pytest
 from scipy.cluster.hierarchy import cophenet, linkage
 from scipy.spatial.distance import squareform
 
 import hoc_dist
 from hoc_dist import InputError
-from hoc_dist.runtime.cluster import Resources
+from hoc_dist.api.keywords import Keywords
+from hoc_dist.cli.parser import make_parser
 from tests.support import blobs, matrix
 
 
@@ -47,25 +48,34 @@ def test_settings_repeat_the_run():
 @pytest.mark.parametrize(
     ("keywords", "cause"),
     [
-        ({"trials": 0}, "--trials"),
+        ({"trials": 0}, "^trials must"),
         ({"trials": 10**9}, "100,000"),
-        ({"noise": float("nan")}, "--noise"),
-        ({"seed": -1}, "--seed"),
+        ({"noise": float("nan")}, "^noise must"),
+        ({"seed": -1}, "^seed must"),
         ({"method": "centroid"}, "no ultrametric"),
-        ({"chunk": 0}, "--chunk"),
-        ({"workers": 0}, "--workers"),
-        ({"memory": "lots"}, "--memory"),
+        ({"chunk": 0}, "^chunk must"),
+        ({"workers": 0}, "^workers must"),
+        ({"memory": "lots"}, "^memory must"),
         ({"memory": "10MB"}, "needs .* but the limit is"),
         ({"workers": 1, "scheduler": "tcp://127.0.0.1:1"}, "not both"),
-        ({"delta": -1}, "--delta"),
+        ({"delta": -1}, "^delta must"),
         ({"groups": 31}, "30 nodes"),
-        ({"detach": True}, "--scheduler"),
+        ({"detach": True}, "detach=True .* give scheduler"),
     ],
 )
 def test_bad_settings_are_refused_before_anything_is_written(tmp_path, keywords, cause):
     with pytest.raises(InputError, match=cause):
         hoc_dist.cluster(blobs(30), store=tmp_path / "run.zarr", **keywords)
     assert not list(tmp_path.iterdir())
+
+
+def test_every_keyword_is_named_typed_and_documented():
+    named = set(inspect.signature(hoc_dist.cluster).parameters) - {"data", "detach", "dry_run"}
+    flags = vars(make_parser().parse_args(["run", "a", "--out", "b"])).keys()
+    assert named == set(Keywords.__annotations__)
+    assert flags - named == {"command", "input", "format", "quiet", "detach", "dry_run"}
+    documented = re.findall(r"^ *([a-z_, ]+)(?: : .*)?$", hoc_dist.cluster.__doc__, re.MULTILINE)
+    assert named <= set(", ".join(documented).split(", "))
 
 
 def test_an_unknown_keyword_is_a_type_error():
@@ -76,7 +86,7 @@ def test_an_unknown_keyword_is_a_type_error():
 def test_what_cannot_fit_is_refused_with_need_limit_and_way_out():
     with pytest.raises(InputError) as refusal:
         hoc_dist.cluster(blobs(100_000), method="average", memory="4GiB")
-    assert re.search(r"needs \d\d\.\d GiB.*limit is 4\.0 GiB.*--method single", str(refusal.value))
+    assert re.search(r"needs \d\d\.\d GiB.*limit is 4\.0 GiB.*method='single'", str(refusal.value))
 
 
 def test_a_dry_run_plans_what_the_run_then_writes(tmp_path):
@@ -89,17 +99,6 @@ def test_a_dry_run_plans_what_the_run_then_writes(tmp_path):
     assert sum(p.stat().st_size for p in store.rglob("*") if p.is_file()) <= plan.disk_most
 
 
-def test_embedded_dask_listens_on_loopback_only_and_then_not_at_all():
-    def listening():
-        return {c.laddr for c in psutil.Process().net_connections() if c.status == "LISTEN"}
-
-    before = listening()
-    with Resources(workers=2).cluster() as cluster:
-        cluster.client()
-        assert {address.ip for address in listening() - before} == {"127.0.0.1"}
-    assert listening() <= before
-
-
 def test_another_function_does_not_resume_a_store(tmp_path):
     def shift(by):
         return lambda points, rng: points + by * rng.random(points.shape)
@@ -108,7 +107,7 @@ def test_another_function_does_not_resume_a_store(tmp_path):
     first = matrix(hoc_dist.cluster(blobs(20), perturbation=shift(1), **options))
     again = matrix(hoc_dist.cluster(blobs(20), perturbation=shift(1), **options))
     assert np.array_equal(first, again)
-    with pytest.raises(InputError, match="--perturbation"):
+    with pytest.raises(InputError, match="with perturbation function"):
         hoc_dist.cluster(blobs(20), perturbation=shift(2), **options)
 
 

@@ -28,9 +28,9 @@ def _where(args: Namespace) -> dict[str, Any]:
 
 def _check_export(args: Namespace, *inputs: str, store: Store | None = None) -> None:
     if getattr(args, "export", None):
-        from hoc_dist.views.exports import check_target
+        from hoc_dist.views.exports import SUFFIXES, TABLES, check_target
 
-        check_target(args.export)
+        check_target(args.export, TABLES if getattr(args, "by_node", False) else SUFFIXES)
         refuse_input(args.export, inputs=inputs, store=store)
 
 
@@ -40,11 +40,11 @@ def _open(args: Namespace, store: str | None = None) -> Run:
     return opened
 
 
-def _export(args: Namespace, result: Any, **options: Any) -> None:
+def _export(args: Namespace, result: Any) -> None:
     if args.export:
         from hoc_dist.views.exports import export
 
-        export(result, args.export, **options)
+        export(result, args.export, by_node=getattr(args, "by_node", False))
 
 
 def _given(args: Namespace) -> dict[str, Any]:
@@ -97,7 +97,7 @@ def run(args: Namespace) -> None:
         name = request.detach().files.name
         output.record(args.format, {"state": "running", "store": name}, text.detached(name))
     else:
-        output.summary(args.format, *request.run())
+        output.summary(args.format, *request.run(), args.input)
 
 
 def levels(args: Namespace) -> None:
@@ -123,14 +123,14 @@ def groups(args: Namespace) -> None:
     if names:
         found.set_names(names)
     _export(args, found)
-    output.groups(args.format, found)
+    output.groups(args.format, found, _source_words(args), by_node=args.by_node)
 
 
 def place(args: Namespace) -> None:
     _check_export(args, args.input)
     found = _open(args).groups(args.k, share=args.share).place(args.input, **_given(args))
     _export(args, found)
-    output.groups(args.format, found)
+    output.groups(args.format, found, placed=True, by_node=args.by_node)
 
 
 def report(args: Namespace) -> None:
