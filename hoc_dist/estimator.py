@@ -85,6 +85,8 @@ class OverlappingClustering(ClusterMixin, BaseEstimator):
         Whether each row is in more than one group.
     confidence_ : ndarray of shape (n_samples,)
         How far to trust each label, from 0 to 1.
+    probabilities_ : ndarray of shape (n_samples,)
+        The same, by the name that HDBSCAN has for it and BERTopic reads.
     outliers_ : ndarray of bool, shape (n_samples,)
         Whether each row fits no group. Its label is then the nearest.
     n_clusters_ : int
@@ -166,7 +168,7 @@ class OverlappingClustering(ClusterMixin, BaseEstimator):
         self.labels_ = self.groups_.labels
         self.membership_ = self.groups_.membership
         self.shared_ = self.groups_.counts > 1
-        self.confidence_ = self.groups_.confidence
+        self.confidence_ = self.probabilities_ = self.groups_.confidence
         self.outliers_ = self.groups_.is_outlier
         self.n_clusters_ = self.groups_.k
         self._placer = self.run_._source.placer(self.groups_)

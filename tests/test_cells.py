@@ -115,7 +115,7 @@ def test_only_what_is_needed_is_read(adata, tmp_path):
 
 def test_the_command_line_reads_the_old_file_that_comes_with_scanpy():
     path = Path(sc.__file__).parent / "datasets/10x_pbmc68k_reduced.h5ad"
-    assert len(json.loads(command("groups", path, "-k", 4, "--format", "json"))["groups"]) == 4
+    assert json.loads(command("groups", path, "-k", 4, "--format", "json"))["k"] == 4
 
 
 def test_annotations_follow_the_names_of_the_cells(adata):

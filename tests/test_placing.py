@@ -135,7 +135,7 @@ def test_the_journey_from_one_file_to_the_next(tmp_path):
     assert np.array_equal(groups.place(NEW).membership, placed.membership)
     printed = json.loads(command("place", store, tmp_path / "new.csv", "-k", 3, "--format", "json"))
     assert printed.keys() <= json.loads(command("groups", store, "--format", "json")).keys()
-    assert list(map(set, printed["groups"])) == list(map(set, placed.blocks))
+    assert list(map(set, printed["blocks"])) == list(map(set, placed.blocks))
 
 
 @pytest.mark.parametrize(
