@@ -23,7 +23,6 @@ from dask_jobqueue import SLURMCluster
 from distributed import Security
 
 ROLES = ("scheduler", "worker", "client")
-POLL = 5  # seconds
 ATTEMPTS = 3  # for each job to reach the scheduler, while no worker is connected
 
 
@@ -47,6 +46,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--account", help="the Slurm account")
     add("--interface", help="the network that the nodes share, such as ib0")
     add("--logs", default="slurm-logs", help="a folder for the workers' logs (default: slurm-logs)")
+    add("--poll", type=positive, default=5, help="seconds between calls of squeue (default: 5)")
     add("command", nargs="+", help="after --, the arguments of hoc-dist")
     args = parser.parse_args()
     if args.minutes < 5:
@@ -102,31 +102,36 @@ def start_cluster(args: argparse.Namespace) -> SLURMCluster:
     )
 
 
-def ended_jobs(cluster: SLURMCluster) -> dict[str, object]:
-    """Return the jobs, by name, that the cluster counts on but Slurm no longer has."""
-    jobs = dict(cluster.workers)
+def ended_jobs(cluster: SLURMCluster) -> list[tuple[str, str]]:
+    """Return the name and id of each job that the cluster counts on, but Slurm no longer has."""
+    # Not the job objects: Dask fails as it closes if anything still holds one.
+    jobs = [(name, job.job_id) for name, job in list(cluster.workers.items())]
     queue = subprocess.run(["squeue", "--me", "-ho", "%i"], capture_output=True, text=True)
     if queue.returncode:
-        return {}
-    return {name: job for name, job in jobs.items() if job.job_id not in queue.stdout.split()}
+        return []
+    return [(name, job_id) for name, job_id in jobs if job_id not in queue.stdout.split()]
 
 
 def supply(cluster: SLURMCluster, command: subprocess.Popen, args: argparse.Namespace) -> int:
     """Keep the worker jobs going until the command ends, and return its exit code."""
     # By then Dask has forgotten a worker that had joined. It never forgets one that had not.
     grace = parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout")) + 1
-    ended_at: dict[object, float] = {}
+    ended_at: dict[tuple[str, str], float] = {}
     failures = 0
+
+    def forget(name: str) -> None:
+        cluster.workers.pop(name, None)
+
     while failures < ATTEMPTS * args.jobs:
         # Submits again the jobs that have ended, which adapt() does not do at a constant size.
         cluster.scale(jobs=args.jobs)
         with contextlib.suppress(subprocess.TimeoutExpired):
-            return command.wait(POLL)
-        ended, now = ended_jobs(cluster), time.monotonic()
-        ended_at = {job: ended_at.get(job, now) for job in ended.values()}
-        for name, job in ended.items():
-            if now - ended_at[job] > grace:
-                cluster.loop.add_callback(cluster.workers.pop, name, None)
+            return command.wait(args.poll)
+        now = time.monotonic()
+        ended_at = {job: ended_at.get(job, now) for job in ended_jobs(cluster)}
+        for (name, _), since in ended_at.items():
+            if now - since > grace:
+                cluster.loop.add_callback(forget, name)
                 failures += 1
         if cluster.scheduler.workers:
             failures = 0

@@ -224,7 +224,7 @@ def submit(network, image, slurm, points, home, flags):
     give(home, image.user)
     line = (
         "cd /home; ./make-certs.sh certs; DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT=1s "
-        f"python slurm.py --certs certs {flags} -- run points.csv --out run.zarr --format json"
+        f"python slurm.py --poll 1 --certs certs {flags} -- run points.csv --out run.zarr --format json"
     )
     return network.start("login", slurm(line, image.user))
 
@@ -258,6 +258,17 @@ def test_slurm(network, image, slurm, points, embedded, tmp_path):
     assert_same_answer(login.output(), embedded)
     assert_same_store(home / "run.zarr", embedded)
     assert network.run("controller", slurm("squeue --noheader --states=PENDING,RUNNING")) == ""
+
+
+def test_slurm_gives_up_when_no_job_ever_joins(network, image, slurm, points, tmp_path):
+    login = submit(
+        network, image, slurm, points, tmp_path / "home", "--jobs 1 --cores 2 --memory 4GiB"
+    )
+    login.until(lambda: "waiting for workers" in login.log)
+    while login.process.poll() is None:
+        network.run("controller", slurm("scancel --name hoc-dist; sleep 0.5"))
+    login.output(code=1)
+    assert "no worker job reached the scheduler" in login.log and "Traceback" not in login.log
 
 
 def test_slurm_passes_on_a_refusal(network, image, slurm, points, tmp_path):
