@@ -12,9 +12,13 @@ from hoc_dist.limits import MAX_FEATURES, MAX_NODES
 from hoc_dist.validation import check_choice, check_switch, check_whole, flag
 
 KINDS = ("points", "matrix", "edges", "cut-metric")
-WEIGHTS = ("distance", "strength")
+WEIGHTS = ("distance", "strength", "similarity")
 SYMMETRIZE = ("max", "min", "mean")
-INPUT_FORMATS = ("csv", "excel", "parquet", "npy", "npz", "zarr", "phylip", "graphml", "mtx")
+INPUT_FORMATS = (
+    *("csv", "excel", "parquet", "arrow", "json", "arff", "word2vec"),
+    *("npy", "npz", "zarr", "h5ad", "mtx", "phylip"),
+    *("graphml", "gexf", "gml", "pajek", "sif", "edgelist"),
+)
 
 _CHOICES: dict[str, tuple[str, ...]] = {
     "kind": KINDS,
@@ -24,7 +28,10 @@ _CHOICES: dict[str, tuple[str, ...]] = {
     "decimal": (".", ","),
 }
 _SWITCHES = ("directed", "standardize", "header", "transpose")
-_RANGES = {"pca": (1, MAX_FEATURES), "skip_rows": (0, MAX_NODES)}
+_RANGES = {
+    "pca": (1, MAX_FEATURES),
+    **dict.fromkeys(("skip_rows", "skip_first", "skip_last"), (0, MAX_NODES)),
+}
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -57,6 +64,8 @@ class Reading:
     target: Hashable | None = None
     weight_column: Hashable | None = None
     transpose: bool = False
+    skip_first: int | None = None
+    skip_last: int | None = None
 
     def __post_init__(self) -> None:
         self._check_values()
@@ -65,9 +74,9 @@ class Reading:
         self._check_text()
         if self.directed and self.symmetrize:
             raise InputError("give --directed or --symmetrize, not both")
-        if self.kind == "cut-metric" and self.weights == "strength":
-            raise InputError("a cut metric holds distances: drop --weights strength")
-        if self.delimiter is not None and self.delimiter == self.decimal:
+        if self.kind == "cut-metric" and self.weights not in (None, "distance"):
+            raise InputError(f"a cut metric holds distances: drop --weights {self.weights}")
+        if self.delimiter == self.decimal == ".":
             raise InputError("--delimiter and --decimal must differ")
 
     def given(self) -> dict[str, object]:
@@ -141,7 +150,8 @@ def add_arguments(parser: argparse._ActionsContainer) -> None:
     add(
         "--weights",
         choices=WEIGHTS,
-        help="what a matrix or edges measure; strength w is distance 1/w (default: distance)",
+        help="what a matrix or edges measure: a strength w is the distance 1/w, and a similarity "
+        "is the greatest value minus w (default: distance)",
     )
     add("--id", metavar="COLUMN", help="the column of node ids (default: a leading text column)")
     add(
@@ -168,7 +178,12 @@ def add_arguments(parser: argparse._ActionsContainer) -> None:
     add("--symmetrize", choices=SYMMETRIZE, help="join the two directions' values, as given")
     add("--standardize", action="store_true", help="scale each feature to mean 0 and sd 1")
     add("--pca", metavar="N", type=int, help="keep the first N principal components")
-    add("--input-format", choices=INPUT_FORMATS, help="default: from the content and the name")
+    add(
+        "--input-format",
+        choices=INPUT_FORMATS,
+        metavar="NAME",
+        help=f"one of {', '.join(INPUT_FORMATS)} (default: from the content and the name)",
+    )
     add("--encoding", metavar="NAME", help="of a text file, such as cp1252 (default: detected)")
     add("--delimiter", metavar="MARK", help="one character, tab or space (default: detected)")
     add("--decimal", metavar="MARK", help="the decimal mark, '.' or ',' (default: detected)")
@@ -178,4 +193,10 @@ def add_arguments(parser: argparse._ActionsContainer) -> None:
         help="whether the first row names the columns (default: detected)",
     )
     add("--skip-rows", metavar="N", type=int, help="lines above the table (default: detected)")
-    add("--key", metavar="NAME", help="the Excel sheet, .npz or Zarr array, or edge weight to read")
+    add("--skip-first", metavar="N", type=int, help="rows under the header to leave out")
+    add("--skip-last", metavar="N", type=int, help="rows at the end to leave out, such as totals")
+    add(
+        "--key",
+        metavar="NAME",
+        help="the sheet, array, AnnData element, file in a zip, or edge attribute to read",
+    )

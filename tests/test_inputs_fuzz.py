@@ -3,7 +3,6 @@
 import csv
 import io
 
-import fsspec
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hoc_dist.errors import InputError
-from tests.reading import read, values
+from tests.reading import as_file, read, values
 
 pytestmark = pytest.mark.filterwarnings("error")
 thorough = settings(max_examples=5 * settings.default.max_examples)
@@ -68,11 +67,6 @@ def damaged(draw):
         patch = draw(CELLS | st.sampled_from(",; \n") | st.characters(codec="utf-8"))
         text = text[:at] + patch + text[at + draw(st.integers(0, 3)) :]
     return text
-
-
-def as_file(content):
-    fsspec.filesystem("memory").pipe("/fuzz", content)
-    return "memory://fuzz"
 
 
 def check(data, options):

@@ -2,10 +2,13 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import re
+import zipfile
 
 import networkx as nx
+import numcodecs
 import numpy as np
 import pandas as pd
 import pytest
@@ -25,9 +28,9 @@ CLEAN = {
         [[0, 1400.25, 580], [1400.25, 0, 5.5], [580, 5.5, 0]],
     ),
     "edges": (
-        "source,target,weight\nAnn Lee,Zoë,1.5\nBo,Zoë,1400.25\nAnn Lee,Bo,2\n",
-        ["Ann Lee", "Zoë", "Bo"],
-        {("Ann Lee", "Zoë"): 1.5, ("Bo", "Zoë"): 1400.25, ("Ann Lee", "Bo"): 2},
+        "source,target,weight\nAnn Lee,Zoë,1.5\nBo,Zoë,1400.25\nAnn Lee,Cy,2\n",
+        ["Ann Lee", "Zoë", "Bo", "Cy"],
+        {("Ann Lee", "Zoë"): 1.5, ("Bo", "Zoë"): 1400.25, ("Ann Lee", "Cy"): 2},
     ),
 }
 DISTANCES = [[0, 2, 7], [2, 0, 4], [7, 4, 0]]
@@ -39,6 +42,15 @@ def header(change):
 
 def german(text):
     return text.replace(",", ";").replace(".", ",")
+
+
+def zipped(text):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("data/", "")
+        archive.writestr("data/table.csv", text)
+        archive.writestr("data/README.txt", "About this table")
+        archive.writestr("__MACOSX/data/._table.csv", "\0\5")
+    return packed.getvalue()
 
 
 HABITS = {
@@ -70,6 +82,11 @@ HABITS = {
     "code fence": lambda t: f"```csv\n{t}```\n",
     "gzip": lambda t: gzip.compress(t.encode()),
     "bzip2": lambda t: bz2.compress(t.encode()),
+    "bzip2, level 1": lambda t: bz2.compress(t.encode(), 1),
+    "zstd": lambda t: numcodecs.Zstd().encode(t.encode()),
+    "zip": zipped,
+    "gzip twice": lambda t: gzip.compress(gzip.compress(t.encode())),
+    "percent signs": lambda t: re.sub(r"\d(?=[,\n])", r"\g<0>%", t),
     "xz": lambda t: lzma.compress(t.encode()),
     "Excel's Unicode text": lambda t: t.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
 }
@@ -302,7 +319,6 @@ def test_a_doubtful_column_gets_a_note(tmp_path, column, note):
         ("points", "gene,2019,2020\na,1,2\nb,3,4\n", "give --header"),
         ("edges", "who,whom\na,b\nb,c\n", "give --header"),
         ("edges", "Ann,Bo,1\nBo,ANN,2\n", "'Ann' and 'ANN'"),
-        ("edges", "Zoë,Bo,1\nBo,Zoe\u0308,2\n", "spell them alike"),
         ("edges", "a,b,0\nb,c,1\n", "distance 0"),
         ("matrix", ",x,y\na,0,1\nb,1,0\n", "rows' order"),
     ],

@@ -13,7 +13,7 @@ from scipy.cluster.hierarchy import cophenet, linkage
 from scipy.spatial.distance import pdist, squareform
 
 import hoc_dist
-from hoc_dist.settings import METHODS
+from hoc_dist.settings import LINKAGES
 from hoc_dist.trials.condensed import pair_at
 from tests.reading import read, values
 from tests.support import blobs, matrix
@@ -78,7 +78,7 @@ def test_a_negative_from_rounding_is_zero(form):
     assert blocks(cluster(form([-2e-16, 0.6, 0.6]), kind="matrix"), 0) == sets([0, 1], [2])
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINKAGES)
 def test_copies_share_their_blocks_under_noise(method):
     c = matrix(cluster([4, 4, 9, 4, 4], method=method, noise=0.5))
     copies = [0, 1, 3, 4]
@@ -86,7 +86,7 @@ def test_copies_share_their_blocks_under_noise(method):
     assert not matrix(cluster([[4, 1]] * 5, method=method, noise=0.5)).any()
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINKAGES)
 def test_ties_break_alike_in_any_row_order(method):
     found = set()
     for line in ([10, 13, 16], [16, 13, 10], [13, 16, 10]):
@@ -98,11 +98,11 @@ def test_ties_break_alike_in_any_row_order(method):
 def test_every_block_is_found_or_none():
     expected = sets(*itertools.product(*np.arange(18).reshape(6, 3).tolist()))
     assert blocks(cluster(triples(6), kind="cut-metric"), 1) == expected
-    with pytest.raises(hoc_dist.TooManyBlocks, match="max-blocks"):
+    with pytest.raises(hoc_dist.TooManyBlocks, match="max_blocks"):
         cluster(triples(30), kind="cut-metric").covering(1)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", LINKAGES)
 def test_separate_pieces_never_join(method):
     graph = nx.Graph([("a", "b", {"weight": 1}), ("c", "d", {"weight": 2})])
     graph.add_node("e")

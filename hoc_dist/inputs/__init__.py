@@ -1,4 +1,9 @@
-"""Turn a user's file or object into a checked network in canonical order."""
+"""Turn a user's file or object into a checked network in canonical order.
+
+1. `sources` opens a file, and `formats/` knows it by its content and hands it to its reader.
+2. `tables/` parses what is left as a table. `objects` sends data in memory the same ways.
+3. `points`, `matrices` and `graphs` make the network, and `doubts/` asks if it makes sense.
+"""
 
 import os
 from collections.abc import Hashable, Sequence
@@ -10,6 +15,7 @@ from hoc_dist.inputs.checks import Context
 from hoc_dist.inputs.display import ATTACHMENT, pack_columns
 from hoc_dist.inputs.files import from_file, read_id_file
 from hoc_dist.inputs.objects import from_object
+from hoc_dist.inputs.sources import service
 from hoc_dist.network import Network
 from hoc_dist.reading import Reading
 
@@ -22,6 +28,7 @@ def read_network(
     *,
     memory: int | None = None,
     storage_options: dict[str, Any] | None = None,
+    options_for: str | os.PathLike[str] | None = None,
 ) -> Network:
     """Read and check the input of a run. `data` is never changed, and shares no memory with it.
 
@@ -36,6 +43,9 @@ def read_network(
         The bytes that reading may use. Where the shape is known, nothing is loaded past it.
     storage_options
         For fsspec, if `data` is a URL.
+    options_for
+        The run's store. If it is remote, `storage_options` only reach an input on the same kind of
+        service.
 
     Returns
     -------
@@ -47,6 +57,8 @@ def read_network(
     ------
     InputError
         With one line that names the cause, the place and the way out.
+    StoreError
+        If a remote input is out of reach for now.
 
     Examples
     --------
@@ -54,6 +66,9 @@ def read_network(
     >>> network.rows.tolist(), network.notes[0]
     ([1, 2, 0], 'read 3 nodes as points with 2 features; ids are row numbers from 0')
     """
+    store = "file" if options_for is None else service(os.fsdecode(options_for))
+    if store != "file" and isinstance(data, str) and service(data) != store:
+        storage_options = None
     return _read(data, Context(reading, memory), storage_options or {})
 
 
@@ -70,7 +85,9 @@ def read_rows(
     `names` are the run's features, or its ids for rows of distances. A table with a header gives
     those columns, in that order; anything else gives all its numbers.
     """
-    unsaid: dict[str, Any] = dict.fromkeys(("weights", "symmetrize", "pca"))
+    unsaid: dict[str, Any] = dict.fromkeys(
+        ("weights", "symmetrize", "pca", "source", "target", "weight_column")
+    )
     plain = replace(reading, kind="points", directed=False, standardize=False, **unsaid)
     context = Context(plain, memory, new_rows=True, fitted_names=names)
     return _read(data, context, storage_options or {})

@@ -15,6 +15,8 @@ from hoc_dist.wording import count
 LARGEST = 1e30
 SYMMETRY_TOLERANCE = 1e-6
 BLOCK_VALUES = 2**20
+_BYTES_PER_EDGE = 72  # at the peak, while the ends are numbered or repeated pairs are merged
+_MOST_OTHER_LINES = 1000  # titles, comments and the like
 
 Place = Callable[[int, int], str]
 
@@ -29,21 +31,63 @@ class Context:
     warnings: list[str] = field(default_factory=list)
     new_rows: bool = False  # rows to place in a finished run: taken as they are, in their order
     fitted_names: Sequence[Hashable] | None = None  # that run's columns, if they had names
+    held: int = 0  # bytes that earlier steps still hold
+    # What the doubts need to know of a table.
+    headerless: bool = False  # its first row was taken as data, though nobody said so
+    headings: Sequence[Hashable] | None = None  # of the columns of numbers, as flags name them
+    features_said: bool = False  # they were chosen, or are one thing, such as a vector
     columns: dict[str, Any] = field(default_factory=dict)  # to be shown with the nodes, by name
 
     @property
     def strengths(self) -> bool:
         return self.reading.weights == "strength"
 
+    @property
+    def closeness(self) -> bool:
+        """Whether a greater value means closer."""
+        return self.reading.weights in ("strength", "similarity")
+
     def notes(self, summary: str) -> tuple[str, ...]:
         return ("; ".join([f"read {summary}", *self.details]), *self.warnings)
 
     def check_memory(self, need: int, what: str, way_out: str = "use fewer nodes") -> None:
+        need += self.held
         if self.memory is not None and need > self.memory:
             raise InputError(
                 f"{what} needs {show_bytes(need)} of memory, and the limit is "
                 f"{show_bytes(self.memory)}: raise --memory, or {way_out}"
             )
+
+    def check_edges(self, edges: int) -> None:
+        self.check_memory(_BYTES_PER_EDGE * edges, f"reading {edges:,} edges", "use fewer edges")
+
+    def check_rows(self, rows: int) -> None:
+        """Refuse a table of so many rows before it is parsed."""
+        if self.reading.kind == "edges":
+            self.check_edges(rows)
+        points = self.reading.kind in (None, "points") and not self.reading.transpose
+        if points and rows > MAX_NODES + _MOST_OTHER_LINES:
+            raise InputError(
+                f"the input has {rows:,} rows, and the limit is {MAX_NODES:,} nodes: "
+                "use a sample, or give --kind edges if each row is an edge"
+            )
+
+    def kept_rows(self, rows: int) -> slice:
+        """The rows that --skip-first and --skip-last leave."""
+        first, last = self.reading.skip_first or 0, self.reading.skip_last or 0
+        if rows and first + last >= rows:
+            raise InputError("--skip-first and --skip-last leave no row: give smaller numbers")
+        for end, skipped in (("first", first), ("last", last)):
+            if skipped:
+                self.details.append(f"left out the {end} {count(skipped, 'row')}")
+        return slice(first, rows - last)
+
+    def skip_first(self, rows: int) -> str:
+        """The flag that leaves out so many more rows."""
+        return f"--skip-first {rows + (self.reading.skip_first or 0)}"
+
+    def skip_last(self, rows: int) -> str:
+        return f"--skip-last {rows + (self.reading.skip_last or 0)}"
 
     def refuse_flags(self, names: Sequence[str], reason: str) -> None:
         """Refuse settings that would otherwise be passed over in silence."""
@@ -96,20 +140,29 @@ def check_values(values: np.ndarray, place: Place, allow_inf: bool = False) -> t
     raise InputError(f"{where} is {value:g}, and the limit is {LARGEST:g}: rescale the data")
 
 
+def rounding(greatest: float) -> float:
+    """The error that is forgiven in values up to `greatest`: that of 1 - cosine in float32."""
+    return max(1.5e-6 if greatest >= 1e-3 else 1e-6 * greatest, 1e-14 * greatest)
+
+
 def check_negative(least: float, greatest: float, where: str) -> None:
-    """Refuse a negative value, unless rounding explains it, as in 1 - cosine in float32."""
-    if -least > max(1e-6 * min(greatest, 1.0), 1e-14 * greatest, 1e-15):
+    """Refuse a negative value, unless rounding explains it."""
+    if -least > max(rounding(greatest), 1e-15):
         raise InputError(
-            f"{where} is negative ({least:g}): distances and strengths must be 0 or more "
-            "(for a correlation r, give 1 - r)"
+            f"{where} is negative ({least:g}): distances and strengths must be 0 or more; "
+            "for correlations and the like, give --weights similarity"
         )
 
 
 def asymmetry(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """How far each pair of values differs beyond rounding; 0 if it does not."""
+    """How far each pair of values differs beyond relative rounding; 0 if it does not."""
     with np.errstate(invalid="ignore"):
-        excess = np.abs(one - other) - SYMMETRY_TOLERANCE * np.minimum(one, other)
+        excess = np.abs(one - other) - SYMMETRY_TOLERANCE * np.minimum(np.abs(one), np.abs(other))
     return np.fmax(excess, 0.0)
+
+
+def is_asymmetric(excess: float, greatest: float) -> bool:
+    return excess > max(rounding(greatest) / 2, 1e-14 * greatest)
 
 
 def asymmetric_error(where: str, one: float, other: float) -> InputError:
@@ -126,8 +179,15 @@ def join_directions(one: np.ndarray, other: np.ndarray, rule: str | None) -> np.
     return np.minimum(one, other) if rule == "min" else (one + other) / 2
 
 
-def invert_strengths(values: np.ndarray, context: Context) -> None:
-    """Turn a flat array of strengths into distances, in place; no strength is no link."""
+def to_distances(values: np.ndarray, greatest: float, context: Context) -> None:
+    """Turn a flat array of strengths or similarities into distances, in place.
+
+    A strength of 0 and a similarity of minus infinity are no link: an infinite distance.
+    """
+    if not context.strengths:
+        np.subtract(greatest, values, out=values)
+        context.details.append(f"distances are {greatest:g} minus the similarity")
+        return
     faint = 0
     for start in range(0, len(values), BLOCK_VALUES):
         block = values[start : start + BLOCK_VALUES]
@@ -138,6 +198,14 @@ def invert_strengths(values: np.ndarray, context: Context) -> None:
             np.divide(1.0, block, out=block)
     if faint:
         context.warnings.append(f"took {count(faint, 'strength')} below {1 / LARGEST:g} as no link")
+
+
+def measure(context: Context) -> str:
+    return (
+        "similarities"
+        if context.reading.weights == "similarity"
+        else f"{context.reading.weights or 'distance'}s"
+    )
 
 
 def row_spans(array: Any) -> list[tuple[int, int]]:

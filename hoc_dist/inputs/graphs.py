@@ -15,15 +15,18 @@ from hoc_dist.inputs.checks import (
     check_negative,
     check_nodes,
     check_values,
-    invert_strengths,
+    is_asymmetric,
     join_directions,
+    measure,
     show,
+    to_distances,
 )
+from hoc_dist.inputs.display import MOST_COLUMNS
+from hoc_dist.inputs.doubts import check_pairs
+from hoc_dist.inputs.doubts.subjects import Pairs
 from hoc_dist.inputs.ids import check_ids, given_ids, id_order, lookalikes, plain
 from hoc_dist.network import Edges, Network
 from hoc_dist.wording import count, listing
-
-_BYTES_PER_EDGE = 100  # at the peak, while repeated pairs are merged
 
 
 def edges_network(
@@ -41,12 +44,13 @@ def edges_network(
     reading, n = context.reading, len(ids)
     context.refuse_flags(("standardize", "pca"), "is for points, not for edges")
     check_nodes(n, reading.directed)
-    context.check_memory(_BYTES_PER_EDGE * len(ends), f"reading {len(ends):,} edges")
+    context.check_edges(len(ends))
     values = np.ones(len(ends)) if weights is None else weights.astype(np.float64)
     low, high = check_values(values[:, None], lambda edge, _: place(edge))
-    if low < 0:
+    if low < 0 and reading.weights != "similarity":
         check_negative(low, high, place(int(values.argmin())))
-    values = np.maximum(values, 0.0) + 0.0
+        np.maximum(values, 0.0, out=values)
+    values += 0.0
 
     if alike := lookalikes(ids):
         context.warnings.append(
@@ -55,21 +59,24 @@ def edges_network(
         )
 
     rows = id_order(ids)
-    source, target = np.argsort(rows)[ends.T]
-    links = source != target
-    if not links.all():
-        context.warnings.append(f"ignored {count(int((~links).sum()), 'self-loop')}")
+    one_way = not (reading.directed or reading.symmetrize or must_mirror)
+    pairs, links = _number_pairs(ends, rows, one_way)
+    loops = values[~links]
+    if len(loops) and reading.weights != "similarity":
+        context.warnings.append(f"ignored {count(len(loops), 'self-loop')}")
     if context.strengths:
         links &= values > 0
-    source, target, values = source[links], target[links], values[links]
-    if not (reading.directed or reading.symmetrize or must_mirror):
-        source, target = np.minimum(source, target), np.maximum(source, target)
-    pairs, values = _merge_repeats(source * n + target, values, context)
+    if not links.all():
+        pairs, values = pairs[links], values[links]
+    pairs, values = _merge_repeats(pairs, values, context)
     if not reading.directed and (reading.symmetrize or must_mirror):
         pairs, values = _merge_directions(pairs, values, [ids[row] for row in rows], context)
-    if context.strengths:
-        invert_strengths(values, context)
-        pairs, values = pairs[values < np.inf], values[values < np.inf]
+    if weights is not None:
+        check_pairs(_as_pairs(n, pairs, values, loops, context))
+    if context.closeness:
+        to_distances(values, high, context)
+        if not (links := values < np.inf).all():
+            pairs, values = pairs[links], values[links]
     elif zeros := int(np.count_nonzero(values == 0)):
         context.warnings.append(
             f"kept {count(zeros, 'edge')} of distance 0: "
@@ -77,27 +84,69 @@ def edges_network(
         )
 
     edges = Edges((pairs // n).astype(np.int32), (pairs % n).astype(np.int32), values)
-    measure = "no weights" if weights is None else f"{reading.weights or 'distance'}s as weights"
+    weighted = "no weights" if weights is None else f"{measure(context)} as weights"
     noun = "directed edge" if reading.directed else "edge"
     if reading.symmetrize:
         context.details.append(f"took the {reading.symmetrize} of the two directions")
-    notes = context.notes(f"{count(n, 'node')} and {count(len(values), noun)}, with {measure}")
+    notes = context.notes(f"{count(n, 'node')} and {count(len(values), noun)}, with {weighted}")
     return Network("edges", ids, rows, reading.directed, edges=edges, notes=notes)
+
+
+def _number_pairs(
+    ends: np.ndarray, rows: np.ndarray, one_way: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each edge as source * n + target in canonical order, and whether it is no self-loop."""
+    n = len(rows)
+    canonical = np.empty(n, np.int32)
+    canonical[rows] = np.arange(n)
+    source, target = canonical[ends[:, 0]], canonical[ends[:, 1]]
+    if one_way:
+        source, target = np.minimum(source, target), np.maximum(source, target)
+    pairs = source.astype(np.int64)
+    pairs *= n
+    pairs += target
+    return pairs, source != target
+
+
+def _as_pairs(
+    n: int, pairs: np.ndarray, values: np.ndarray, loops: np.ndarray, context: Context
+) -> Pairs:
+    def between(source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        if not context.reading.directed:
+            source, target = np.minimum(source, target), np.maximum(source, target)
+        wanted = source * n + target
+        at = np.searchsorted(pairs, wanted).clip(max=len(pairs) - 1)
+        return np.where(pairs[at] == wanted, values[at], np.nan)
+
+    return Pairs(n, values, between, context, lambda edges: np.divmod(pairs[edges], n), loops)
 
 
 def _merge_repeats(
     pairs: np.ndarray, values: np.ndarray, context: Context
 ) -> tuple[np.ndarray, np.ndarray]:
-    order = np.lexsort((values, pairs))  # by value too, so that no sum depends on the row order
-    pairs, values = pairs[order], values[order]
-    firsts = np.flatnonzero(np.diff(pairs, prepend=-1))
-    if len(firsts) == len(pairs):
+    """Sort the pairs, which are changed, and give each one value."""
+    if len(values) and values.min() < values.max():
+        values = values[np.argsort(pairs)]
+    pairs.sort()
+    fresh = np.ones(len(pairs), bool)
+    np.not_equal(pairs[1:], pairs[:-1], out=fresh[1:])
+    if fresh.all():
         return pairs, values
-    rule = "strengths add" if context.strengths else "the least distance counts"
+    firsts = np.flatnonzero(fresh)
+    if context.strengths:
+        rule, merge = "strengths add", np.add
+        # A sum of three or more depends on their order, which must not be that of the rows.
+        sizes = np.diff(firsts, append=len(pairs))
+        many = np.flatnonzero(np.repeat(sizes > 2, sizes))
+        values[many] = values[many[np.lexsort((values[many], pairs[many]))]]
+    elif context.closeness:
+        rule, merge = "the greatest similarity counts", np.maximum  # type: ignore[assignment]
+    else:
+        rule, merge = "the least distance counts", np.minimum  # type: ignore[assignment]
     context.warnings.append(
         f"merged {count(len(pairs) - len(firsts), 'edge')} that repeated a pair: {rule}"
     )
-    return pairs[firsts], np.add.reduceat(values, firsts) if context.strengths else values[firsts]
+    return pairs[firsts], merge.reduceat(values, firsts)
 
 
 def _merge_directions(
@@ -115,7 +164,7 @@ def _merge_directions(
     if rule is None and len(pairs):
         excess = asymmetry(both[0], both[1])
         worst = int(excess.argmax())
-        if excess[worst] > 1e-14 * values.max():
+        if is_asymmetric(excess[worst], values.max()):
             i, j = divmod(int(pairs[worst]), n)
             raise asymmetric_error(f"row {ids[i]}, column {ids[j]}", *both[:, worst])
     return pairs, join_directions(both[0], both[1], rule)
@@ -131,6 +180,7 @@ def from_sparse(matrix: Any, context: Context) -> Network:
             "if each row is a point, give --kind points"
         )
     check_nodes(matrix.shape[0])
+    context.check_edges(matrix.nnz)
     entries = matrix.tocoo(copy=True).astype(np.float64)
     entries.sum_duplicates()
     ends = np.column_stack([entries.row, entries.col])
@@ -140,12 +190,22 @@ def from_sparse(matrix: Any, context: Context) -> Network:
     )
 
 
+def expect_graph(context: Context) -> None:
+    """Refuse the settings that do not go with an input that is a graph by nature."""
+    if context.reading.kind not in (None, "edges"):
+        raise InputError(f"a graph holds edges: drop --kind {context.reading.kind}")
+    context.refuse_flags(("ids",), "is not for a graph, which names its nodes: relabel them")
+    context.refuse_flags(("weight_column",), "names a column: for an edge's attribute, give --key")
+    context.refuse_flags(
+        ("id", "ignore", "features", "source", "target"), "names a column, and a graph has none"
+    )
+    context.refuse_flags(("transpose", "skip_first", "skip_last"), "is for a table, not a graph")
+
+
 def from_networkx(graph: Any, context: Context) -> Network:
     """Read a NetworkX graph. A directed one stays so, unless it is to be symmetrised."""
     reading = context.reading
-    if reading.kind not in (None, "edges"):
-        raise InputError(f"a graph holds edges: drop --kind {reading.kind}")
-    context.refuse_flags(("ids",), "is not for a graph, which names its nodes: relabel them")
+    expect_graph(context)
     if graph.is_directed():
         context.reading = replace(reading, directed=not reading.symmetrize)
     else:
@@ -154,6 +214,7 @@ def from_networkx(graph: Any, context: Context) -> Network:
             graph = graph.to_directed(as_view=True)
     ids = [plain(node) for node in graph]
     check_ids(ids, lambda row: f"node {row}", "relabel the nodes")
+    _bring_attributes(graph, context)
     position = {node: row for row, node in enumerate(graph)}
     edges = list(graph.edges(data=True))
     ends = np.array([(position[u], position[v]) for u, v, _ in edges], np.int64).reshape(-1, 2)
@@ -166,6 +227,7 @@ def from_networkx(graph: Any, context: Context) -> Network:
     key = _weight_attribute({name for _, _, data in edges for name in data}, context)
     if key is None:
         return edges_network(ids, ends, None, place, context)
+    context.headings = [key]
     weights = np.empty(len(edges))
     default = graph.graph.get("edge_default", {}).get(key)  # GraphML may declare one
     for edge, (_, _, data) in enumerate(edges):
@@ -179,6 +241,16 @@ def from_networkx(graph: Any, context: Context) -> Network:
     return edges_network(ids, ends, weights, place, context)
 
 
+def _bring_attributes(graph: Any, context: Context) -> None:
+    """Keep the nodes' plain attributes for display."""
+    names = dict.fromkeys(name for _, attributes in graph.nodes(data=True) for name in attributes)
+    for name in list(names)[:MOST_COLUMNS]:
+        cells = [plain(value) for _, value in graph.nodes(data=name)]
+        types = set(map(type, cells))
+        if types <= {str, int, float, bool, type(None)}:
+            context.columns[str(name)] = np.array(cells) if types <= {int, float} else cells
+
+
 def _weight_attribute(names: set[Any], context: Context) -> Any:
     wanted = context.reading.key or "weight"
     matches = sorted(name for name in names if str(name).strip().casefold() == wanted.casefold())
@@ -187,6 +259,10 @@ def _weight_attribute(names: set[Any], context: Context) -> Any:
     others = listing(sorted(map(show, names)))
     if context.reading.key:
         raise InputError(f"no edge has {show(wanted)}: --key may be {others or 'left out'}")
-    if names:
+    if names & {"value"}:  # as GML and D3 often name it
+        context.warnings.append(
+            "left out the edges' 'value': if it is their weight, give --key value"
+        )
+    elif names:
         context.details.append(f"left out the edges' {others} (--key names the weight)")
     return None

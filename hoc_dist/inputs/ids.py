@@ -1,5 +1,6 @@
 """Node ids: their checks and their canonical order."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
@@ -9,6 +10,8 @@ import numpy as np
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import Context, show
 from hoc_dist.wording import count
+
+_DIGITS = re.compile(r"(?:(?:0|[1-9][0-9]{0,17})\n)++")
 
 
 def plain(value: Any) -> Any:
@@ -28,13 +31,18 @@ def is_missing(value: object) -> bool:
 
 def check_ids(ids: Sequence[Hashable], place: Callable[[int], str], way_out: str) -> None:
     """Refuse an id that is missing or repeated."""
+    types = set(map(type, ids))
+    plain_ids = types == {int} or (types == {str} and all(ids) and "".join(ids).isascii())  # type: ignore[arg-type]
+    if plain_ids and len(set(ids)) == len(ids):
+        return
     seen: dict[Hashable, int] = {}
     for row, name in enumerate(ids):
         if is_missing(name) or not isinstance(name, Hashable):
             raise InputError(f"{place(row)} has no usable id: give it one, or {way_out}")
-        if seen.setdefault(name, row) != row:
+        usual = unicodedata.normalize("NFC", name) if isinstance(name, str) else name
+        if seen.setdefault(usual, row) != row:
             raise InputError(
-                f"the id {show(name)} is repeated, in {place(seen[name])} and {place(row)}: "
+                f"the id {show(name)} is repeated, in {place(seen[usual])} and {place(row)}: "
                 f"make the ids unique, or {way_out}"
             )
 
@@ -62,6 +70,8 @@ def lookalikes(ids: Sequence[Hashable]) -> list[tuple[Hashable, Hashable]]:
     >>> lookalikes(["Ann", "7", "ANN.", "7.0", "Bo"])
     [('Ann', 'ANN.'), ('7', '7.0')]
     """
+    if _as_numbers(ids) is not None:
+        return []
     first: dict[str, Hashable] = {}
     pairs = []
     for name in ids:
@@ -82,8 +92,26 @@ def id_order(ids: Sequence[Hashable]) -> np.ndarray:
     >>> id_order(["b", "10", (1, 2), 9]).tolist()
     [3, 1, 0, 2]
     """
-    keys = [_key(name) for name in ids]
+    if (numbers := _as_numbers(ids)) is not None:
+        return np.argsort(numbers, kind="stable")
+    words = all(type(name) is str and not name.removeprefix("-").isdigit() for name in ids)
+    keys: Any = ids if words else [_key(name) for name in ids]
     return np.array(sorted(range(len(keys)), key=keys.__getitem__), dtype=np.int64)
+
+
+def _as_numbers(ids: Sequence[Any]) -> np.ndarray | None:
+    """The ids as an array, if all are whole numbers, or all are such in their usual digits."""
+    types = set(map(type, ids))
+    if types == {str}:
+        text = "\n".join(ids) + "\n"
+        if text.count("\n") != len(ids) or not _DIGITS.fullmatch(text):
+            return None
+    elif types != {int}:
+        return None
+    try:
+        return np.fromiter(map(int, ids), np.int64, len(ids))
+    except OverflowError:
+        return None
 
 
 def _key(name: object) -> tuple[Any, ...]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,15 +18,21 @@ from hoc_dist.inputs.checks import (
     check_negative,
     check_nodes,
     check_values,
-    invert_strengths,
+    is_asymmetric,
     join_directions,
     load,
+    measure,
+    rounding,
     row_spans,
+    to_distances,
 )
+from hoc_dist.inputs.doubts import check_pairs
+from hoc_dist.inputs.doubts.subjects import Pairs
 from hoc_dist.inputs.ids import given_ids, id_order
 from hoc_dist.network import Network
 from hoc_dist.wording import count
 
+NO_LINK = "; among similarities, --weights similarity takes NA as no link"
 _BAND = 128  # rows that are compared with their mirror image at once; the transpose stays in cache
 
 
@@ -58,21 +65,66 @@ def matrix_network(
     )
     rows = np.arange(n, dtype=np.int64) if ids is None else id_order(ids)
     if len(array.shape) == 1:
-        matrix = _from_condensed(array, n, context)
+        matrix, greatest = _from_condensed(array, n, context)
     else:
-        matrix = _Square(array, rows, place, context).read()
-    if context.strengths:
-        invert_strengths(matrix.reshape(-1), context)
+        square = _Square(array, rows, place, context)
+        matrix, greatest = square.read(), square.greatest
+    if reading.transpose and reading.directed:
+        context.check_memory(16 * n * n, f"transposing a matrix of {n:,} nodes")
+        matrix = np.ascontiguousarray(matrix.T)
+    check_pairs(Pairs(n, matrix.reshape(-1), partial(_between, matrix, n), context))
+    if context.closeness:
+        to_distances(matrix.reshape(-1), greatest, context)
     if reading.directed:
         np.fill_diagonal(matrix, 0.0)
 
     kind = "cut-metric" if reading.kind == "cut-metric" else "matrix"
-    what = "cut metric" if kind == "cut-metric" else f"matrix of {reading.weights or 'distance'}s"
+    what = "cut metric" if kind == "cut-metric" else f"matrix of {measure(context)}"
     form = "directed " if reading.directed else "condensed " if len(array.shape) == 1 else ""
     if reading.symmetrize:
         context.details.append(f"took the {reading.symmetrize} of the two directions")
     notes = context.notes(f"{count(n, 'node')} as a {form}{what}")
     return Network(kind, ids or list(range(n)), rows, reading.directed, matrix=matrix, notes=notes)
+
+
+def _between(matrix: np.ndarray, n: int, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+    if matrix.ndim == 2:
+        return matrix[i, j]
+    i, j = np.minimum(i, j), np.maximum(i, j)
+    return matrix[i * (2 * n - i - 3) // 2 - 1 + j]
+
+
+def _checked(values: np.ndarray, place: Place, context: Context) -> tuple[float, int, float, int]:
+    """Check some rows, and mend them in place: a value below 0 is 0, and a gap is no link.
+
+    Return the least value that may not be negative, its position, the greatest, and the gaps.
+    """
+    similar = context.reading.weights == "similarity"
+    gaps = np.isnan(values) if context.closeness else np.False_
+    if gaps.any():
+        values[gaps] = 0.0
+    try:
+        low, high = check_values(values, place, context.reading.kind == "cut-metric")
+    except InputError as error:
+        if (
+            context.reading.weights
+            or context.reading.kind == "cut-metric"
+            or "NaN" not in str(error)
+        ):
+            raise
+        raise InputError(f"{error}{NO_LINK}") from None
+    if similar:
+        values[gaps] = -np.inf
+    if similar or low >= 0:
+        return 0.0, 0, high, int(gaps.sum())
+    lowest = int(values.argmin())
+    np.maximum(values, 0.0, out=values)
+    return low, lowest, high, int(gaps.sum())
+
+
+def _note_gaps(gaps: int, context: Context) -> None:
+    if gaps:
+        context.details.append("took the missing values as no link")
 
 
 def _side(shape: tuple[int, ...]) -> int:
@@ -95,21 +147,20 @@ def _side(shape: tuple[int, ...]) -> int:
     return n
 
 
-def _from_condensed(array: Any, n: int, context: Context) -> np.ndarray:
+def _from_condensed(array: Any, n: int, context: Context) -> tuple[np.ndarray, float]:
     def place(_: int, position: int) -> str:
         return f"value {position} (counting from 0)"
 
     values = load(array)
-    low, high = check_values(values[None], place, context.reading.kind == "cut-metric")
-    if low < 0:
-        check_negative(low, high, place(0, int(values.argmin())))
-        np.maximum(values, 0.0, out=values)
+    low, lowest, high, gaps = _checked(values[None], place, context)
+    check_negative(low, high, place(0, lowest))
+    _note_gaps(gaps, context)
     if not context.reading.directed:
-        return values
+        return values, high
     square = np.zeros((n, n))
     for i, row in enumerate(np.split(values, np.cumsum(np.arange(n - 1, 0, -1)))):
         square[i, i + 1 :] = square[i + 1 :, i] = row
-    return square
+    return square, high
 
 
 class _Square:
@@ -125,7 +176,7 @@ class _Square:
         self.n = n = len(rows)
         self.diagonal = np.empty(n)
         self.greatest = self.total = 0.0
-        self.zeros = 0
+        self.zeros = self.gaps = 0
         self.least = (0.0, "")
         self.skew = (0.0, "", 0.0, 0.0)
         node = np.arange(n, dtype=np.int64)
@@ -156,15 +207,14 @@ class _Square:
                 yield start + offset, band
 
     def _check(self, start: int, band: np.ndarray) -> None:
-        low, high = check_values(
-            band, lambda i, j: self.place(start + i, j), self.context.reading.kind == "cut-metric"
+        low, lowest, high, gaps = _checked(
+            band, lambda i, j: self.place(start + i, j), self.context
         )
+        self.gaps += gaps
         self.greatest = max(self.greatest, high)
         if low < self.least[0]:
-            i, j = divmod(int(band.argmin()), self.n)
+            i, j = divmod(lowest, self.n)
             self.least = (low, self.place(start + i, j))
-        if low < 0:
-            np.maximum(band, 0.0, out=band)
         self.diagonal[start : start + len(band)] = band.diagonal(start)
         np.fill_diagonal(band[:, start:], 0.0)
         if self.context.reading.weights is None:
@@ -203,17 +253,21 @@ class _Square:
     def _judge(self) -> None:
         context, pairs = self.context, self.n * (self.n - 1)
         check_negative(self.least[0], self.greatest, self.least[1])
-        filled = int(np.count_nonzero(self.diagonal > 1e-6 * self.greatest))
+        filled = int(
+            np.count_nonzero(self.diagonal > max(1e-6 * self.greatest, rounding(self.greatest)))
+        )
         unsaid = context.reading.weights is None and pairs > 0
         if unsaid and filled and self.diagonal.mean() > self.total / pairs:
             matrix = "" if context.reading.kind != "cut-metric" else "--kind matrix "
             raise InputError(
                 "the matrix looks like similarities, because its diagonal is larger than the rest: "
-                f"give {matrix}--weights strength, or --weights distance to ignore the diagonal"
+                f"give {matrix}--weights similarity (--weights strength for counts), "
+                "or --weights distance to ignore the diagonal"
             )
-        if self.skew[0] > 1e-14 * self.greatest:
+        if is_asymmetric(self.skew[0], self.greatest):
             raise asymmetric_error(*self.skew[1:])
-        if filled:
+        _note_gaps(self.gaps, context)
+        if filled and context.reading.weights != "similarity":
             context.warnings.append(
                 f"ignored the diagonal, which is not zero for {count(filled, 'node')}"
             )

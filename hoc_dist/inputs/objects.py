@@ -1,12 +1,15 @@
 """Arrays, lists, DataFrames and graphs: send each to the reader for its kind."""
 
+import math
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hoc_dist.errors import InputError
+from hoc_dist.inputs.anndata import from_anndata, is_anndata
 from hoc_dist.inputs.checks import Context, check_nodes
 from hoc_dist.inputs.graphs import from_networkx, from_sparse
 from hoc_dist.inputs.ids import given_ids
@@ -19,6 +22,17 @@ from hoc_dist.inputs.tables.table import ObjectTable, Table
 from hoc_dist.network import Network
 from hoc_dist.wording import count
 
+_TABLE_FLAGS = (
+    "id",
+    "ignore",
+    "features",
+    "source",
+    "target",
+    "weight_column",
+    "skip_first",
+    "skip_last",
+)
+
 
 def _is(data: object, module: str, *names: str) -> bool:
     """An isinstance that imports nothing: a library that is not loaded made no objects."""
@@ -27,16 +41,12 @@ def _is(data: object, module: str, *names: str) -> bool:
 
 
 def from_object(data: Any, context: Context) -> Network:
+    if is_anndata(data):
+        return from_anndata(data, context)
     if _is(data, "networkx", "Graph"):
-        context.refuse_flags(("id", "ignore"), "names a column, and a graph has none")
         return from_networkx(data, context)
     if _is(data, "scipy.sparse", "sparray", "spmatrix"):
-        _check_dtype(data.dtype)
-        if context.reading.kind != "points":
-            context.refuse_flags(("id", "ignore"), "is not for the sparse matrix of a graph")
-            return from_sparse(data, context)
-        context.check_memory(24 * data.shape[0] * data.shape[-1], "making the sparse points dense")
-        return from_array(data.toarray(), context)
+        return _from_sparse(data, context)
     if _is(data, "xarray", "DataArray") and data.ndim in (1, 2):
         data = data.to_pandas() if data.indexes else data.data
     elif _is(data, "dask.dataframe", "DataFrame", "Series"):
@@ -73,11 +83,30 @@ def from_object(data: Any, context: Context) -> Network:
     return from_array(data, context)
 
 
+def _from_sparse(matrix: Any, context: Context) -> Network:
+    _check_dtype(matrix.dtype)
+    reading = context.reading
+    context.refuse_flags(_TABLE_FLAGS, "is for a table, not for a sparse matrix")
+    if reading.transpose:
+        matrix = matrix.T
+    oblong = matrix.shape[0] != matrix.shape[-1]
+    if reading.kind == "points" or (reading.kind is None and oblong):
+        return points_network(matrix, context, given_ids(matrix.shape[0], context))
+    return from_sparse(matrix, context)
+
+
 def from_table(table: Table, context: Context) -> Network:
-    kind = context.reading.kind
-    if kind == "edges":
-        return table_edges(table, context)
-    return (table_points if kind in (None, "points") else table_matrix)(table, context)
+    if isinstance(table, ObjectTable):
+        table.start(context)
+    reading = context.reading
+    said_ends = reading.source is not None or reading.target is not None
+    if reading.kind is None and (said_ends or reading.weight_column is not None):
+        context.reading = reading = replace(reading, kind="edges")
+    if reading.kind in (None, "points"):
+        context.refuse_flags(("source", "target", "weight_column"), "is not for points")
+        return table_points(table, context)
+    context.refuse_flags(("features",), "is for points: --ignore leaves out other columns")
+    return (table_edges if reading.kind == "edges" else table_matrix)(table, context)
 
 
 def from_array(array: Any, context: Context) -> Network:
@@ -89,18 +118,24 @@ def from_array(array: Any, context: Context) -> Network:
             "reshape it to one row for each node"
         )
     check_nodes(min(shape[0], 1))
-    by_column = (
-        reading.kind == "edges" or reading.id is not None or reading.ignore or reading.features
-    )
+    said = reading.given()
+    by_column = reading.kind == "edges" or any(name in said for name in _TABLE_FLAGS)
     if array.dtype.kind in "biuf" and not by_column:
-        if reading.kind in (None, "points"):
-            return points_network(array, context, given_ids(shape[0], context))
-        return array_matrix(array, context)
+        if reading.kind not in (None, "points"):
+            return array_matrix(array, context)
+        if reading.transpose:
+            context.check_memory(24 * math.prod(shape), f"transposing an array of shape {shape}")
+            array, context.features_said = np.atleast_2d(np.asarray(array[:]).T), True
+        return points_network(array, context, given_ids(array.shape[0], context))
+    if reading.kind == "edges":
+        context.check_edges(max(shape))
     if array.dtype.kind not in "OUST" and not array.dtype.names:
         _check_dtype(array.dtype)
     size = int(np.prod(shape)) * max(8, array.dtype.itemsize)
     context.check_memory(3 * size, f"reading an array of shape {shape}")
     values = np.asarray(array[:])
+    if reading.kind == "edges" and reading.transpose:
+        values, context.reading = values.T, replace(reading, transpose=False)
     names = list(values.dtype.names or ())
     columns = [values[name] for name in names] or list(values.reshape(len(values), -1).T)
     columns = [c if c.ndim == 1 else np.fromiter(c, object, len(c)) for c in columns]

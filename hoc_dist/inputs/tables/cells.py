@@ -8,6 +8,9 @@ MISSING = frozenset(
     {"", "-", "--", "?", ".", "na", "n/a", "nan", "-nan", "null", "none", "<na>"}
     | {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?"}
 )
+# What a laboratory writes for a value that it could not measure.
+_NO_VALUE = re.compile(r"n\.?[dam]\.?|n/d|b[dq]l|<? ?l?lo[dq]|trace|missing|unknown|failed", re.I)
+TRUTH = {"true": 1.0, "false": 0.0}
 _SPACES = " '\u2019\u00a0\u202f\u2009"
 
 
@@ -37,6 +40,14 @@ def is_number(cell: str) -> bool:
 
 def is_word(cell: str) -> bool:
     return not is_number(cell) and cell.casefold() not in MISSING
+
+
+def is_no_value(cell: str) -> bool:
+    return bool(_NO_VALUE.fullmatch(cell))
+
+
+def is_percent(cell: str) -> bool:
+    return cell.endswith("%") and is_number(cell[:-1].rstrip())
 
 
 def is_quantity(cell: str) -> bool:

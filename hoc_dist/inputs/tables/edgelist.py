@@ -1,70 +1,135 @@
-"""From a table to edges: the columns of the two ends and of the weight."""
+"""From a table with a row for each pair to edges, or to a matrix."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any
+import unicodedata
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hoc_dist.errors import InputError
-from hoc_dist.inputs.checks import Context, check_nodes, show
+from hoc_dist.inputs.checks import Context, check_nodes, check_values, show
 from hoc_dist.inputs.graphs import edges_network
 from hoc_dist.inputs.ids import is_missing
+from hoc_dist.inputs.matrices import matrix_network
+from hoc_dist.inputs.names import ID_NAME, WEIGHT_NAMES, end_columns, fold
 from hoc_dist.inputs.tables.columns import (
-    ID_NAME,
-    WEIGHT_NAMES,
     data_columns,
-    end_columns,
     is_text,
     kept_columns,
     leave_out,
-    refuse_gaps,
+    one_column,
 )
-from hoc_dist.inputs.tables.table import Table, fold
+from hoc_dist.inputs.tables.ends import find_ends
+from hoc_dist.inputs.tables.gaps import refuse_gaps, unlinked
+from hoc_dist.inputs.tables.table import Table
 from hoc_dist.network import Network
-from hoc_dist.wording import listing
+from hoc_dist.wording import count, listing
+
+
+class _Pairs(NamedTuple):
+    ids: list[Hashable]
+    ends: np.ndarray  # (m, 2) positions in ids
+    weights: np.ndarray | None
+    place: Callable[[int], str]  # of a pair's weight
 
 
 def table_edges(table: Table, context: Context) -> Network:
     """Read one edge from each row. A row with only a source is a node with no links."""
-    context.refuse_flags(("id", "ids"), "is not for edges, whose ids are their sources and targets")
-    check_nodes(min(table.n, 1))
-    source, target, weight = _columns(table, context)
-    ids, ends = _number_nodes(table, source, target)
-    weights = None if weight is None else table.numbers([weight])
-    gaps = np.ones((table.n, 1), bool) if weights is None else np.isnan(weights)
+    columns = data_columns(table, kept_columns(table, context), None)
+    return edges_network(*_read_pairs(table, columns, context), context)
 
-    lone = (ends[:, 1] < 0) & gaps[:, 0]
-    nameless = (ends < 0) & np.column_stack([np.ones_like(lone), ~lone])
-    if nameless.any():
-        row, end = divmod(int(nameless.argmax()), 2)
-        raise InputError(f"{table.place(row, (source, target)[end])} names no node: fill it in")
-    if lone.any():
-        places = [table.row_name(int(row)) for row in np.flatnonzero(lone)]
-        context.warnings.append(f"took each row with no target as a node: {listing(places, 3)}")
-    if weight is not None:
-        way_out = ", or give --ignore {0} for edges with no weights"
-        refuse_gaps(table, gaps & ~lone[:, None], [weight], way_out)
-    rows = np.flatnonzero(~lone)
-    return edges_network(
-        ids,
-        ends[rows],
-        None if weights is None else weights[rows, 0],
-        lambda edge: table.place(int(rows[edge]), weight or 0),
-        context,
+
+def pairs_matrix(table: Table, columns: Sequence[int], context: Context) -> Network:
+    """Read a matrix that is given as a list of its pairs, each one way or both."""
+    ids, ends, weights, place = _read_pairs(table, columns, context)
+    if weights is None:
+        raise InputError("the pairs have no values, so they make no matrix: give --kind edges")
+    n = len(ids)
+    check_nodes(n)
+    check_values(
+        weights[:, None], lambda pair, _: place(pair), context.reading.kind == "cut-metric"
+    )
+    if not context.closeness and len(ends) < n * (n - 1) // 2:
+        raise InputError(
+            f"the list has {count(len(ends), 'pair')}, but a matrix of {n:,} nodes needs "
+            f"{n * (n - 1) // 2:,}: give --kind edges, where a pair that is not listed is no link"
+        )
+    context.check_memory(14 * n * n, f"a matrix of {n:,} nodes", "give --kind edges")
+    values = np.full((n, n), np.nan)
+    values[ends[:, 0], ends[:, 1]] = weights
+    if (clashes := values[ends[:, 0], ends[:, 1]] != weights).any():
+        raise InputError(
+            f"{place(int(clashes.argmax()))} is for a pair that comes again with another value: "
+            "keep one, or give --kind edges, which merges them"
+        )
+    for i, row in enumerate(values):
+        if not context.reading.directed:
+            np.copyto(row, values[:, i], where=np.isnan(row))
+        if np.isnan(row[i]):
+            row[i] = 0.0
+        if not context.closeness and np.isnan(row).any():
+            raise InputError(
+                f"the pair of {show(ids[i])} and {show(ids[np.isnan(row).argmax()])} is not "
+                "listed: add it, or give --kind edges, where a pair that is not listed is no link"
+            )
+    return matrix_network(
+        values, context, ids, lambda i, j: f"the pair of {show(ids[i])} and {show(ids[j])}"
     )
 
 
-def _columns(table: Table, context: Context) -> tuple[int, int, int | None]:
-    columns = data_columns(table, kept_columns(table, context), None)
-    if len(columns) < 2:
-        raise InputError(
-            "an edge list needs a source and a target column, but this has "
-            f"{len(columns)}: check --delimiter and --ignore"
-        )
-    first, second = end_columns([table.name(column) for column in columns]) or (0, 1)
-    source, target = columns[first], columns[second]
+def _read_pairs(table: Table, columns: Sequence[int], context: Context) -> _Pairs:
+    context.refuse_flags(("id", "ids"), "is not for edges, whose ids are their sources and targets")
+    context.refuse_flags(("transpose",), "is not for a list of pairs: swap --source and --target")
+    check_nodes(min(table.n, 1))
+    context.check_edges(table.n)
+    source, target, weight = _columns(table, columns, context)
+    ids, ends = _number_nodes(table, source, target, context)
+    weights = None if weight is None else table.numbers([weight])[:, 0]
+    gaps = np.ones(table.n, bool) if weights is None else np.isnan(weights)
+
+    lone = (ends[:, 1] < 0) & gaps
+    nameless = (ends < 0) & np.column_stack([np.ones_like(lone), ~lone])
+    if nameless.any():
+        row, end = divmod(int(nameless.argmax()), 2)
+        where = table.place(row, (source, target)[end])
+        raise InputError(f"{where} names no node: fill it in{table.way_to_drop(row)}")
+    if lone.any():
+        _warn_of_lone_nodes(table, np.flatnonzero(lone), context)
+    if weight is not None and (gaps := gaps & ~lone).any():
+        no_link = unlinked(table, gaps[:, None], [weight], context)[:, 0]
+        way_out = f", or give --ignore {show(table.name(weight))} for edges with no weights"
+        refuse_gaps(table, (gaps & ~no_link)[:, None], [weight], way_out)
+        context.warnings.append(f"took {count(int(no_link.sum()), 'missing value')} as no link")
+        lone |= no_link
+    rows: Any = range(table.n)
+    if lone.any():
+        rows = np.flatnonzero(~lone)
+        ends, weights = ends[rows], None if weights is None else weights[rows]
+    return _Pairs(ids, ends, weights, lambda edge: table.place(int(rows[edge]), weight or 0))
+
+
+def _warn_of_lone_nodes(table: Table, rows: np.ndarray, context: Context) -> None:
+    places = listing([table.row_name(int(row)) for row in rows[:3]], 3, len(rows))
+    note = f"took each row with no target as a node: {places}"
+    if rows[0] + len(rows) == table.n:
+        note += f"; if that is a footnote, give {context.skip_last(len(rows))}"
+    context.warnings.append(note)
+
+
+def _columns(table: Table, columns: Sequence[int], context: Context) -> tuple[int, int, int | None]:
+    weight = one_column(table, "weight_column", context)
+    source, target = find_ends(table, [j for j in columns if j != weight], context)
+    if weight in (source, target):
+        raise InputError("--weight-column names an end of the edges: name another column")
     others = [column for column in columns if column not in (source, target)]
-    weight = _weight_column(table, others, context)
+    if weight is None:
+        # Numbers before both ends are more likely the edges' ids than their weights.
+        after = [column for column in others if column > min(source, target)]
+        numbered = others[:1] == [0] and all(cell.isdigit() for cell in table.sample(0))
+        named = table.names and end_columns([table.name(source), table.name(target)])
+        weight = _weight_column(table, after if numbered and not named else others, context)
+    if weight is not None and table.names:
+        context.headings = [table.name(weight)]
     used = [show(table.name(j)) for j in (source, target, weight) if j is not None]
     context.details.insert(0, f"from columns {', '.join(used)}")
     leave_out(table, [column for column in others if column != weight], "", context)
@@ -81,36 +146,52 @@ def _weight_column(table: Table, others: Sequence[int], context: Context) -> int
         for column in others
         if not is_text(table, column)
         and not table.is_empty(column)
+        and not table.is_boolean(column)
         and not (table.names and ID_NAME.fullmatch(fold(table.name(column))))
     ]
     if len(numeric) > 1 and table.names is None and table.width == table.n:
         raise InputError("the input is square, with no header: for a matrix, give --kind matrix")
     if len(numeric) > 1 and table.names:
+        names = [show(table.name(column)) for column in numeric]
         raise InputError(
-            f"any of columns {listing([show(table.name(j)) for j in numeric])} may hold the "
-            "weights: leave out the others with --ignore"
+            f"any of columns {listing(names, 12)} may hold the weights: name one, as in "
+            f"--weight-column {names[-1]}, or leave out the others with --ignore"
         )
     if numeric:
         return numeric[0]
     promised = context.reading.weights and table.names is None
     # Taking words as the weights gets the first of them named as a fault.
-    return others[0] if promised and others and not table.is_empty(others[0]) else None
+    wordy = promised and others and not table.is_empty(others[-1]) and others[0] > 1
+    return others[0] if wordy else None
 
 
-def _number_nodes(table: Table, source: int, target: int) -> tuple[list[Hashable], np.ndarray]:
+def _number_nodes(
+    table: Table, source: int, target: int, context: Context
+) -> tuple[list[Hashable], np.ndarray]:
     """The nodes in order of appearance, and each row's two ends among them; -1 where missing."""
-    cells: list[Any] = [None] * (2 * table.n)
-    cells[::2], cells[1::2] = table.cells(source), table.cells(target)
     try:
-        position = dict.fromkeys(cells, -1)
+        codes, names = table.factorize([source, target])
     except TypeError:
         raise InputError(
             "a source or a target is a list or the like: use text or numbers"
         ) from None
+    types = set(map(type, names))
+    if types == {int} or (types == {str} and all(names) and "".join(names).isascii()):
+        return names, codes.astype(np.int32)
+    position: dict[Hashable, int] = {}
     ids: list[Hashable] = []
-    for name in position:
-        if not is_missing(name):
-            position[name] = len(ids)
-            # An array of edges holds whole numbers as floats, for its weights' sake.
-            ids.append(int(name) if isinstance(name, float) and name.is_integer() else name)
-    return ids, np.fromiter(map(position.__getitem__, cells), np.int64, len(cells)).reshape(-1, 2)
+    renumbered = np.full(len(names), -1, np.int32)
+    for code, name in enumerate(names):
+        if is_missing(name):
+            continue
+        if isinstance(name, float) and name.is_integer():
+            name = int(name)  # an array of edges holds them as floats, for its weights' sake
+        usual = unicodedata.normalize("NFC", name) if isinstance(name, str) else name
+        renumbered[code] = at = position.setdefault(usual, len(ids))
+        if at == len(ids):
+            ids.append(name)
+        else:
+            ids[at] = usual
+    if merged := int((renumbered >= 0).sum()) - len(ids):
+        context.details.append(f"joined the Unicode spellings of {count(merged, 'name')}")
+    return ids, renumbered[codes]

@@ -9,67 +9,130 @@ import numpy as np
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import Context, check_nodes, show
 from hoc_dist.inputs.display import MOST_COLUMNS
-from hoc_dist.inputs.doubts import SAY_KIND
-from hoc_dist.inputs.ids import given_ids
+from hoc_dist.inputs.doubts.shapes import OR_POINTS
+from hoc_dist.inputs.ids import check_ids, given_ids
+from hoc_dist.inputs.names import ID_NAME, SIMILARITY_NAME, end_columns, fold
 from hoc_dist.inputs.points import points_network
+from hoc_dist.inputs.tables.cells import TRUTH, is_number, is_word
 from hoc_dist.inputs.tables.columns import (
-    ID_NAME,
     data_columns,
-    end_columns,
     id_column,
     is_text,
     kept_columns,
     leave_out,
     read_ids,
-    refuse_gaps,
     refuse_totals,
+    tally,
 )
-from hoc_dist.inputs.tables.table import Table, fold
+from hoc_dist.inputs.tables.ends import pair_columns, repeats
+from hoc_dist.inputs.tables.gaps import refuse_gaps
+from hoc_dist.inputs.tables.table import Table
 from hoc_dist.inputs.tables.vectors import Vectors, vector_length
 from hoc_dist.network import Network
 from hoc_dist.wording import listing
 
 _PROSE_NAME = re.compile(r"title|text|sentence|headline|abstract|question|description|content")
+_MOST_SHOWN = 10_000_000  # cells
 
 
 def table_points(table: Table, context: Context) -> Network:
-    """Read one point from each row."""
-    check_nodes(table.n)
+    """Read one point from each row, or with --transpose from each column."""
     reading = context.reading
-    unsaid = reading.kind is None and not reading.features
-    if unsaid and table.names and table.width < 10 and end_columns(table.names[:3]):
-        raise InputError(
-            "the input looks like an edge list: give --kind edges, "
-            "or --kind points if each row really is a point"
-        )
+    check_nodes(min(table.n, 1) if reading.transpose else table.n)
     kept = kept_columns(table, context)
+    if reading.transpose:
+        return _from_columns(table, kept, context)
     chosen = _as_fitted(table, context) or _chosen(table, kept, context)
     lengths = {j: length for j in chosen or kept if (length := vector_length(table, j))}
-    others = [j for j in kept if j not in lengths and j not in chosen]
+    unsaid = reading.kind is None and not chosen and not lengths
+    if unsaid:
+        _doubt_pairs(table, data_columns(table, kept, None), context)
+    others = sorted(set(kept) - {*lengths, *chosen})
     label = _id_column(table, others, bool(lengths), context)
     ids = given_ids(table.n, context) if label is None else read_ids(table, label, context)
     columns = chosen or _features(table, data_columns(table, kept, label), lengths, context)
-    if unsaid and ids and table.names and len(ids) > 1:
-        headings = {fold(table.names[j]) for j in columns}
-        if (
-            len(headings) == len(ids)
-            and headings == set(map(fold, ids))
-            and any(isinstance(name, str) for name in ids)
-        ):
+    if unsaid and ids and table.names and len(ids) == len(columns) > 1:
+        named = any(isinstance(name, str) for name in ids)
+        if named and {fold(table.names[j]) for j in columns} == set(map(fold, ids)):
             raise InputError(
-                f"the rows and columns have the same names, as in a matrix: {SAY_KIND}"
+                "the rows and columns have the same names, as in a matrix: "
+                f"give --kind matrix, {OR_POINTS}"
             )
     _bring_along(table, {*columns, *([] if label is None else [label])}, context)
+    context.features_said = bool(chosen) or columns[0] in lengths
     if any(j in lengths for j in columns):
         return _from_vectors(table, columns, lengths, ids, context)
-    context.check_memory(24 * table.n * len(columns), f"reading {table.n:,} rows")
-    values = table.numbers(columns)
-    as_ids = " or --id {0}" if ids is None and np.isnan(values[:, 0]).any() else ""
-    refuse_gaps(table, np.isnan(values), columns, ", or give --ignore {0}" + as_ids)
+    values = _numbers(table, columns, ids is None, context)
     if not context.new_rows:
         refuse_totals(table, ids, values, context)
-    names = [table.name(column) for column in columns] if table.names else None
+    context.headings = [table.name(column) for column in columns]
+    names = context.headings if table.names else None
     return points_network(values, context, ids, names, lambda i, j: table.place(i, columns[j]))
+
+
+def _numbers(table: Table, columns: list[int], needs_ids: bool, context: Context) -> np.ndarray:
+    # The values, their sorted copy, and a flag for each.
+    context.check_memory(17 * table.n * len(columns), f"reading {table.n:,} rows")
+    values = table.numbers(columns)
+    gaps = np.isnan(values)
+    faulty = [show(table.name(columns[at])) for at in np.flatnonzero(gaps.any(axis=0))]
+    way_out = ""
+    if len(faulty) <= min(4, len(columns) - 1):
+        way_out = ", or give " + " ".join(f"--ignore {name}" for name in faulty)
+        if needs_ids and len(faulty) == 1 and gaps[:, 0].any():
+            way_out += f" or --id {faulty[0]}"
+    refuse_gaps(table, gaps, columns, way_out)
+    return values
+
+
+def _doubt_pairs(table: Table, columns: list[int], context: Context) -> None:
+    """Rows that start with two names of nodes are pairs, unless each first name is new."""
+    if table.names and table.width < 10 and end_columns(table.names[:3]):
+        raise InputError(f"the input looks like an edge list: give --kind edges, {OR_POINTS}")
+    ends = None if context.reading.id is not None else pair_columns(table, columns, context)
+    if ends is None:
+        return
+    values = [j for j in columns if j > max(ends) and not is_text(table, j)]
+    flags = "--kind edges, or --kind matrix if every pair is listed"
+    if len(values) == 1 and SIMILARITY_NAME.search(str(table.name(values[0]))):
+        flags += ", with --weights similarity"
+    if repeats(table, ends[0]) and (min(ends) == columns[0] or len(values) <= 1):
+        raise InputError(f"the input looks like a list of pairs: give {flags}, {OR_POINTS}")
+    if len(values) == 1:
+        context.warnings.append(
+            f"read each row as a point, but it starts with a pair of names: "
+            f"give {flags}, {OR_POINTS}"
+        )
+
+
+def _from_columns(table: Table, kept: list[int], context: Context) -> Network:
+    """Read a table with a column for each node, such as genes by samples."""
+    label = id_column(table, kept, context)
+    others = data_columns(table, kept, label)
+    columns = _chosen(table, others, context) or _features(table, others, {}, context)
+    values = _numbers(table, columns, label is None, context)
+    if table.names and context.reading.ids is None:
+        ids: list[Hashable] | None = [table.name(column) for column in columns]
+        check_ids(ids or [], lambda j: f"column {columns[j] + table.origin}", "rename one")
+        context.details.insert(0, "ids from the header")
+    else:
+        ids = given_ids(len(columns), context)
+    if (
+        label is None
+        and table.n > 4
+        and (
+            ID_NAME.fullmatch(fold(table.name(columns[0])))
+            or str(table.name(columns[0])).endswith(("ID", "Id"))
+        )
+    ):
+        name = show(table.name(columns[0]))
+        context.warnings.append(
+            f"read column {name} as a node: if it names the rows, give --id {name}"
+        )
+    context.details.append("transposed")
+    context.features_said = True
+    names = None if label is None else table.words(label)
+    return points_network(values.T, context, ids, names, lambda i, j: table.place(j, columns[i]))
 
 
 def _as_fitted(table: Table, context: Context) -> list[int]:
@@ -132,11 +195,13 @@ def _features(
     empty = [j for j in columns if j not in lengths and table.is_empty(j)]
     numeric = sorted(set(columns) - {*text, *empty, *lengths})
     leave_out(table, text, "text ", context)
+    for column in text[:MOST_COLUMNS]:
+        _doubt_text(table, column, context)
     leave_out(table, empty, "empty ", context)
     if lengths:
         longest = [j for j in lengths if lengths[j] == max(lengths.values())]
         names = listing([show(table.name(j)) for j in longest])
-        if lengths[longest[0]] > 3 or len(numeric) <= lengths[longest[0]]:
+        if lengths[longest[0]] > 4 or len(numeric) <= max(lengths[longest[0]], 3):
             if len(longest) > 1:
                 raise InputError(f"columns {names} all hold vectors: name one with --features")
             leave_out(table, sorted({*numeric, *lengths} - {*longest}), "", context)
@@ -151,6 +216,28 @@ def _features(
             "check --delimiter and --ignore, or give --kind edges for pairs of names"
         )
     return numeric
+
+
+def _doubt_text(table: Table, column: int, context: Context) -> None:
+    """Warn of a column that is left out for a word or two, such as ND, or for a bracket."""
+    sample, name = table.sample(column), show(table.name(column))
+    if table.is_numeric(column) is False:
+        return
+    if all(re.fullmatch(r"[\[({]+ ?-?[\d.]+(e[-+]?\d+)?", cell) for cell in sample):
+        raise InputError(
+            f"column {name} starts a vector that the delimiter cuts up: put each vector in quotes"
+        )
+    if len({cell for cell in sample if is_word(cell)}) > 3:
+        return
+    counts = tally(table, column)
+    numbers = sum(n for cell, n in counts.items() if is_number(cell) or cell.casefold() in TRUTH)
+    odd = [cell for cell in counts if not is_number(cell) and cell.casefold() not in TRUTH]
+    if numbers >= max(2, counts.total() / 20):
+        context.warnings.append(
+            f"left out column {name} as text for its {listing([*map(show, odd)], 3)}, though "
+            f"{numbers / counts.total():.0%} of it is numbers: "
+            f"fill those in, or give --ignore {name}"
+        )
 
 
 def _from_vectors(
@@ -173,7 +260,8 @@ def _from_vectors(
 
 
 def _bring_along(table: Table, used: set[int], context: Context) -> None:
-    for column in [j for j in range(table.width) if j not in used][:MOST_COLUMNS]:
+    most = min(MOST_COLUMNS, max(4, _MOST_SHOWN // table.n))
+    for column in [j for j in range(table.width) if j not in used][:most]:
         if (shown := _for_display(table, column)) is not None:
             context.columns[str(table.name(column))] = shown
 
@@ -190,7 +278,9 @@ def _for_display(table: Table, column: int) -> np.ndarray | list[Any] | None:
     if table.is_numeric(column):
         return np.array(table.cells(column))
     cells = table.words(column)
-    if any(len(cell) > 1 and cell[0] == "0" and cell.isdigit() for cell in cells[:1000]):
+    if table.is_numeric(column) is False or any(
+        len(cell) > 1 and cell[0] == "0" and cell.isdigit() for cell in cells[:1000]
+    ):
         return cells  # codes such as 007
     for dtype in (np.int64, np.float64):
         try:

@@ -7,12 +7,12 @@ from itertools import pairwise
 
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import Context, show
-from hoc_dist.inputs.tables.cells import MISSING, counts_up, is_number, is_word
-from hoc_dist.inputs.tables.columns import ID_NAME, WEIGHT_NAMES, end_columns
-from hoc_dist.inputs.tables.table import fold
+from hoc_dist.inputs.names import ID_NAME, WEIGHT_NAMES, end_columns, fold, worded_ends
+from hoc_dist.inputs.tables.cells import MISSING, counts_up, is_no_value, is_number, is_word
 
 Rows = Sequence[list[str]]
 _MOST_TITLES = 100
+_EDGE_ID = re.compile(r"(edge|link)?[\W_]?id", re.I)
 
 
 def find_header(
@@ -28,7 +28,8 @@ def find_header(
         return start + 1, _uncomment(rows[0], delimiter)
     if start and context.reading.header is None:
         above = _uncomment(head[start - 1], delimiter)
-        remark = delimiter == " " and context.reading.kind == "edges" and not end_columns(above)
+        named = end_columns(above) or worded_ends(above)
+        remark = delimiter == " " and context.reading.kind == "edges" and not named
         if head[start - 1][0].startswith("#") and len(above) == len(rows[0]) > 1 and not remark:
             return start, above  # as numpy.savetxt writes it
         unsaid = delimiter == "," and not (context.reading.delimiter or context.reading.decimal)
@@ -47,7 +48,7 @@ def _may_be_decimals(rows: Rows) -> bool:
 def _uncomment(row: list[str], delimiter: str | None) -> list[str]:
     if row[0] == "#":  # a column's name, or a mark that a blank has parted from the first name
         return row[1:] if delimiter == " " else row
-    return [row[0].removeprefix("#").strip(), *row[1:]]
+    return [row[0][1:].strip(), *row[1:]] if row[0].startswith("#") else row
 
 
 def _filled(row: list[str]) -> int:
@@ -73,6 +74,8 @@ def _skip_titles(head: Rows, lines: Sequence[int], context: Context) -> int:
         heading_below = _filled(below) >= max(width - 1, min(width, 2)) and (
             not _numbers(below) or (matrix and not below[0])
         )
+        if filled > 1 and not gap and _lacks_its_numbers(below, row, head[i + 2 : i + 4]):
+            heading_below = False
         if lead.casefold() in MISSING:
             break  # a row of data that starts with #N/A
         if lead.startswith(("#", "%", "//")) and not body[-1][0].startswith(lead[0]):
@@ -96,6 +99,24 @@ def _skip_titles(head: Rows, lines: Sequence[int], context: Context) -> int:
         elif filled > 2 and not _numbers(row):
             break
     return start
+
+
+def _lacks_its_numbers(row: list[str], above: list[str], below: Rows) -> bool:
+    """Whether a row of words is data with no values, or units, under a header that fits it."""
+    if len(row) != len(above) or not below or not is_word(below[0][0]):
+        return len(row) == len(above) and all(map(is_no_value, row))
+    stems = {re.sub(r"\d+", "0", cells[0]) for cells in (row, *below)}
+    return (
+        any(map(is_no_value, row[1:]))
+        or len(set(row[1:])) < len(row) - 1
+        or (len(stems) == 1 and any(map(str.isdigit, row[0])))
+        or bool(
+            above[0]
+            and ID_NAME.fullmatch(fold(above[0]))
+            and not ID_NAME.fullmatch(fold(row[0]))
+            and all(above)
+        )
+    )
 
 
 def _is_title(row: list[str], below: list[str], last: list[str]) -> bool:
@@ -130,14 +151,19 @@ def _is_header(rows: Rows, total: int, line: int, context: Context) -> bool:
         return True
     if kind in ("matrix", "cut-metric"):
         return _is_matrix_header(rows, total)
-    if _has_corner(first, _column(body, 0)):
+    labels = _column(rows[1:], 0)
+    if _has_corner(first, labels[:50]):
         return True
+    if not is_number(first[0]) and len(first) == total > 2 and set(labels) <= set(first[1:]):
+        return len(set(labels)) == len(labels) > 1  # a matrix whose ids are numbers
     _doubt_numbers(first, body, numeric, line, context)
     return False
 
 
 def _names_a_column(row: list[str], context: Context) -> bool:
-    asked = {fold(name) for name in (context.reading.id, *context.reading.ignore)}
+    reading = context.reading
+    said = (reading.id, reading.source, reading.target, reading.weight_column)
+    asked = {fold(name) for name in (*said, *reading.ignore, *reading.features)}
     return any(is_word(cell) and fold(cell) in asked for cell in row)
 
 
@@ -192,7 +218,7 @@ def _is_edge_header(rows: Rows, numeric: list[int], line: int, context: Context)
         return named
     if recurs or len(first) == 1 or any(map(is_number, first)):
         return False
-    if numeric or first[:2] == ["u", "v"]:
+    if numeric or first[:2] == ["u", "v"] or worded_ends(first) or _EDGE_ID.fullmatch(first[0]):
         return True
     context.warnings.append(f"read line {line} as an edge: if it names the columns, give --header")
     return False
@@ -201,6 +227,9 @@ def _is_edge_header(rows: Rows, numeric: list[int], line: int, context: Context)
 def _is_matrix_header(rows: Rows, total: int) -> bool:
     """Where a matrix's labels are numbers, its shape tells a header from data."""
     first, body = rows[0], rows[1:]
+    diagonal = {row[i] if len(row) == len(first) > i else None for i, row in enumerate(body)}
+    if len(first) + 1 == total > 3 and len(diagonal) == 1 and all(diagonal):
+        return len(set(first)) == len(first)
     if len(first) + 1 == total and counts_up(first) and len(body[-1]) >= len(first):
         return first[0] == "0" or len(body[-1]) > len(first)
     if is_number(first[0]) or len(first) != total or not all(first[1:]):

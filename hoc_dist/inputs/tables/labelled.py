@@ -6,8 +6,9 @@ import numpy as np
 
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import Context, check_nodes, show
-from hoc_dist.inputs.ids import check_ids
-from hoc_dist.inputs.matrices import matrix_network
+from hoc_dist.inputs.ids import check_ids, given_ids
+from hoc_dist.inputs.matrices import NO_LINK, array_matrix, matrix_network
+from hoc_dist.inputs.names import fold
 from hoc_dist.inputs.tables.cells import MISSING
 from hoc_dist.inputs.tables.columns import (
     data_columns,
@@ -16,18 +17,25 @@ from hoc_dist.inputs.tables.columns import (
     kept_columns,
     leave_out,
     read_ids,
-    refuse_gaps,
     refuse_totals,
 )
-from hoc_dist.inputs.tables.table import Table, fold
+from hoc_dist.inputs.tables.edgelist import pairs_matrix
+from hoc_dist.inputs.tables.ends import pair_columns
+from hoc_dist.inputs.tables.gaps import refuse_gaps, unlinked
+from hoc_dist.inputs.tables.table import Table
 from hoc_dist.network import Network
 from hoc_dist.wording import count
 
 
 def table_matrix(table: Table, context: Context) -> Network:
     """Read a square, triangular or condensed matrix from a table."""
-    check_nodes(table.n)
+    check_nodes(min(table.n, 1))
     columns = kept_columns(table, context)
+    if pair_columns(table, data_columns(table, columns, None), context):
+        return pairs_matrix(table, data_columns(table, columns, None), context)
+    context.refuse_flags(
+        ("weight_column",), "is for a list of pairs: give --source and --target too"
+    )
     label = _label_column(table, columns, context)
     columns = data_columns(table, columns, label)
     ids = None if label is None else read_ids(table, label, context)
@@ -39,21 +47,19 @@ def table_matrix(table: Table, context: Context) -> Network:
     if not columns:
         raise InputError("no column holds numbers: check --delimiter and --ignore")
     headings = [table.names[column] for column in columns] if table.names else None
-    context.check_memory(13 * table.n * len(columns), f"reading {table.n:,} rows of a matrix")
-    values = table.numbers(columns)
+    context.check_memory(15 * table.n * len(columns), f"reading {table.n:,} rows of a matrix")
+    values = table.numbers(columns).astype(np.float64, copy=False)
     gaps = np.isnan(values)
     refuse_totals(table, ids, values, context)
 
     if ids is None and values.size > 1 and 1 in values.shape:
         refuse_gaps(table, gaps, columns)
-        return matrix_network(values.ravel(), context)
+        return array_matrix(values.ravel(), context)
     if ids is None and headings and headings != list(range(len(headings))):
         check_ids(headings, lambda j: f"column {columns[j] + table.origin}", "remove the header")
         if len(headings) == table.n:
             ids, headings = headings, None
             context.details.insert(0, "ids from the header")
-    if ids is None:
-        context.details.insert(0, "ids are row numbers from 0")
 
     # Where each row and column of the table lies in the matrix.
     ids, at_row, at_column = _align(ids, headings, gaps, context)
@@ -62,11 +68,15 @@ def table_matrix(table: Table, context: Context) -> Network:
         at_row, at_column = at_row + lower, at_column + (not lower)
     n = len(ids) if ids else int(max(at_row.max(), at_column.max())) + 1
     if n > min(values.shape) + 1 or (n > min(values.shape) and not gaps.any()):
+        if gaps[-1].all() or gaps[0].all():
+            refuse_gaps(table, gaps & gaps.all(axis=1)[:, None], columns)
         raise InputError(
             f"a matrix must be square, but this has {count(table.n, 'row')} and "
             f"{count(len(columns), 'column')} of numbers: check --id, --ignore and --header, "
             "or give --kind points if each row is a point"
         )
+    if ids is None or context.reading.ids is not None:
+        ids = given_ids(n, context)
     if values.shape != (n, n) or (at_column != at_row).any():
         square = np.full((n, n), np.nan)
         square[np.ix_(at_row, at_column)] = values
@@ -83,7 +93,10 @@ def table_matrix(table: Table, context: Context) -> Network:
 
     if gaps.any():
         filled = _fill(values, table, context)
-        refuse_gaps(table, gaps & ~filled[np.ix_(at_row, at_column)], columns)
+        faults = gaps & ~filled[np.ix_(at_row, at_column)]
+        faults &= ~unlinked(table, faults, columns, context)
+        unsaid = context.reading.weights is None and context.reading.kind == "matrix"
+        refuse_gaps(table, faults, columns, NO_LINK if unsaid else "")
         _refuse_words(table, gaps, columns)
     return matrix_network(values, context, ids, place)
 
@@ -96,6 +109,12 @@ def _label_column(table: Table, columns: Sequence[int], context: Context) -> int
         for column in (columns[0], columns[-1]):
             if headings.issuperset(map(fold, table.words(column))):
                 return column
+    if label is None and len(columns) == table.n + 1 > 3:
+        # With nothing to match, they stand before a square with an even diagonal.
+        rows = table.sample_rows()
+        diagonal = {table.cell(row, columns[row + 1]) for row in rows}
+        if len(diagonal) == 1 and "" not in diagonal:
+            return columns[0]
     return label
 
 
@@ -146,11 +165,15 @@ def _triangle(gaps: np.ndarray) -> str | None:
 
 
 def _lacks_diagonal(values: np.ndarray, gaps: np.ndarray) -> bool:
-    """Whether a bare triangle starts beside the diagonal, which would be all 0 or all 1."""
+    """Whether a bare triangle starts beside the diagonal, which would be all 0, 1 or 100."""
     diagonal = values.diagonal()
     if not _triangle(gaps) or np.isnan(diagonal).any():
         return False
-    return not (np.allclose(diagonal, 0, atol=1e-12) or np.allclose(diagonal, 1))
+    return not (
+        np.allclose(diagonal, 0, atol=1e-12)
+        or np.allclose(diagonal, 1)
+        or (len(diagonal) > 1 and (diagonal == 100).all())
+    )
 
 
 def _fill(values: np.ndarray, table: Table, context: Context) -> np.ndarray:

@@ -65,24 +65,28 @@ def vector_length(table: Table, column: int) -> int:
     return length if length > 1 and times >= (0.9 if whole else 0.5) * len(cells) else 0
 
 
+def _all_short(table: Table, column: int) -> bool:
+    return all(getattr(cell, "dtype", None) == np.float32 for cell in table.cells(column))
+
+
 class Vectors:
     """A column of vectors as an array whose rows are made on demand."""
 
-    dtype = np.dtype(np.float64)
-
     def __init__(self, table: Table, column: int, length: int) -> None:
         self.table, self.column, self.shape = table, column, (table.n, length)
+        short = getattr(table.cell(0, column), "dtype", None) == np.float32
+        self.dtype = np.dtype(np.float32 if short and _all_short(table, column) else np.float64)
 
     def __getitem__(self, rows: slice) -> np.ndarray:
         start, stop, _ = rows.indices(self.table.n)
-        values = np.empty((stop - start, self.shape[1]))
+        values = np.empty((stop - start, self.shape[1]), self.dtype)
         for row in range(start, stop):
             cell = self.table.cell(row, self.column)
             vector = to_vector(cell)
             if vector is None or len(vector) != self.shape[1]:
-                raise InputError(
-                    f"{self.table.place(row, self.column)} {self._fault(cell, vector)}"
-                )
+                where = self.table.place(row, self.column)
+                drop = self.table.way_to_drop(row) if row + 1 == self.table.n else ""
+                raise InputError(f"{where} {self._fault(cell, vector)}{drop}")
             values[row - start] = vector
         return values
 

@@ -1,0 +1,142 @@
+"""Is a feature really an id, a date or a label, or on a scale that drowns the others?"""
+
+import re
+
+import numpy as np
+
+from hoc_dist.inputs.checks import show
+from hoc_dist.inputs.doubts.subjects import Points
+from hoc_dist.wording import listing
+
+_LABEL_NAME = re.compile(
+    r"(^|[\W_])(label|class|cluster|group|target|category|species|type)s?($|[\W_\d])", re.I
+)
+_ID_NAME = re.compile(
+    r"(?i:(^|[\W_])(id|index|idx|row|no|nr|number|code|key|zip|accession|timestamp|pmid|uid)\W*$"
+    r"|^id[\W_]|(patient|gene|sample|subject|user|customer|cell|item|record|tax|entrez)id$)"
+    r"|[a-z](ID|Id|No|Nr)$|^I[Dd][A-Z][a-z]"
+)
+_SURE_ID_NAME = re.compile(r"(?i:(^|[\W_])id$|zip)|[a-z]I[Dd]$")
+_SCALE_RATIO = 100
+
+
+def _subject(points: Points, columns: list[int]) -> str:
+    names = listing([show(points.heading(column)) for column in columns])
+    return f"column {names} looks" if len(columns) == 1 else f"each of columns {names} looks"
+
+
+def _candidates(points: Points) -> list[int]:
+    n, d = points.values.shape
+    if points.context.features_said or d < 2 or n < 3:
+        return []
+    columns = np.flatnonzero(points.whole & (points.spans > 0)).tolist()
+    return [column for column in columns if column not in points.odd_columns]
+
+
+def _is_unique(points: Points, column: int) -> bool:
+    n = len(points.values)
+    return bool(points.spans[column] >= n - 1) and len(np.unique(points.values[:, column])) == n
+
+
+def _is_date(values: np.ndarray) -> bool:
+    """Whether all are dates such as 20240105, perhaps with a time after them."""
+    if values[0] < 1e7:
+        return False
+    days = values // 10 ** (len(f"{values[0]:.0f}") - 8)
+    year, month, day = days // 10_000, days // 100 % 100, days % 100
+    return bool(
+        (
+            (year >= 1900)
+            & (year <= 2100)
+            & (month >= 1)
+            & (month <= 12)
+            & (day >= 1)
+            & (day <= 31)
+        ).all()
+    )
+
+
+def _is_id(points: Points, column: int) -> bool:
+    n, d = points.values.shape
+    name, span = str(points.heading(column)), points.spans[column]
+    if _SURE_ID_NAME.search(name) and d <= 1000:
+        return True
+    counts_rows = n >= 5 and span == n - 1
+    # The only whole numbers, standing first, that either rise or dwarf the rest.
+    leads = (
+        column == 0
+        and n >= 4
+        and points.ids is None
+        and points.whole.sum() <= d / 2
+        and (
+            span > 10 * points.spans[1:].max()
+            or (n > 7 and (np.diff(points.sample[:, 0]) > 0).all())
+        )
+    )
+    return bool(counts_rows or leads or _ID_NAME.search(name)) and _is_unique(points, column)
+
+
+def id_as_feature(points: Points) -> str | None:
+    candidates = _candidates(points)
+    dates = [column for column in candidates if _is_date(points.sample[:, column])]
+    columns = [column for column in candidates if column in dates or _is_id(points, column)]
+    if not columns:
+        return None
+    points.odd_columns += columns
+    flags = [f"--ignore {show(points.heading(column))}" for column in columns[:4]]
+    if points.ids is None and _is_unique(points, columns[0]):
+        flags[0] = flags[0].replace("--ignore", "--id", 1)
+    what = "a date" if dates == columns else "a row number or an id"
+    return (
+        f"{_subject(points, columns)} like {what}, but was read as a feature: "
+        f"if it is none, give {' '.join(flags)}"
+    )
+
+
+def label_as_feature(points: Points) -> str | None:
+    n, d = points.values.shape
+    columns = [
+        column
+        for column in _candidates(points)
+        if _LABEL_NAME.search(str(points.heading(column)))
+        or (
+            column in (0, d - 1)
+            and points.whole.sum() <= d / 2
+            and len(np.unique(points.sample[:, column])) <= min(20, n // 5)
+        )
+    ]
+    if not columns:
+        return None
+    points.odd_columns += columns
+    names = [str(points.heading(column)) for column in columns]
+    stem = names[0].rstrip("0123456789") if len(names) > 1 else ""
+    others = (str(points.heading(j)) for j in range(d) if j not in columns)
+    alike = stem and all(name.startswith(stem) for name in names)
+    if alike and not any(name.startswith(stem) for name in others):
+        flags = f"--ignore {show(stem + '*')}"
+    else:
+        flags = " ".join(f"--ignore {show(points.heading(column))}" for column in columns[:8])
+    return (
+        f"{_subject(points, columns)} like a label, but was read as a feature: "
+        f"if it is none, give {flags}"
+    )
+
+
+def mixed_scales(points: Points) -> str | None:
+    n, d = points.values.shape
+    if d < 2 or n < 3 or points.context.reading.standardize or points.context.reading.transpose:
+        return None
+    spans = points.spans.copy()
+    spans[points.odd_columns] = 0
+    varied = np.flatnonzero(spans)
+    if len(varied) < 2:
+        return None
+    narrow, wide = int(varied[spans[varied].argmin()]), int(spans.argmax())
+    # One quiet feature among many, such as a corner pixel, is no sign of mixed units.
+    if spans[wide] < _SCALE_RATIO * np.quantile(spans[varied], 0.25, method="lower"):
+        return None
+    return (
+        f"the features are on very different scales (column {show(points.heading(wide))} spans "
+        f"{spans[wide]:.3g}, column {show(points.heading(narrow))} {spans[narrow]:.3g}), so the "
+        "widest decide the result: --standardize weighs them equally"
+    )

@@ -1,0 +1,94 @@
+"""Is a node really a header, or a row of sums or means?"""
+
+import re
+
+import numpy as np
+
+from hoc_dist.inputs.checks import show
+from hoc_dist.inputs.doubts.subjects import Points
+
+_SUMMARY_NAME = re.compile(r"\b(totals?|sums?|means?|average|avg|overall)\b", re.I)
+_MOST_SUMMARIES = 3  # rows at either end of a table
+
+
+def header_as_node(points: Points) -> str | None:
+    """Wavelengths, doses and times rise or fall along a header, and lie apart from the data."""
+    context, (n, d) = points.context, points.values.shape
+    if not context.headerless or context.features_said or n < 3 or d < 2:
+        return None
+    first, rest = points.values[0], points.sample[1:]
+    steps = np.diff(first)
+    if not ((steps > 0).all() or (steps < 0).all()):
+        return None
+    low, high = rest.min(axis=0), rest.max(axis=0)
+    apart = np.maximum(first - high, low - first) > 3 * (high.max() - low.min())
+    others_rise = (np.diff(rest, axis=1) * steps[0] > 0).all(axis=1).mean()
+    even = d > 3 and np.ptp(steps) <= 0.1 * np.abs(steps).min()
+    if (apart.mean() >= 0.5 and (d > 2 or points.ids)) or (others_rise < 0.1 and (d > 6 or even)):
+        points.odd_rows.append(0)
+        if not any("--header" in warning for warning in context.warnings):
+            return (
+                "read the first row as a node, but its numbers run in order, unlike the others: "
+                "if it names the columns, give --header, and if not, --no-header"
+            )
+    return None
+
+
+def summary_as_node(points: Points) -> str | None:
+    values, context = points.values, points.context
+    n = len(values)
+    if n < 3:
+        return None
+    total = values.sum(axis=0, dtype=np.float64)
+    for last in (True, False):
+        for rows in range(min(_MOST_SUMMARIES, n - 2), 0, -1):
+            odd = list(range(n - rows, n) if last else range(rows))
+            sums = total - values[odd].sum(axis=0, dtype=np.float64)
+            body = values[:-rows] if last else values[rows:]
+            row = odd[0] if last else odd[-1]  # next to the body; others may hold an SD or a count
+            name = points.ids[row] if points.ids else None
+            if what := _summary(values[row], body, sums, bool(_SUMMARY_NAME.search(str(name)))):
+                points.odd_rows += odd
+                which = f"row {row} (counting from 0)" if name is None else show(name)
+                if context.reading.transpose:
+                    flags = f"--ignore {show(row if name is None else name)}"
+                else:
+                    flags = context.skip_last(rows) if last else context.skip_first(rows)
+                return f"read {which} as a node, but it holds the {what} of the rest: give {flags}"
+    return None
+
+
+def _summary(row: np.ndarray, body: np.ndarray, sums: np.ndarray, named: bool) -> str | None:
+    """Whether a row equals the sums or the means of the body, more closely than chance allows."""
+    n, d = body.shape
+    scale = body[:: max(1, body.size // 100_000)].std(axis=0, dtype=np.float64)
+    varied = scale > 0
+    if not (varied.any() and row.any()) or not (named or n >= 3 + (d == 1)):
+        return None
+    row, sums, scale = row[varied].astype(np.float64), sums[varied], scale[varied]
+    unit = _last_digit(row)
+    slack = 1e-6 * np.abs(row) + 1e-12 * scale
+    # A sum may have been taken before its terms were rounded.
+    is_sum = np.abs(row - sums) <= slack + np.where(unit < 1, unit * max(1, n**0.5), 0)
+    is_mean = np.abs(row - sums / n) <= slack + unit / 2
+    fits = is_sum | is_mean
+    if fits.mean() < (0.5 if named else 0.65):
+        return None
+    width = np.where(is_sum & (unit < 1), 2 * n**0.5, 1) * unit + 2 * slack
+    if (np.abs(row - sums / n) <= slack)[fits].all():
+        width = width / n  # the mean needed no rounding
+    density = np.exp(-0.5 * np.minimum(((row - sums / n) / scale) ** 2, 100)) / (2.5 * scale)
+    chances = np.minimum(1, width * density)[fits]
+    # Columns may move together, so only the most telling few count; each misfit is a second try.
+    chance = np.sort(chances)[:4].prod() * (1 + (~fits).sum()) ** 2
+    if not named and chance > (1e-2 if n < 10 else 1e-3):
+        return None
+    return "sums" if is_sum.sum() >= is_mean.sum() else "means"
+
+
+def _last_digit(row: np.ndarray) -> np.ndarray:
+    """The unit to which each number seems rounded."""
+    unit = np.zeros(len(row))
+    for digits in range(9, -1, -1):
+        unit[np.abs(np.round(row, digits) - row) <= 1e-12 * np.abs(row)] = 10.0**-digits
+    return unit

@@ -1,0 +1,92 @@
+"""Is a distance really a similarity, and is a list of pairs really a matrix?"""
+
+import numpy as np
+
+from hoc_dist.inputs.checks import show
+from hoc_dist.inputs.doubts.subjects import Pairs
+from hoc_dist.inputs.names import SIMILARITY_NAME, STRENGTH_NAME
+
+_TRIPLES = 3000
+_LOOKUPS = 2**20
+
+
+def similarity_as_distance(pairs: Pairs) -> str | None:
+    reading = pairs.context.reading
+    if reading.weights or reading.kind == "cut-metric" or not len(pairs.values):
+        return None
+    name = str(pairs.context.headings[0]) if pairs.context.headings else ""
+    flags = "--weights similarity (--weights strength for counts)"
+    if SIMILARITY_NAME.search(name) and "dis" not in name.lower():
+        sign = f"they are named {show(name)}"
+    elif STRENGTH_NAME.search(name):
+        sign, flags = f"they are named {show(name)}", "--weights strength"
+    elif 2 * len(pairs.loops) >= pairs.n and np.median(pairs.loops) > np.median(pairs.values):
+        sign = "each node has a greater one with itself than with others"
+    elif _has_the_shape_of_similarities(pairs):
+        sign = "they look like similarities"
+    else:
+        return None
+    return (
+        f"read the values as distances, but {sign}: if greater means closer, give {flags}, "
+        "and if not, --weights distance"
+    )
+
+
+def _has_the_shape_of_similarities(pairs: Pairs) -> bool:
+    """Of three nodes, two are the most alike, and both are about as far from the third.
+
+    So the middle of their three values lies nearer the greatest for distances, and nearer the
+    least for similarities. Points with no groups at all put it halfway or above.
+    """
+    n = pairs.n
+    if n < 3 or pairs.density < 0.25:
+        return False
+    a, b, c = np.random.default_rng(0).integers(n, size=(3, _TRIPLES))
+    a, b, c = np.compress((a != b) & (b != c) & (a != c), (a, b, c), axis=1)
+    triples = np.sort([pairs.between(a, b), pairs.between(b, c), pairs.between(a, c)], axis=0)
+    least, middle, greatest = triples[:, np.isfinite(triples).all(axis=0)]
+    if not (greatest > least).any():
+        return False
+    position = (middle - least).sum() / (greatest - least).sum()
+    percent = least.min() >= 60 and 90 <= greatest.max() <= 100
+    return bool(position < (0.5 if percent else 0.42 - 1.2 / n))
+
+
+def similarity_as_strength(pairs: Pairs) -> str | None:
+    """1/w of values such as 90 and 99 differ by less than the noise."""
+    if not pairs.context.strengths or pairs.n < 4 or pairs.density < 0.9:
+        return None
+    values = pairs.values[:: max(1, len(pairs.values) // _LOOKUPS)]
+    values = values[values > 0]
+    if not len(values) or not 0.6 * values.max() <= values.min() < values.max():
+        return None
+    return (
+        f"the strengths all lie between {values.min():g} and {values.max():g}, so as distances "
+        "1/w they hardly differ: if they are identities or correlations, give --weights similarity"
+    )
+
+
+def pair_longer_than_path(pairs: Pairs) -> str | None:
+    """Linkages that need every distance take that of the shortest path, even beside an edge."""
+    n, context = pairs.n, pairs.context
+    if pairs.ends is None or n < 3 or pairs.density < 1 or context.reading.directed:
+        return None
+
+    def distance(values: np.ndarray) -> np.ndarray:
+        if context.strengths:
+            return 1 / np.maximum(values, 1e-300)
+        return pairs.values.max() - values if context.closeness else values
+
+    lengths = distance(pairs.values)
+    most = min(len(lengths), max(1, _LOOKUPS // n))
+    longest = np.argpartition(lengths, -most)[-most:]
+    source, target = (nodes[:, None] for nodes in pairs.ends(longest))
+    via = np.arange(n)[None, :]
+    paths = distance(pairs.between(source, via)) + distance(pairs.between(via, target))
+    if not (paths < lengths[longest, None] * (1 - 1e-3)).any():
+        return None
+    return (
+        "every pair is listed, and some are farther apart than a path through a third node, which "
+        "Ward, complete and average linkage take instead: to use the values as they stand, give "
+        "--kind matrix"
+    )

@@ -1,0 +1,46 @@
+"""Cells that should hold a number and do not."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hoc_dist.errors import InputError
+from hoc_dist.inputs.checks import Context, show
+from hoc_dist.inputs.ids import is_missing
+from hoc_dist.inputs.names import fold
+from hoc_dist.inputs.tables.cells import MISSING
+from hoc_dist.inputs.tables.table import Table
+from hoc_dist.wording import count
+
+
+def refuse_gaps(table: Table, gaps: np.ndarray, columns: Sequence[int], way_out: str = "") -> None:
+    """Name the first such cell, and count the rest."""
+    if not gaps.any():
+        return
+    row, position = divmod(int(gaps.argmax()), gaps.shape[1])
+    column = columns[position]
+    cell, where = table.cell(row, column), table.place(row, column)
+    if fault := table.fault(row, column):
+        what, remedy = fault
+    elif is_missing(cell) or fold(cell) in MISSING:
+        shown = (show(cell) if cell else "empty") if isinstance(cell, str) else "NaN"
+        what, remedy = f"{where} is missing ({shown})", "fill it in"
+    else:
+        what, remedy = f"{where} is {show(cell)}, which is not a plain number", "correct it"
+    if (total := int(gaps.sum())) > 1:
+        rows = count(int(gaps.any(axis=1).sum()), "row")
+        what += f"; in all, {total:,} cells in {rows} hold no number"
+    raise InputError(f"{what}: {remedy}{table.way_to_drop(row)}{way_out}")
+
+
+def unlinked(
+    table: Table, gaps: np.ndarray, columns: Sequence[int], context: Context
+) -> np.ndarray:
+    """The gaps that mean no link: NA and the like, among strengths or similarities."""
+    marked = np.zeros_like(gaps)
+    if context.closeness:
+        for position in np.flatnonzero(gaps.any(axis=0)):
+            cells = table.cells(columns[position])
+            for row in np.flatnonzero(gaps[:, position]).tolist():
+                marked[row, position] = cells[row] != "" and fold(cells[row]) in MISSING
+    return marked
