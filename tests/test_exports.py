@@ -4,9 +4,11 @@ import csv
 import importlib.util
 import io
 import json
+import os
 import re
 import sys
 
+import fsspec
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -14,6 +16,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import hoc_dist
 from hoc_dist import InputError
 from hoc_dist.questions.covering.nesting import nesting
 from hoc_dist.results.covering import Covering
@@ -60,6 +63,61 @@ def test_the_table_of_groups_has_main_groups_and_strengths():
         "main_group": [0, 0, 1, 1, 1, 1],
         "strength": [1, 0.75, 0.25, 0.5, 1, 0.875],
     }
+
+
+def test_the_table_by_node_has_names_and_the_columns_that_came_along(tmp_path):
+    table = pd.DataFrame({"x": [0, 1, 2, 50, 51.0], "group": list("aab=b"), "a,b": [5, 4, 3, 2, 1]})
+    groups = hoc_dist.cluster(table, ignore=["group", "a,b"], trials=4).groups(2)
+    groups.set_names({1: "far"})
+    found = groups.to_frame(by_node=True)
+    assert found.drop(columns="confidence").to_dict("list") == {
+        "node": [0, 1, 2, 3, 4],
+        "group": [0, 0, 0, 1, 1],
+        "second_group": [-1] * 5,
+        "shared": [False] * 5,
+        "outlier": [False] * 5,
+        "name": ["", "", "", "far", "far"],
+        "input_group": list("aab=b"),
+        "a,b": [5, 4, 3, 2, 1],
+    }
+    export(groups, tmp_path / "a.parquet", by_node=True)
+    export(groups, tmp_path / "a.csv", by_node=True)
+    pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "a.parquet"), found)
+    read = pd.read_csv(tmp_path / "a.csv", converters={"input_group": unguard, "name": str})
+    pd.testing.assert_frame_equal(read, found, check_dtype=False)
+    assert "'=" in (tmp_path / "a.csv").read_text()
+    with pytest.raises(InputError, match="only groups"):
+        FINE.to_frame(by_node=True)
+    with pytest.raises(InputError, match=r"end in \.csv or \.parquet"):
+        export(groups, tmp_path / "a.json", by_node=True)
+
+
+def test_csv_spells_out_escape_codes_for_a_terminal_alone():
+    found = covering([[0, 1]], ids=["\x1b[2J", "a\x9b\rb"])
+    controller, terminal = os.openpty()
+    with open(terminal, "w") as screen, open(controller, "rb", 0) as seen:
+        write_csv(found, screen)
+        screen.flush()
+        lines = [seen.readline().decode() for _ in range(3)]
+    assert lines[1].startswith(r"\x1b[2J,") and lines[2].startswith(r'"a\x9b\rb",')
+    file = io.StringIO(newline="")
+    write_csv(found, file)
+    assert all(node in file.getvalue() for node in found.ids)
+
+
+@pytest.mark.parametrize("root", ["", "memory://"])
+def test_a_path_is_never_a_pattern(root, tmp_path):
+    files = fsspec.filesystem("memory" if root else "file")
+    for folder in ("a1", "a[1]"):
+        files.makedirs(f"{tmp_path}/{folder}")
+        files.pipe_file(f"{tmp_path}/{folder}/b1.csv", b"mine")
+    export(FINE, f"{root}{tmp_path}/a[1]/b[1].csv")
+    hoc_dist.cluster([0, 1, 9], trials=2).report(f"{root}{tmp_path}/a[1]/*.html")
+    found = {
+        name[len(str(tmp_path)) :]: files.cat_file(name)[:4] for name in files.find(str(tmp_path))
+    }
+    mine = {"/a1/b1.csv": b"mine", "/a[1]/b1.csv": b"mine"}
+    assert found == {**mine, "/a[1]/b[1].csv": b"node", "/a[1]/*.html": b"<!DO"}
 
 
 @given(st.lists(st.sets(st.integers(0, 9), min_size=1), min_size=1, max_size=6))

@@ -8,17 +8,27 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from scipy import sparse
 from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import cdist, pdist
 from sklearn.decomposition import PCA
+from sklearn.model_selection import cross_val_score
+from sklearn.neighbors import KNeighborsClassifier
 
 import hoc_dist
 from hoc_dist import InputError, plot
 from hoc_dist.results.covering import Covering
+from hoc_dist.results.groups import Groups
 from hoc_dist.results.overlap import OverlapFunction
-from hoc_dist.views.colours import PALETTE, colouring
+from hoc_dist.views import embedding
+from hoc_dist.views.colours import PALETTE, colouring, colourings, tree_claims
 from hoc_dist.views.curve import MAX_STEPS, curve
+from hoc_dist.views.diagrams import WIDTH, sharing, splits
+from hoc_dist.views.maps import node_map
 from hoc_dist.views.projections import cut_metric_map, projection
 
 HOSTILE = ["<script>", "=1+1", r"$\nocommand$", "$x$", "a_b^c", "two\nlines"]
@@ -74,9 +84,12 @@ def test_every_figure_draws_every_kind_of_run(kind):
     covering = run.covering(1.0)
     ax = draw(plot.blocks, run)
     drawn = len(part(ax, "nodes").get_offsets())
-    assert drawn == len(run.ids) - len(run.groups().overlap)
+    assert drawn == len(run.ids) - len(run.groups().overlap) - len(run.groups().outliers)
     for function, more in [
         (plot.overlap_function, ()),
+        (plot.sharing, ()),
+        (plot.sharing, (covering,)),
+        (plot.splits, ([1, 2],)),
         (plot.cut_metric, (covering,)),
         (plot.dendrogram, (covering,)),
         (plot.nesting, ([0.5, 1, np.inf],)),
@@ -91,7 +104,8 @@ def test_the_map_rings_exactly_the_shared_nodes(named):
     pies = part(ax, "shared")
     rings = pies.get_offsets()[pies.get_edgecolor()[:, 3] > 0]
     assert np.array_equal(rings, random(30, 2)[groups.counts > 1])
-    assert np.array_equal(part(ax, "nodes").get_offsets(), random(30, 2)[groups.counts == 1])
+    plain = (groups.counts == 1) & ~groups.is_outlier
+    assert np.array_equal(part(ax, "nodes").get_offsets(), random(30, 2)[plain])
 
 
 @pytest.mark.parametrize("function", [plot.blocks, plot.cut_metric, plot.dendrogram])
@@ -173,6 +187,132 @@ def test_pieces_of_a_graph_do_not_cover_each_other(place):
     for piece in map(list, nx.connected_components(graph)):
         inside = ((xy >= xy[piece].min(axis=0)) & (xy <= xy[piece].max(axis=0))).all(axis=1)
         assert inside.sum() == len(piece)
+
+
+def clouds(k=12, each=40):
+    """Clouds at the corners of a simplex, which no projection to a plane can part."""
+    truth = np.arange(k * each) % k
+    return 9 * np.eye(k, 20)[truth] + np.random.default_rng(0).normal(size=(k * each, 20)), truth
+
+
+def partition(labels, **more):
+    members = [np.flatnonzero(labels == g) for g in range(labels.max() + 1)]
+    strengths = sparse.csr_array(np.eye(len(members), dtype=np.float32)[labels])
+    return Groups(range(len(labels)), members, labels, strengths, 0.2, **more)
+
+
+def apartness(xy, truth):
+    return cross_val_score(KNeighborsClassifier(3), xy, truth, cv=3).mean()
+
+
+POINTS, TRUTH = clouds()
+PLANTED = nx.planted_partition_graph(12, 40, 0.25, 0.01, seed=0)
+WIDE = {
+    "points": lambda: (cluster(POINTS), TRUTH),
+    "sparse": lambda: (cluster(sparse.csr_array(POINTS), metric="cosine", method="graph"), TRUTH),
+    "matrix": lambda: (cluster(cdist(POINTS, POINTS), kind="matrix"), TRUTH),
+    "dendrograms": lambda: (hoc_dist.combine([linkage(POINTS, "ward")]), TRUTH),
+    "graph": lambda: (cluster(PLANTED, method="graph"), np.arange(480) // 40),
+}
+
+
+@pytest.mark.parametrize("kind", WIDE)
+def test_groups_that_a_projection_mixes_lie_apart_on_the_map(kind):
+    run, truth = WIDE[kind]()
+    assert apartness(projection(run._store).xy, truth) < 0.95 or kind == "dendrograms"
+    assert apartness(node_map(run._store, lambda: partition(truth)).xy, truth) > 0.97
+    # The data part them, with no help from the groups.
+    alone = embedding.neighbour_map(run._store, partition(truth, structured=False))
+    assert apartness(alone.xy, truth) > 0.9 and "groups apart" not in alone.source
+
+
+def test_the_map_does_not_depend_on_the_order_of_the_rows():
+    order = np.random.default_rng(1).permutation(len(TRUTH))
+    first = node_map(cluster(POINTS)._store, lambda: partition(TRUTH))
+    second = node_map(cluster(POINTS[order])._store, lambda: partition(TRUTH[order]))
+    assert np.array_equal(first.xy[order], second.xy)
+
+
+@pytest.mark.parametrize("kind", ["points", "graph"])
+def test_a_large_run_is_mapped_by_a_sample_and_says_so(kind, monkeypatch):
+    monkeypatch.setattr(embedding, "MOST_RUNS", {"points": 240, "edges": 240})
+    run, truth = WIDE[kind]()
+    found = embedding.neighbour_map(run._store, partition(truth))
+    assert apartness(found.xy, truth) > 0.97 and "sample of 240 nodes" in found.source
+    assert len(np.unique(found.xy, axis=0)) == len(truth)
+
+
+def test_a_projection_stays_where_it_parts_the_groups_or_there_are_none():
+    points, truth = clouds(3)
+    store, mixed = cluster(points)._store, np.arange(120) // 60
+    for groups in (partition(truth), partition(mixed, structured=False)):
+        assert node_map(store, lambda groups=groups: groups).axes[0] == "principal component 1"
+
+
+def test_a_figure_takes_the_users_layout_and_labels_and_marks_doubts():
+    table = pd.DataFrame(POINTS[:90]).assign(u=random(90), v=POINTS[:90, 0], kind=list("$ab") * 30)
+    run = cluster(table.rename(columns=str), ignore=["u", "v", "kind"])
+    ax = draw(plot.blocks, run, xy=["u", "v"], labels="kind")
+    dots = part(ax, "nodes")
+    assert np.array_equal(dots.get_offsets(), table[["u", "v"]]) and ax.get_xlabel() == "u"
+    assert len(set(map(to_hex, dots.get_facecolors()))) == 3
+    assert len(set(zip(table.kind, map(to_hex, dots.get_facecolors()), strict=True))) == 3
+    assert np.array_equal(
+        part(draw(plot.blocks, run, labels=table.u), "nodes").get_array(), table.u
+    )
+
+    doubted = partition(np.arange(90) % 2, is_outlier=np.arange(90) < 4, structured=False)
+    ax = draw(plot.blocks, run, doubted, xy=POINTS[:90, :2])
+    assert np.array_equal(part(ax, "outliers").get_offsets(), POINTS[:4, :2])
+    assert "no more grouping than noise" in ax.get_title("left")
+    with pytest.raises(InputError, match=r"no column 'age' .*'u', 'v', 'kind'"):
+        plot.blocks(run, labels="age")
+    with pytest.raises(InputError, match="one value for each of 90"):
+        plot.blocks(run, labels=[1, 2])
+
+
+def test_a_group_keeps_its_colour_as_k_changes():
+    sizes, centres = [30, 28, 26, 24, 22, 20], [0, 10, 100, 125, 400, 460]
+    run = cluster(np.repeat(centres, sizes)[:, None] + random(sum(sizes), 1))
+    scales = [run.groups(k) for k in range(2, 7)]
+    order, seen = run.order, {}
+    in_a_report = colourings(scales, 2, order[:, None], tree_claims(run._store.plain(), order))
+    for groups, paint in zip(scales, in_a_report, strict=True):
+        drawn = part(draw(plot.blocks, run, groups), "nodes").get_facecolors()
+        assert len(set(map(to_hex, drawn))) == groups.k
+        for g, nodes in enumerate(groups.members):
+            colour = to_hex(drawn[nodes[0]])
+            assert seen.setdefault(tuple(nodes), colour) == colour == PALETTE[paint.colours[g]]
+    assert len(seen) == 10  # so most groups were met again, under other numbers
+
+
+@given(st.lists(st.sets(st.integers(0, 11), min_size=1), min_size=1, max_size=8))
+def test_the_picture_of_sharing_counts_the_nodes_in_each_pair(sets):
+    blocks = Covering(range(12), [np.array(sorted(nodes)) for nodes in sets], 1.0)
+    found = sharing(blocks, np.zeros((len(sets), 2)))
+    common = {(a, b): len(sets[a] & sets[b]) for b in range(len(sets)) for a in range(b)}
+    most = sorted(filter(None, common.values()), reverse=True)
+    assert found.pairs == len(most)
+    assert all(common[a, b] == nodes for a, b, nodes in found.links)
+    assert found.links[:, 2].tolist() == most[: max(15, 2 * len(sets))]
+
+
+def test_fifty_discs_do_not_cover_each_other():
+    found = sharing(partition(np.arange(500) % 50), random(50, 2) ** 4)
+    assert (pdist(found.xy) > pdist(found.radii[:, None], lambda a, b: a[0] + b[0])).all()
+    assert ((found.xy > 0) & (found.xy < [WIDTH, 1])).all()
+
+
+@given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 6)), min_size=1, max_size=60))
+def test_ribbons_count_the_nodes_in_common_and_stay_on_their_bars(pairs):
+    coarse, fine = (np.unique(side, return_inverse=True)[1] for side in zip(*pairs, strict=True))
+    above, below = splits([partition(coarse), partition(fine)], np.arange(len(pairs)))
+    table = pd.crosstab(coarse, fine).to_numpy()
+    assert set(below.ribbons[:, 1]) == set(fine)
+    for (a, b, nodes), (top, bottom, width) in zip(below.ribbons, below.spans, strict=True):
+        assert nodes == table[a, b]
+        for row, bar, left in ((above, a, top), (below, b, bottom)):
+            assert row.lefts[bar] - 1e-9 <= left <= row.lefts[bar] + row.widths[bar] - width + 1e-9
 
 
 def test_neighbouring_blocks_differ_in_colour_when_colours_repeat():

@@ -8,8 +8,10 @@ import numpy as np
 from hoc_dist.cutmetric import cut_metric
 from hoc_dist.cutmetric.base import evenly_spaced
 from hoc_dist.inputs.pca import principal_components
+from hoc_dist.inputs.transform import ATTACHMENT, Transform
 from hoc_dist.network import Edges, Network
 from hoc_dist.store.store import Store
+from hoc_dist.wording import label
 
 LANDMARKS = 100
 MAX_REFINED = 400  # nodes in a piece, up to which MDS uses every pair
@@ -17,6 +19,7 @@ MAX_LINKS = 2000
 SAMPLED_VALUES = 2**20  # coordinates that decide the principal components
 LEAST_SAMPLE = 500  # rows
 BATCH = 4096  # rows projected at a time
+COMPONENTS = ("principal component 1", "principal component 2")
 BY_ANGLE = ("cosine", "correlation")
 
 Distances = Callable[[np.ndarray], np.ndarray]  # from some nodes of a piece to all of it
@@ -39,6 +42,8 @@ def projection(store: Store) -> Map:
     network = store.network()
     if network.features is not None:
         found = _of_points(network.features, store.manifest.settings.get("metric"))
+        if network.features.shape[1] <= 2:
+            found = found._replace(axes=_axis_names(store, network.features.shape[1]))
     elif network.edges is not None:
         found = _of_graph(network.edges, network.n)
     else:
@@ -46,6 +51,19 @@ def projection(store: Store) -> Map:
     xy = np.empty((network.n, 2))
     xy[network.rows] = found.xy
     return found._replace(xy=xy, links=network.rows[found.links])
+
+
+def _axis_names(store: Store, d: int) -> tuple[str, str]:
+    """Name the one or two features that a store holds."""
+    arrays = store.attachments.get(ATTACHMENT)
+    transform = Transform(d) if arrays is None else Transform.from_arrays(arrays)
+    if store.manifest.keywords.get("pca"):
+        names = list(COMPONENTS[:d])
+    else:
+        names = [label(name) for name in transform.names] or [f"column {j}" for j in range(d)]
+        if transform.scaling is not None:
+            names = [f"{name}, standardized" for name in names]
+    return names[0], names[1] if d == 2 else ""
 
 
 def cut_metric_map(store: Store) -> Map:
@@ -65,7 +83,7 @@ def _of_points(points: Any, metric: str | None) -> Map:
     if d <= 2:
         xy = np.zeros((n, 2))
         xy[:, :d] = points if isinstance(points, np.ndarray) else points.toarray()
-        return Map(xy, "", ("feature 1", "feature 2" if d == 2 else ""))
+        return Map(xy, "")
     sample = points[evenly_spaced(n, max(SAMPLED_VALUES // d, LEAST_SAMPLE))]
     unit = float(abs(sample).max()) or 1.0
 
@@ -79,8 +97,9 @@ def _of_points(points: Any, metric: str | None) -> Map:
 
     axes = principal_components(scaled(sample), 2)
     xy = np.vstack([axes.project(scaled(points[at : at + BATCH])) for at in range(0, n, BATCH)])
-    names = ("principal component 1", "principal component 2")
-    return Map(xy if metric in BY_ANGLE else xy * unit, f"{d:,} features projected to 2", names)
+    return Map(
+        xy if metric in BY_ANGLE else xy * unit, f"{d:,} features projected to 2", COMPONENTS
+    )
 
 
 def _of_matrix(network: Network) -> Map:

@@ -33,9 +33,9 @@ def about_groups(groups: Groups) -> str:
         verb = "is an outlier, and fits" if outliers == 1 else "are outliers, and fit"
         sentences.append(f"{count(outliers, 'node')} {verb} no group.")
     if groups.suggested:
-        sentences.append("The data suggested the number of groups.")
+        sentences.append("Their number comes from the data.")
     if others := sorted(other_ks(groups)):
-        sentences.append(f"{block_names(others)} groups are also worth a look.")
+        sentences.append(f"Also worth a look: k = {block_names(others)}.")
     return " ".join(sentences)
 
 

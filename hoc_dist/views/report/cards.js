@@ -2,12 +2,12 @@
 
 const FIRST_CARDS = 24;
 
-function memberList(members, size) {
+function memberList(members, size, lines = 3) {
   const long = members.some((member) => member.length > 16);
   const list = (some, end = "") => (long
-    ? element("ul", some.map((member) => Object.assign(element("li", member), { title: member })))
-    : element("p", some.join(", ") + end));
-  const few = long ? 3 : 6;
+    ? element("ul", some.map((member) => Object.assign(element("li", member), { title: member })), "members")
+    : element("p", some.join(", ") + end, "members"));
+  const few = long ? lines : 2 * lines;
   if (members.length <= few + 1) return [list(members)];
   const rest = members.slice(few);
   const more = members.length < size ? `the next ${rest.length}` : `the other ${rest.length}`;
@@ -53,7 +53,7 @@ function showCards(view, focusOn, most = FIRST_CARDS) {
     shown.length < view.cards.length ? element("span", more, "buttons") : cutNote(shown.length, view.totals.cards, `${view.noun}s`),
   );
   const [outliers, who] = view.outlying ?? [0];
-  byId("outliers").replaceChildren(...(outliers ? [element("b", `${count(outliers, "outlier")}: `), who] : []));
+  byId("outliers").replaceChildren(...(outliers ? [element("b", `${count(outliers, "outlier")}, which fit no group:`), ...memberList(who, outliers, 5)] : []));
 }
 
 /** Fill a section's table. A cell is text, elements or a number. */
@@ -74,7 +74,7 @@ function showTables(view) {
   const { noun, between = [], edges = [] } = view;
   const sets = between.map(([total, some, size, who]) => {
     const more = total > some.length ? `and ${number(total - some.length)} more` : "";
-    return [[...some.map((block) => blockChip(view, block)), more], size, who];
+    return [[...some.map((block) => blockChip(view, block)), more], size, memberList(who, size, 2)];
   });
   fillTable(view, "between", [`between ${noun}s`, "nodes", "who"], sets);
   const arrows = edges.map(([a, from, b, to]) => [[blockChip(view, a), from], [blockChip(view, b), to]]);

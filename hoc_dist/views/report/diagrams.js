@@ -32,7 +32,7 @@ function drawSplits(current, choose) {
       const [fill, width] = [colourOf(view, group), Math.max(WIDTH * widths[group], 0.7)];
       const about = [nameOf(view, group), `${group}`];
       const trait = view.cards[group]?.traits[0];
-      if (trait && !view.names[group]) about.unshift(`${group} ${trait}`);
+      if (trait && !view.names[group]) about.unshift(`${group}: ${trait}`);
       const text = about.find((candidate) => 6.6 * candidate.length + 2 <= width) ?? "";
       return [
         shape("rect", { x: x(left), y, width, height: BAR, rx: 2, fill }, tip(`group ${about[0]}`)),
@@ -50,7 +50,7 @@ function drawSplits(current, choose) {
 }
 
 function drawSharing(view) {
-  byId("sharing").hidden = !view.totals?.between;
+  byId("sharing").hidden = !view.totals?.between || view.totals.cards < 3;
   if (byId("sharing").hidden) return;
   const { xy, radii, links, pairs, written, width } = view.sharing;
   const SIDE = 400;

@@ -6,7 +6,6 @@ const MAX_SVG = 5000;
 const MAX_KEYED = 200;
 const WEBGL = data.ids.length > MAX_SVG && !!document.createElement("canvas").getContext("webgl");
 const MAX_DRAWN = WEBGL ? 60000 : MAX_SVG;
-const HALO = "0 0 2px #fff, 0 0 2px #fff, 0 0 3px #fff, 0 0 4px #fff";
 
 function isInside(frame, x, y) {
   const within = (value, range) => !range || (value >= range[0] && value <= range[1]);
@@ -114,13 +113,19 @@ function mapLabels(state, drawn, size) {
   if (drawn.length <= MAX_NAMED) return drawn.map((n) => label(n, plain(TITLES[n].slice(0, 24)), { yshift: size + 4 }));
   if (!view.homes) return [];
   const [width, height] = [map.x, map.y].map((values) => extent(drawn.map((n) => values[n]))).map(([low, high]) => high - low);
+  const pixels = Math.min(byId("map").clientWidth / width, byId("map").clientHeight / height);
+  const few = view.numbered.length <= 30;
+  const look = { font: { size: few ? 12 : 10 }, bgcolor: "rgba(255,255,255,0.8)", borderpad: few ? 1 : 0 };
   const taken = [];
-  const near = (a, b) => Math.abs(map.x[a] - map.x[b]) < width / 32 && Math.abs(map.y[a] - map.y[b]) <= height / 32;
-  const font = { size: view.numbered.length > 30 ? 11 : 14, shadow: HALO };
+  const isFree = (node, text) => taken.every(([other, length]) =>
+    pixels * Math.abs(map.x[node] - map.x[other]) > 3.8 * (text.length + length + 1) || pixels * Math.abs(map.y[node] - map.y[other]) > 17,
+  );
   return middles(state, drawn).flatMap(([block, node]) => {
-    if (taken.some((other) => near(node, other))) return [];
-    taken.push(node);
-    return [label(node, `<b>${plain(nameOf(view, block))}</b>`, { font })];
+    const word = view.names?.[block] ?? (few && view.cards[block]?.word);
+    const text = [word && `${block} ${word}`, `${block}`].find((candidate) => candidate && isFree(node, candidate));
+    if (!text) return [];
+    taken.push([node, text.length]);
+    return [label(node, `<b>${plain(text)}</b>`, look)];
   });
 }
 
@@ -167,7 +172,7 @@ function mapKey({ view, labelling, paint }) {
   }
   view.cards.forEach((card, block) => {
     const about = view.names?.[block] ?? card.traits?.slice(0, 3).join(", ");
-    const text = about ? `${block}\u2002${about}` : `${view.noun} ${block} (${number(card.size)})`;
+    const text = about ? `${block}: ${about}` : `${view.noun} ${block} (${number(card.size)})`;
     if (!alone(block)) key.push({ text, colour: colourOf(view, block), ...blockFocus(view, block) });
   });
   return key;

@@ -26,7 +26,7 @@ SAMPLE = 60_000  # of more nodes than that
 MAX_ID = 200  # characters
 MAX_ROWS = 200  # cards, or rows of a table
 MAX_LISTED = 6  # blocks named for one node
-ON_A_CARD = 30  # members
+LISTED, SMALL = 20, 300  # nodes in a list, unless the run has no more than so many
 GRID = 20_000  # coordinates are whole numbers up to this
 
 Titles = Sequence[Hashable]
@@ -150,11 +150,10 @@ def _summary(view: View, titles: Titles) -> dict[str, Any]:
         return {**head, "headline": f"Too many blocks to show at delta {view.delta}"}
     sets, headline = blocks.between(result), blocks.headline(result)
     edges = result.edges if isinstance(result, Covering) else []
-    named = 100 if len(titles) <= 300 else 8  # a small run can name everyone
     cards = _cards(result, titles)
     if isinstance(result, Groups):
         headline += groups_view.outlier_count(result)
-        head |= _about_groups(result, cards, titles, named)
+        head |= _about_groups(result, cards, titles)
     diagram = sharing(result, view.paint.centres)
     return {
         **head,
@@ -165,7 +164,7 @@ def _summary(view: View, titles: Titles) -> dict[str, Any]:
         "sharing": {**diagram._asdict(), "xy": diagram.xy.round(4), "width": WIDTH},
         "cards": cards,
         "between": [
-            [len(some), some[:MAX_LISTED], len(nodes), node_listing(titles, nodes, named)]
+            [len(some), some[:MAX_LISTED], len(nodes), _members(titles, nodes)]
             for some, nodes in sets[:MAX_ROWS]
         ],
         "edges": [
@@ -176,26 +175,31 @@ def _summary(view: View, titles: Titles) -> dict[str, Any]:
     }
 
 
+def _members(titles: Titles, nodes: Sequence[int] | np.ndarray) -> list[str]:
+    """The first of some nodes. A small run can name everyone."""
+    return [label(titles[node], 90) for node in nodes[: None if len(titles) <= SMALL else LISTED]]
+
+
 def _cards(result: Blocks, titles: Titles) -> list[dict[str, Any]]:
     return [
         {
             "size": len(result.members[i]),
             "shared": shared,
-            "members": [label(titles[node], 90) for node in blocks.ranked(result, i)[:ON_A_CARD]],
+            "members": _members(titles, blocks.ranked(result, i)),
         }
         for i, shared in enumerate(blocks.shared_sizes(result, MAX_ROWS))
     ]
 
 
-def _about_groups(
-    groups: Groups, cards: list[dict[str, Any]], titles: Titles, named: int
-) -> dict[str, Any]:
+def _about_groups(groups: Groups, cards: list[dict[str, Any]], titles: Titles) -> dict[str, Any]:
     """Add to the cards what only groups know, and return the rest of that."""
     traits, sure = groups_view.phrases(groups, 5), groups_view.mean_confidence(groups)
     for g, card in enumerate(cards):
         card.update(traits=traits[g], confidence=round(float(sure[g]), 2))
+        if traits[g] and groups.traits[g].words:
+            card["word"] = traits[g][0]
     outliers = np.flatnonzero(groups.is_outlier)
     return {
         "names": {g: label(name) for g, name in enumerate(groups.names) if name},
-        "outlying": [len(outliers), node_listing(titles, outliers, named)],
+        "outlying": [len(outliers), _members(titles, outliers)],
     }

@@ -1,5 +1,13 @@
 // The overlap function and the cut metric.
 
+/** Mark 1, 2 and 5 in each decade if there are few decades, and else only the powers of ten. */
+function logTicks(values) {
+  const [low, high] = extent(values).map(Math.log10);
+  if (!(high - low < 3)) return { dtick: 1, minor: { ticks: "outside" } };
+  const tickvals = [0, 1, 2, 3].flatMap((i) => [1, 2, 5].map((step) => step * 10 ** (Math.floor(low) + i)));
+  return { tickvals, ticktext: tickvals.map((value) => `${Number(value.toPrecision(1))}`) };
+}
+
 function drawCurve(view) {
   const { deltas, counts, exact, log, levels } = data.curve;
   const hovertemplate = "delta %{x:.5g}<br>%{y:,} shared<extra></extra>";
@@ -28,7 +36,7 @@ function drawCurve(view) {
   const top = Math.max(1, ...counts);
   Plotly.react("curve", [line, marks], {
     ...LAYOUT,
-    xaxis: axis("delta", log ? { type: "log", dtick: 1, minor: { ticks: "outside" } } : {}),
+    xaxis: axis("delta", log ? { type: "log", ...logTicks(deltas) } : {}),
     yaxis: axis("shared nodes", { range: [-0.05 * top, 1.1 * top], tickformat: ",d", ...(top < 8 && { dtick: 1 }) }),
     shapes: view.delta === null ? [] : [{ ...here, line: { color: data.accent, width: 1, dash: "dot" } }],
   }, CONFIG);
