@@ -209,7 +209,10 @@ POINTS, TRUTH = clouds()
 PLANTED = nx.planted_partition_graph(12, 40, 0.25, 0.01, seed=0)
 WIDE = {
     "points": lambda: (cluster(POINTS), TRUTH),
-    "sparse": lambda: (cluster(sparse.csr_array(POINTS), metric="cosine", method="graph"), TRUTH),
+    "sparse": lambda: (
+        cluster(sparse.csr_array(POINTS), kind="points", metric="cosine", method="graph"),
+        TRUTH,
+    ),
     "matrix": lambda: (cluster(cdist(POINTS, POINTS), kind="matrix"), TRUTH),
     "dendrograms": lambda: (hoc_dist.combine([linkage(POINTS, "ward")]), TRUTH),
     "graph": lambda: (cluster(PLANTED, method="graph"), np.arange(480) // 40),

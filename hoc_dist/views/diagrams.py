@@ -45,11 +45,11 @@ def sharing(result: Blocks, centres: np.ndarray) -> Sharing:
     low, high = radii[:, None] + 0.01, np.array([WIDTH, 1]) - radii[:, None] - 0.01
     span = np.ptp(centres[:k], axis=0)
     unit = (centres[:k] - centres[:k].min(axis=0) + (span == 0) / 2) / np.where(span > 0, span, 1)
-    # Discs in a row, or on one spot, need a nudge to part.
-    xy = low + unit * (high - low) + np.random.default_rng(0).uniform(-0.01, 0.01, (k, 2))
+    xy = low + unit * (high - low)
+    nudges = np.random.default_rng(0).uniform(-0.003, 0.003, (k, 2))  # part discs on one spot
     clearance = radii[:, None] + radii + min(0.25, 0.55 / np.sqrt(k))
     for _ in range(150):
-        offsets = xy[:, None] - xy
+        offsets = (xy + nudges)[:, None] - (xy + nudges)
         apart = np.sqrt(np.square(offsets).sum(axis=2)) + np.eye(k) + 1e-9
         push = (np.maximum(clearance - apart, 0) / apart)[..., None] * offsets
         xy = np.clip(xy + 0.25 * push.sum(axis=1), low, high)
