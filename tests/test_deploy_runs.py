@@ -224,7 +224,8 @@ def submit(network, image, slurm, points, home, flags):
     give(home, image.user)
     line = (
         "cd /home; ./make-certs.sh certs; DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT=1s "
-        f"python slurm.py --poll 1 --certs certs {flags} -- run points.csv --out run.zarr --format json"
+        f"python slurm.py --poll 1 --certs certs {flags} "
+        "-- run points.csv --out run.zarr --format json"
     )
     return network.start("login", slurm(line, image.user))
 
