@@ -211,7 +211,7 @@ class OverlappingClustering(ClusterMixin, BaseEstimator):
     def __sklearn_clone__(self) -> Self:
         # A client is a connection, so it is shared and not copied.
         alone = type(self).__new__(type(self))
-        vars(alone).update(vars(self), client=None)
+        alone.__dict__ = {**vars(self), "client": None}
         twin = BaseEstimator.__sklearn_clone__(alone)
         twin.client = self.client
         return twin

@@ -85,8 +85,10 @@ def test_a_name_is_kept_in_the_store_and_follows_its_group_as_k_changes(tmp_path
     three.set_names({0: "first", 2: None})
     assert run.groups(2).names == ["near", None]
     assert pickle.loads(pickle.dumps(run.groups(3))).names == ["first", None, None]
-    resumed = hoc_dist.cluster(LINE, trials=4, store=tmp_path / "run")
-    assert resumed.groups(2).names == ["near", None]
+    extended = hoc_dist.cluster(LINE, trials=8, extend=True, store=tmp_path / "run")
+    assert extended.groups(2).names == ["near", None]
+    afresh = hoc_dist.cluster(LINE, trials=2, overwrite=True, store=tmp_path / "run")
+    assert afresh.groups(2).names == [None, None]
 
 
 @pytest.mark.parametrize(

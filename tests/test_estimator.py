@@ -114,6 +114,12 @@ def test_it_predicts_from_each_form_of_input(form):
     assert adjusted_rand_score(TRUTH, np.append(model.fit_predict(old), model.predict(new))) == 1
 
 
+@pytest.mark.parametrize("metric", ["euclidean", "cosine", "seuclidean", "mahalanobis"])
+def test_rows_that_are_all_the_same_are_one_group(metric):
+    model = OverlappingClustering(metric=metric, trials=2).fit(np.ones((5, 2)))
+    assert model.predict([[1, 1], [3, 4]]).tolist() == [0, 0]
+
+
 def test_graph_chooses_its_trials_unless_they_are_given():
     def trials(**keywords):
         model = pickle.loads(pickle.dumps(clone(OverlappingClustering(3, **keywords))))

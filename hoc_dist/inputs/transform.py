@@ -53,7 +53,7 @@ class Transform:
     names: tuple[str, ...] = ()  # of the features, if they had any
     scaling: Scaling | None = None  # of --standardize
     projection: Projection | None = None  # of --pca
-    whitening: Projection | None = None  # after which a fitted metric is the Euclidean one
+    whitening: Projection | None = None  # of a fitted metric; its axes are 1-D if diagonal
 
     def apply(self, points: Any) -> Any:
         """Return the rows of an array or a CSR matrix as the store would hold them."""
@@ -69,20 +69,18 @@ class Transform:
         return (dense(points) - mean) * axes if axes.ndim == 1 else self.whitening.project(points)
 
     def with_metric(self, points: Any, metric: str) -> "Transform":
-        """Add the whitening of a metric that is fitted to the stored `points`."""
+        """Add the whitening of ``seuclidean`` or ``mahalanobis``, fitted to the stored `points`."""
         n, d = points.shape
-        if metric == "seuclidean":
-            wide = dense(points).astype(np.float64)
-            whitening = Projection(wide.mean(axis=0), 1 / wide.std(axis=0, ddof=1))
-        elif metric == "mahalanobis":
+        wide = dense(points).astype(np.float64)
+        if (wide == wide[0]).all():
+            return self
+        mean, sd = wide.mean(axis=0), wide.std(axis=0, ddof=1)
+        whitening = Projection(mean, 1 / sd)
+        if metric == "mahalanobis":
             # Scaling first keeps features of very different sizes from hiding each other.
-            wide = dense(points).astype(np.float64)
-            mean, sd = wide.mean(axis=0), wide.std(axis=0)
             (_, axes), scores, _ = principal_components((wide - mean) / sd, d)
             lengths = np.sqrt(np.square(scores).sum(axis=0) / (n - 1))
             whitening = Projection(mean, axes / lengths / sd[:, np.newaxis])
-        else:
-            return self
         return replace(self, whitening=whitening)
 
     def to_arrays(self) -> dict[str, np.ndarray]:

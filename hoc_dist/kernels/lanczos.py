@@ -42,7 +42,7 @@ def _lanczos(
     first, size = found.shape
     basis = np.empty((min(size, first + 2 * keep + 64), size))
     basis[:first] = found
-    vector, length = _orthogonal(rng.random(size) - 0.5, found)
+    vector, length = _orthogonal(rng.random((size,)) - 0.5, found)
     diagonal: list[float] = []
     beside: list[float] = []
     for stop in range(first + 1, size + 1):

@@ -12,6 +12,7 @@ from hoc_dist.results.traits import Traits
 from hoc_dist.store.store import Store
 
 SAMPLE = 40_000  # nodes in all
+SAMPLE_VALUES = 2**24  # of their dense features
 LEAST_SAMPLE = 50  # nodes of a group
 
 
@@ -20,7 +21,8 @@ def traits(store: Store, groups: Groups) -> list[Traits]:
     if groups.k == 1:
         return [Traits()]
     rows = store.input_rows()
-    most = store.n if store.n <= SAMPLE else max(LEAST_SAMPLE, SAMPLE // groups.k)
+    size = min(SAMPLE, SAMPLE_VALUES // store.manifest.inputs.get("points", [1])[-1])
+    most = store.n if store.n <= size else max(LEAST_SAMPLE, size // groups.k)
     nodes = rows[np.concatenate(sample_groups(groups.labels[rows], groups.k, most))]
     sample = Sample(nodes, groups.labels[nodes], np.bincount(groups.labels, minlength=groups.k))
     stored = unpack_columns(store.attachments.get(ATTACHMENT))

@@ -77,7 +77,7 @@ class Placer:
             return vote(groups, new, links, self.positions, np.zeros(new.n), self.limits)
         if self.transform is None or self.search is None:
             rows = as_distances(new, n, self.strengths)
-            nodes, distances = least_in_rows(rows, NEIGHBOURS, self.positions)
+            nodes, distances = least_in_rows(rows, new.n, NEIGHBOURS, self.positions)
         else:
             self._check_axes(new)
             points = as_points(new, self.transform, self.search)

@@ -1,12 +1,13 @@
 """New rows, checked and put in the form that the search takes."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import check_negative, show
-from hoc_dist.inputs.transform import Transform, dense
+from hoc_dist.inputs.transform import Transform
 from hoc_dist.network import Network
 from hoc_dist.questions.placing.search import PointSearch
 from hoc_dist.trials.checks import check_rows
@@ -16,11 +17,10 @@ from hoc_dist.wording import count
 def as_points(new: Network, transform: Transform, search: PointSearch) -> Any:
     """Take the rows through the transform, and refuse those that the metric cannot measure."""
     _check_width(new, transform.width, f"the run has {count(transform.width, 'feature')}")
-    values = new.features
-    if values.max() == np.inf:
-        row = (values == np.inf).nonzero()[0][0]
-        raise InputError(f"the new row {show(new.ids[row])} is infinite: give finite numbers")
-    points = transform.whiten(transform.apply(values))
+    _refuse_infinite(new, new.features, "is infinite: give finite numbers")
+    with np.errstate(over="ignore", invalid="ignore"):
+        points = transform.whiten(transform.apply(new.features))
+    _refuse_infinite(new, points, "is too large for the run's scaling: check its units")
     # Among sparse points, a text with no known word is merely far from them all.
     may_be_empty = search.metric == "cosine" and not isinstance(search.points, np.ndarray)
     if search.metric != "euclidean" and not may_be_empty:
@@ -28,15 +28,20 @@ def as_points(new: Network, transform: Transform, search: PointSearch) -> Any:
     return points
 
 
-def as_distances(new: Network, n: int, strengths: bool) -> np.ndarray:
-    """Return dense rows of distances to the nodes, infinite where there is no link."""
+def as_distances(new: Network, n: int, strengths: bool) -> Iterator[np.ndarray]:
+    """Yield each row's distances to all the nodes, infinite where there is no link."""
     values = _values_for_nodes(new, n, strengths)
-    if not isinstance(values, np.ndarray) and not strengths:
-        entries, values = values.tocoo(), np.full(values.shape, np.inf)
-        values[entries.row, entries.col] = entries.data
-    values = np.maximum(dense(values), 0)
-    with np.errstate(divide="ignore", over="ignore"):
-        return 1 / values if strengths else values
+    for number in range(new.n):
+        if isinstance(values, np.ndarray):
+            row = values[number].astype(np.float64)
+        else:
+            entries = slice(*values.indptr[number : number + 2])
+            row = np.full(n, 0.0 if strengths else np.inf)
+            row[values.indices[entries]] = values.data[entries]
+        row[row <= 0] = 0.0
+        with np.errstate(divide="ignore", over="ignore"):
+            distances = 1 / row if strengths else row
+        yield distances
 
 
 def as_links(new: Network, n: int, strengths: bool) -> Any:
@@ -50,6 +55,11 @@ def as_links(new: Network, n: int, strengths: bool) -> Any:
     links.data = np.minimum(links.data, 1e30)
     links.eliminate_zeros()
     return links
+
+
+def _refuse_infinite(new: Network, points: Any, reason: str) -> None:
+    if isinstance(points, np.ndarray) and not (finite := np.isfinite(points).all(axis=1)).all():
+        raise InputError(f"the new row {show(new.ids[finite.argmin()])} {reason}")
 
 
 def _values_for_nodes(new: Network, n: int, strengths: bool) -> Any:

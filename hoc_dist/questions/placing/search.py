@@ -1,13 +1,13 @@
 """The nearest nodes to new rows. The answer for a row does not depend on the other new rows."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from hoc_dist.inputs.checks import BLOCK_VALUES
 from hoc_dist.neighbours.cells import Cells, InvertedFile, homes_of
 from hoc_dist.neighbours.dense import ScannedSpace, TreeSpace
 from hoc_dist.neighbours.search import space_of
@@ -61,16 +61,13 @@ class PointSearch:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
 
-def least_in_rows(rows: np.ndarray, k: int, columns: np.ndarray) -> Nearest:
-    """The k least of each row of distances, in which `columns[i]` is the column of node i."""
-    m, n = rows.shape
+def least_in_rows(rows: Iterable[np.ndarray], m: int, k: int, columns: np.ndarray) -> Nearest:
+    """The k least of each of m rows of distances, in which `columns[i]` is that to node i."""
     nodes, distances = np.full((m, k), -1), np.full((m, k), np.inf)
-    step, last = max(1, BLOCK_VALUES // n), min(k, n) - 1
-    for start in range(0, m, step):
-        block = rows[start : start + step].take(columns, 1)
-        limits = np.partition(block, last, axis=1)[:, last]
-        for row, (values, limit) in enumerate(zip(block, limits, strict=True), start):
-            near = np.flatnonzero((values <= limit) & (values < np.inf))
-            near = near[np.argsort(values[near], kind="stable")[:k]]
-            nodes[row, : len(near)], distances[row, : len(near)] = near, values[near]
+    last = min(k, len(columns)) - 1
+    for number, row in enumerate(rows):
+        values = row[columns]
+        near = np.flatnonzero((values <= np.partition(values, last)[last]) & (values < np.inf))
+        near = near[np.argsort(values[near], kind="stable")[:k]]
+        nodes[number, : len(near)], distances[number, : len(near)] = near, values[near]
     return nodes, distances

@@ -10,7 +10,7 @@ from hoc_dist.questions.sampling import by_label
 from hoc_dist.results.groups import Groups
 
 COPY = 1e-5  # a node this near, against the farthest neighbour, is the row itself but for rounding
-LEAST_WEIGHT = 1e-3
+LEAST_WEIGHT = 1e-6
 
 
 def neighbour_weights(nodes: np.ndarray, distances: np.ndarray, n: int) -> Any:
@@ -24,7 +24,8 @@ def neighbour_weights(nodes: np.ndarray, distances: np.ndarray, n: int) -> Any:
     farthest = np.max(distances, axis=1, where=found, initial=0, keepdims=True)
     with np.errstate(invalid="ignore", divide="ignore"):
         weights = np.where(farthest > nearest, (farthest - distances) / (farthest - nearest), 1)
-    weights = np.where(found, np.maximum(weights, LEAST_WEIGHT), 0)
+    # A node's memberships already reflect its surroundings, so the square keeps the mean local.
+    weights = np.where(found, np.maximum(weights * weights, LEAST_WEIGHT), 0)
     copies = distances <= COPY * farthest
     weights = np.where(copies[:, :1], copies, weights)
     rows, slots = np.nonzero(weights)
