@@ -6,7 +6,7 @@ from scipy.cluster.hierarchy import cophenet, linkage
 from scipy.spatial.distance import pdist, squareform
 
 from hoc_dist.network import Edges, Network
-from hoc_dist.trials import Trials, check, noise_scale, to_linkage
+from hoc_dist.trials import route, to_linkage
 
 
 def points_network(points):
@@ -64,8 +64,9 @@ def minimax(matrix):
 
 
 def assert_matches_scipy(network, settings, rtol=1e-10):
-    check(network, settings)
-    trials, scale = Trials(network, settings), noise_scale(network, settings)
+    route(network, settings).check()
+    trials = route(network, settings)
+    scale = trials.noise_scale()
     for index in range(2):
         expected = scipy_ultrametric(trials.dithered(index, scale), settings.method)
         np.testing.assert_allclose(ultrametric(trials.dendrogram(index, scale)), expected, rtol)

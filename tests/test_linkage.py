@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist, squareform
 from hoc_dist.kernels.nn_chain import PairNoise
 from hoc_dist.network import Edges
 from hoc_dist.settings import LINKAGES, Settings
-from hoc_dist.trials import Trials, check, noise_scale
+from hoc_dist.trials import route
 from hoc_dist.trials.pairwise import Chain
 from tests.linkage_oracles import (
     assert_matches_scipy,
@@ -86,7 +86,8 @@ def test_matrices_match_scipy(method, n):
 def test_graphs_match_scipy_piece_by_piece(method, make, seed, n, density):
     links = random_links(np.random.default_rng(seed), n, density)
     network, settings = make(links), Settings(method)
-    trials, scale = Trials(network, settings), noise_scale(network, settings)
+    trials = route(network, settings)
+    scale = trials.noise_scale()
     u, dithered = ultrametric(trials.dendrogram(0, scale)), trials.dithered(0, scale)
     dithered = dense(n, dithered) if isinstance(dithered, Edges) else squareform(dithered)
     if method == "single":
@@ -111,7 +112,8 @@ def test_directed_matches_floyd_warshall(make, noise, n, density):
     side = rng.integers(3, size=n)
     links = random_links(rng, n, density, directed=True).round(2) + (side[:, None] > side)
     network, settings = make(links, directed=True), Settings("single", noise=noise)
-    trials, scale = Trials(network, settings), noise_scale(network, settings)
+    trials = route(network, settings)
+    scale = trials.noise_scale()
     dithered = trials.dithered(3, scale)
     u, dendrogram = trials.quasi(3, scale)
     assert (u == minimax(dense(n, dithered, True) if make is graph_network else dithered)).all()
@@ -139,7 +141,7 @@ def test_ties_give_a_valid_tree(method, name, as_matrix):
     distances = pdist(network.points)
     if as_matrix:
         network = matrix_network(squareform(distances))
-    assert_valid_tree(distances, Trials(network, Settings(method)).plain(), method)
+    assert_valid_tree(distances, route(network, Settings(method)).plain(), method)
 
 
 @pytest.mark.parametrize("method", ["ward", "average", "complete", "weighted"])
@@ -165,7 +167,7 @@ def test_metrics_match_scipy(metric, method):
     network = points_network(points.round() if metric in BINARY_METRICS.split() else points)
     settings = Settings(method, metric)
     if metric != "euclidean":
-        plain = Trials(network, settings).dithered(0, 0.0)
+        plain = route(network, settings).dithered(0, 0.0)
         np.testing.assert_allclose(plain, pdist(network.points, metric.lower()), 1e-9)
     assert_matches_scipy(network, settings)
 
@@ -173,7 +175,7 @@ def test_metrics_match_scipy(metric, method):
 @pytest.mark.parametrize("metric", ["cosine", "cityblock"])
 def test_distances_in_several_bands_match_scipy(metric):
     network = points_network(np.random.default_rng(0).normal(size=(777, 5)))
-    tree = Trials(network, Settings("complete", metric)).plain()
+    tree = route(network, Settings("complete", metric)).plain()
     expected = scipy_ultrametric(pdist(network.points, metric), "complete")
     np.testing.assert_allclose(ultrametric(tree), expected, atol=1e-12)
 
@@ -181,9 +183,9 @@ def test_distances_in_several_bands_match_scipy(metric):
 def test_single_linkage_is_the_same_whether_or_not_it_keeps_its_distances(monkeypatch):
     network = points_network(np.random.default_rng(0).normal(size=(777, 5)).round(1))
     settings = Settings("single", "cosine")
-    kept = Trials(network, settings).dendrogram(1, 0.01)
+    kept = route(network, settings).dendrogram(1, 0.01)
     monkeypatch.setattr("hoc_dist.trials.routes.distances.keeps_distances", lambda n, d: False)
-    np.testing.assert_equal(Trials(network, settings).dendrogram(1, 0.01), kept)
+    np.testing.assert_equal(route(network, settings).dendrogram(1, 0.01), kept)
 
 
 @pytest.mark.parametrize("method", LINKAGES)
@@ -191,8 +193,8 @@ def test_single_linkage_is_the_same_whether_or_not_it_keeps_its_distances(monkey
 @pytest.mark.parametrize("n", [1, 2, 9])
 def test_equal_points_join_at_zero(method, metric, n):
     network, settings = points_network(np.full((n, 3), 0.3)), Settings(method, metric)
-    check(network, settings)
-    tree = Trials(network, settings).dendrogram(0, noise_scale(network, settings))
+    route(network, settings).check()
+    tree = route(network, settings).dendrogram(0, route(network, settings).noise_scale())
     assert (ultrametric(tree) == np.zeros((n, n))).all()
 
 

@@ -12,9 +12,16 @@ from hoc_dist.network import Network
 from hoc_dist.settings import Settings
 from tests.linkage_oracles import matrix_network, points_network, ultrametric
 
+SQUARED = ("euclidean", "sqeuclidean", "cosine", "correlation", "seuclidean", "mahalanobis")
+OTHERS = ("cityblock", "chebyshev", "canberra", "braycurtis", "jensenshannon")
+
 
 def graph_of(network, **settings):
     return neighbours.graph_of(network, Settings("graph", **settings))
+
+
+def nearest_to(network, metric, new, k):
+    return neighbours.nearest_to(network, Settings(metric=metric), new, k)
 
 
 def assert_nearest(nearest, distances, true, rtol=1e-5):
@@ -35,11 +42,7 @@ def sparse_network(points):
 
 
 @pytest.mark.parametrize("width", [3, 21])
-@pytest.mark.parametrize(
-    "metric",
-    ["euclidean", "sqeuclidean", "cosine", "correlation", "seuclidean", "mahalanobis", "cityblock"]
-    + ["chebyshev", "canberra", "braycurtis", "jensenshannon"],
-)
+@pytest.mark.parametrize("metric", [*SQUARED, *OTHERS])
 def test_neighbours_of_points_and_of_new_rows_are_exact(metric, width):
     rng = np.random.default_rng(1)
     network, new = points_network(rng.random((203, width))), rng.random((9, width))
@@ -50,7 +53,7 @@ def test_neighbours_of_points_and_of_new_rows_are_exact(metric, width):
         "mahalanobis": {"VI": np.linalg.inv(np.cov(points.T))},
     }
     true = cdist(new, points, metric, **fitted.get(metric, {}))
-    assert_nearest(*neighbours.nearest_to(network, Settings(metric=metric), new, 5), true)
+    assert_nearest(*nearest_to(network, metric, new, 5), true)
 
 
 @given(
@@ -79,7 +82,7 @@ def test_sparse_features_are_searched_without_being_made_dense(metric, monkeypat
     graph = graph_of(network, metric=metric)
     new, points = (x != 0 if metric == "jaccard" else x for x in (values[:10], points))
     assert_nearest(graph.nearest, graph.distances, apart(points, metric), 1e-9)
-    found = neighbours.nearest_to(network, Settings(metric=metric), sparse.csr_array(new), 4)
+    found = nearest_to(network, metric, sparse.csr_array(new), 4)
     assert_nearest(*found, cdist(new, points, metric), 1e-9)
 
 

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.spatial.distance import pdist, squareform
 
 from hoc_dist.settings import LINKAGES, Settings
-from hoc_dist.trials import Trials, noise_scale
+from hoc_dist.trials import route
 from tests.linkage_oracles import (
     graph_network,
     matrix_network,
@@ -33,7 +33,7 @@ def test_the_unit_of_points_passes_over_copies(unit, metric):
     distinct, chosen = rng.normal(size=(300, 4)), rng.integers(300, size=700)
     distances = squareform(pdist(distinct, metric))[np.ix_(chosen, chosen)]
     settings = Settings(metric=metric, noise=0.3, noise_unit=unit)
-    scale = noise_scale(points_network(distinct[chosen]), settings)
+    scale = route(points_network(distinct[chosen]), settings).noise_scale()
     assert scale == pytest.approx(0.3 * expected_unit(distances, unit))
 
 
@@ -42,14 +42,14 @@ def test_the_unit_of_points_passes_over_copies(unit, metric):
 @pytest.mark.parametrize("directed", [False, True])
 def test_the_unit_of_links_passes_over_lone_nodes(unit, make, directed):
     links = random_links(np.random.default_rng(0), 80, 0.03, directed)
-    scale = noise_scale(make(links, directed), Settings("single", noise=2, noise_unit=unit))
+    scale = route(make(links, directed), Settings("single", noise=2, noise_unit=unit)).noise_scale()
     assert scale == pytest.approx(2 * expected_unit(links, unit))
 
 
 @pytest.mark.parametrize("unit", ["spacing", "min-distance", "absolute"])
 def test_equal_nodes_get_no_noise(unit):
     for network in points_network(np.ones((5, 2))), matrix_network(np.zeros((5, 5))):
-        assert noise_scale(network, Settings(noise_unit=unit)) == 0
+        assert route(network, Settings(noise_unit=unit)).noise_scale() == 0
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_equal_nodes_get_no_noise(unit):
 )
 def test_points_move_by_the_stated_noise(unit, shape, distribution):
     network = points_network(np.random.default_rng(0).normal(size=(4000, 9)))
-    trials = Trials(network, Settings(noise_unit=unit, noise_shape=shape))
+    trials = route(network, Settings(noise_unit=unit, noise_shape=shape))
     assert_drawn_from(trials.dithered(0, 0.6) - network.points, distribution)
 
 
@@ -78,7 +78,7 @@ def test_points_move_by_the_stated_noise(unit, shape, distribution):
 @pytest.mark.parametrize("directed", [False, True])
 def test_dissimilarities_get_the_stated_noise(distance, shape, distribution, directed):
     apart = ~np.eye(400, dtype=bool)
-    trials = Trials(
+    trials = route(
         matrix_network(distance * apart, directed), Settings("single", noise_shape=shape)
     )
     values = trials.dithered(0, 2.0)
@@ -89,7 +89,7 @@ def test_dissimilarities_get_the_stated_noise(distance, shape, distribution, dir
 
 
 def test_gaussian_noise_has_its_tails_and_no_pattern():
-    trials = Trials(matrix_network(100 * (1 - np.eye(2500))), Settings())
+    trials = route(matrix_network(100 * (1 - np.eye(2500))), Settings())
     first, second = (trials.dithered(index, 1.0) - 100 for index in range(2))
     for edge in (1, 2, 3, 4, 4.3):
         expected = 2 * len(first) * stats.norm.sf(edge)
@@ -102,10 +102,10 @@ def test_gaussian_noise_has_its_tails_and_no_pattern():
 
 def test_a_graph_gets_noise_on_its_edges_for_single_linkage_and_else_on_its_paths():
     network = graph_network(random_links(np.random.default_rng(0), 200, 0.1))
-    edges = Trials(network, Settings("single")).dithered(0, 0.01)
+    edges = route(network, Settings("single")).dithered(0, 0.01)
     np.testing.assert_equal(edges[:2], network.edges[:2])
     assert_drawn_from(edges.distance - network.edges.distance, stats.norm(0, 0.01))
-    trials = Trials(network, Settings("average"))
+    trials = route(network, Settings("average"))
     assert_drawn_from(trials.dithered(0, 0.01) - trials.dithered(0, 0.0), stats.norm(0, 0.01))
 
 
@@ -115,7 +115,7 @@ def test_identical_points_share_their_noise(method, metric):
     rng = np.random.default_rng(0)
     network = points_network(rng.integers(2, size=(15, 30))[rng.integers(15, size=50)])
     settings = Settings(method, metric)
-    u = ultrametric(Trials(network, settings).dendrogram(0, noise_scale(network, settings)))
+    u = ultrametric(route(network, settings).dendrogram(0, route(network, settings).noise_scale()))
     assert ((u == 0) == (squareform(pdist(network.points)) == 0)).all()
 
 
@@ -124,7 +124,7 @@ def test_noise_depends_on_the_seed_and_the_trial_alone(metric):
     network = points_network(np.random.default_rng(0).normal(size=(20, 3)))
 
     def draw(seed, index, **settings):
-        trials = Trials(network, Settings(metric=metric, seed=seed, **settings))
+        trials = route(network, Settings(metric=metric, seed=seed, **settings))
         return trials.dithered(index, 0.1).tobytes()
 
     assert draw(1, 2) == draw(1, 2, trials=7, method="single")

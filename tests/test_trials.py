@@ -15,7 +15,7 @@ from scipy.spatial.distance import pdist, squareform
 from hoc_dist.errors import InputError
 from hoc_dist.network import Edges, Network
 from hoc_dist.settings import LINKAGES, Settings
-from hoc_dist.trials import Trials, check, cost, noise_scale
+from hoc_dist.trials import route
 from tests.linkage_oracles import graph_network, matrix_network, points_network, random_links
 
 
@@ -45,7 +45,8 @@ def digest():
     bits = points_network(np.random.default_rng(0).integers(2, size=(500, 40)) / 10)
     for network in cloud(900, 2), cloud(600, 40), bits:
         for settings in [*map(Settings, LINKAGES), Settings("average", "cosine")]:
-            trials, scale = Trials(network, settings), noise_scale(network, settings)
+            trials = route(network, settings)
+            scale = trials.noise_scale()
             for array in *trials.plain(), *trials.dendrogram(0, scale):
                 total.update(array.tobytes())
     return total.hexdigest()
@@ -67,8 +68,8 @@ def test_a_processor_without_wide_vectors_gives_the_same_bits():
     "network", [cloud(300, 3), matrix(300), graph(300, 2)], ids=lambda x: x.kind
 )
 def test_a_trial_leaves_no_trace_in_the_next(method, network):
-    used = Trials(network, Settings(method))
-    fresh = Trials(network, Settings(method)).dendrogram(1, 0.1)
+    used = route(network, Settings(method))
+    fresh = route(network, Settings(method)).dendrogram(1, 0.1)
     used.plain(), used.dendrogram(0, 0.1)
     np.testing.assert_equal(used.dendrogram(1, 0.1), fresh)
 
@@ -95,15 +96,15 @@ def test_a_trial_leaves_no_trace_in_the_next(method, network):
 )
 def test_what_cannot_be_clustered_is_refused_with_its_cause(network, settings, message):
     with pytest.raises(InputError, match=message):
-        check(network, settings)
+        route(network, settings).check()
 
 
 @pytest.mark.parametrize("size", [1e-200, 1e200])
 def test_cosine_distance_ignores_extreme_scales(size):
     points, settings = cloud(30, 3).points, Settings(metric="cosine")
     network = points_network(points * size)
-    check(network, settings)
-    np.testing.assert_allclose(Trials(network, settings).dithered(0, 0.0), pdist(points, "cosine"))
+    route(network, settings).check()
+    np.testing.assert_allclose(route(network, settings).dithered(0, 0.0), pdist(points, "cosine"))
 
 
 def shake(data, rng):
@@ -152,7 +153,8 @@ def test_the_estimate_of_memory_is_a_close_upper_bound(name):
     network = make()
 
     def run():
-        trials, scale = Trials(network, settings), noise_scale(network, settings)
+        trials = route(network, settings)
+        scale = trials.noise_scale()
         (trials.quasi if network.directed else trials.dendrogram)(0, scale)
 
     run()  # loading a kernel is no part of a trial
@@ -162,4 +164,4 @@ def test_the_estimate_of_memory_is_a_close_upper_bound(name):
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak <= cost(network, settings).memory <= 3 * peak + 2**24
+    assert peak <= route(network, settings).cost().memory <= 3 * peak + 2**24

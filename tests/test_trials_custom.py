@@ -10,10 +10,10 @@ from scipy.spatial.distance import pdist, squareform
 from hoc_dist.errors import InputError
 from hoc_dist.settings import LINKAGES, Settings
 from hoc_dist.trials import (
-    Trials,
     check_quasi_ultrametric,
     from_linkage,
     from_ultrametric,
+    route,
     to_linkage,
 )
 from tests.linkage_oracles import (
@@ -45,18 +45,18 @@ def average(distances):
     ids=["linkage", "condensed", "square"],
 )
 def test_a_method_sees_what_the_built_in_ones_see(network, method):
-    own, built_in = (Trials(network, Settings(m)).dendrogram(2, 0.1) for m in (method, "average"))
+    own, built_in = (route(network, Settings(m)).dendrogram(2, 0.1) for m in (method, "average"))
     np.testing.assert_allclose(ultrametric(own), ultrametric(built_in))
 
 
 def test_a_directed_method_may_return_a_quasi_ultrametric_or_a_linkage():
     def quasi(method):
-        return Trials(DIRECTED, Settings(method)).quasi(2, 0.1)[0]
+        return route(DIRECTED, Settings(method)).quasi(2, 0.1)[0]
 
     def reciprocal(distances):
         return linkage(squareform(np.maximum(distances, distances.T)), "single")
 
-    seen = Trials(DIRECTED, Settings("single")).dithered(2, 0.1)
+    seen = route(DIRECTED, Settings("single")).dithered(2, 0.1)
     assert (quasi(minimax) == quasi("single")).all()
     assert (quasi(reciprocal) == minimax(np.maximum(seen, seen.T))).all()
 
@@ -69,7 +69,7 @@ def stretch(data, rng):
 @pytest.mark.parametrize("method", LINKAGES)
 @pytest.mark.parametrize("network", [POINTS, MATRIX, GRAPH], ids=lambda network: network.kind)
 def test_a_perturbation_takes_the_place_of_the_noise(network, method):
-    trials = Trials(network, Settings(method, perturbation=stretch))
+    trials = route(network, Settings(method, perturbation=stretch))
     plain = ultrametric(trials.plain())
     first, second, again = (ultrametric(trials.dendrogram(index, 0.1)) for index in (0, 1, 0))
     np.testing.assert_allclose(first, plain * first.max() / plain.max())
@@ -80,7 +80,7 @@ def test_a_perturbation_takes_the_place_of_the_noise(network, method):
 @pytest.mark.parametrize("metric", ["euclidean", "cosine"])
 def test_identical_points_share_a_perturbation(metric):
     settings = Settings("ward", metric, perturbation=lambda x, rng: x + rng.normal(size=x.shape))
-    u = ultrametric(Trials(POINTS, settings).dendrogram(0, 0.0))
+    u = ultrametric(route(POINTS, settings).dendrogram(0, 0.0))
     assert ((u == 0) == (squareform(pdist(POINTS.points)) == 0)).all()
 
 
@@ -97,7 +97,7 @@ def test_a_perturbation_may_drop_links():
         graph.data[rng.random(graph.nnz) < 0.8] = np.inf
         return graph
 
-    trials = Trials(GRAPH, Settings("single", perturbation=thin))
+    trials = route(GRAPH, Settings("single", perturbation=thin))
     edges = trials.dithered(0, 0.0)
     assert len(edges.source) < len(GRAPH.edges.source) / 2
     assert (ultrametric(trials.dendrogram(0, 0.0)) == minimax(dense(30, edges))).all()
@@ -121,7 +121,7 @@ def test_a_perturbation_may_drop_links():
 )
 def test_a_bad_result_is_refused_with_its_cause(network, settings, message):
     with pytest.raises(InputError, match=message):
-        Trials(network, settings).dendrogram(0, 0.1)
+        route(network, settings).dendrogram(0, 0.1)
 
 
 @given(seed=st.integers(0, 999), n=st.integers(2, 30), method=st.sampled_from(LINKAGES))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hoc_dist.kernels.jit import kernel
-from hoc_dist.kernels.kdtree_build import AXIS, FIRST, LABEL, LEAF, STOP
+from hoc_dist.kernels.kdtree_build import AXIS, FIRST, LABEL, LABEL_BITS, LEAF, STOP
 from hoc_dist.kernels.kdtree_search import UNKNOWN, Tree
 from hoc_dist.kernels.simd import LANES
 
@@ -46,7 +46,8 @@ def join_components(
             parent[root] = parent[parent[root]]
             root = parent[root]
         label[i], bound[i] = root, np.inf
-        tree.panels[i // LANES * (d + 2) + d + 1, i % LANES] = root
+        tag = np.int32(root + LABEL_BITS).view(np.float32)
+        tree.panels[i // LANES * (d + 2) + d + 1, i % LANES] = tag
     for i in range(n):
         if nearest[i] == UNKNOWN or label[nearest[i]] == label[i]:
             nearest[i] = UNKNOWN

@@ -7,6 +7,8 @@ from hoc_dist.kernels.simd import LANES
 
 FIRST, STOP, AXIS, LABEL = range(4)  # the columns of `nodes`
 LEAF = -1  # as an axis
+# In a float32 panel a label has the bits of label + this, as whole floats repeat past 2 ** 24.
+LABEL_BITS = 0x00800000
 
 
 @kernel(_nrt=False)

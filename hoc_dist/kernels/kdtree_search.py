@@ -2,18 +2,18 @@
 
 The cost between clusters i and j is their squared distance over lightness[i] + lightness[j], where
 lightness is 0.5 / size. That is Ward's height squared, and for two points their squared distance.
-Boxes and float32 sums only rule candidates out, with room for rounding (docs/algorithms.md).
+Boxes and float32 sums only rule candidates out, with a margin for rounding (docs/algorithms.md).
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import register_jitable
 
 from hoc_dist.kernels.jit import kernel
-from hoc_dist.kernels.kdtree_build import AXIS, FIRST, LABEL, LEAF, STOP
+from hoc_dist.kernels.kdtree_build import AXIS, FIRST, LABEL, LABEL_BITS, LEAF, STOP
 from hoc_dist.kernels.simd import (
     LANES,
     add_square,
@@ -59,14 +59,14 @@ class Tree(NamedTuple):
 
 
 class Packet(NamedTuple):
-    """Room for `LANES` searches that walk the tree together, one in each lane."""
+    """The state of `LANES` searches that walk the tree together, one in each lane."""
 
     exact: np.ndarray  # float64 (d, LANES), the centroids
     rough: np.ndarray  # float32 (LANES, d), the same as the screen holds them
     state: np.ndarray  # float64 (STATE_ROWS, LANES)
     screen: np.ndarray  # float32 (SCREEN_ROWS, LANES)
     slots: np.ndarray  # int64 (LANES,)
-    stack: np.ndarray  # int64 (LANES + 32,), room for the homes and one way down
+    stack: np.ndarray  # int64 (LANES + 32,), enough for the homes and one way down
 
 
 STATE_ROWS = SCREEN_ROWS = 6
@@ -76,8 +76,13 @@ _SUMS = 2  # the screen has its own slope and base, then four rows of sums
 
 
 @_part
+def _tag(label: int) -> Any:
+    return np.int32(label + LABEL_BITS).view(np.float32)
+
+
+@_part
 def _narrow(tree: Tree, packet: Packet, t: int, best: float) -> None:
-    """Let search t look no further than the cost `best`, with room for every rounding error."""
+    """Let search t look no further than the cost `best`, with a margin for every rounding error."""
     state, screen, d, i = packet.state, packet.screen, len(tree.centre), packet.slots[t]
     tree.cost[i] = best
     # A distance r that is off by `error` has a square that is off by error * (2 r + error).
@@ -193,7 +198,7 @@ def search(tree: Tree, queries: np.ndarray, packet: Packet) -> None:
                 rough_norm += y * y
             state[_ERROR, t] = math.sqrt(norm * 2.0**-100 + 1e-300)
             state[_ROUGH_ERROR, t] = math.sqrt(rough_norm * 2.0**-44 + (d + 8) * 2.0**-120)
-            state[_LIGHT, t], state[_OWN_LABEL, t] = 0.5 / size[i], label[i]
+            state[_LIGHT, t], state[_OWN_LABEL, t] = 0.5 / size[i], _tag(label[i])
             slots[t], nearest[i] = i, UNKNOWN
             _narrow(tree, packet, t, bound[label[i]])
             # Each search starts in its own leaf, marked on the stack by a minus sign.
@@ -213,7 +218,7 @@ def search(tree: Tree, queries: np.ndarray, packet: Packet) -> None:
             wanted = residents[node] if stack[top] < 0 else ((1 << members) - 1) ^ residents[node]
             wanted &= within(gaps, load(state, _SLOPE), lightest[node], load(state, _BASE))
             if nodes[node, LABEL] >= 0:
-                wanted &= differing(load(state, _OWN_LABEL), nodes[node, LABEL])
+                wanted &= differing(load(state, _OWN_LABEL), _tag(nodes[node, LABEL]))
             if not wanted:
                 continue
             axis = nodes[node, AXIS]
@@ -283,17 +288,17 @@ def ward_until(
     # only a cluster whose nearest merged must search again. Go on while that pays its way.
     credit, turn = 3 * left, 1
     while True:
-        kept = 0
+        remaining = 0
         for k in range(left):
             i = live[k]
             if size[i]:
-                live[kept] = i
-                kept += 1
+                live[remaining] = i
+                remaining += 1
                 if nearest[i] == UNKNOWN or merged[nearest[i]] == turn:
                     nearest[i] = UNKNOWN
                 else:
                     awaited[nearest[i]] = turn
-        left = kept
+        left = remaining
         if left <= goal or credit <= 0:
             break
         count = 0

@@ -35,7 +35,7 @@ class PairNoise(NamedTuple):
     second_key: int = 0
 
 
-def room(n: int) -> tuple[int, int]:
+def capacity(n: int) -> tuple[int, int]:
     """The most rows and places that `chain` needs for n nodes."""
     return n // 2 + 3, n + n // 5 + 4
 
@@ -176,7 +176,7 @@ def _combine(
 
 
 @_part
-def _spread(
+def _write_columns(
     cells: np.ndarray,
     start: np.ndarray,
     owner: np.ndarray,
@@ -221,7 +221,7 @@ def chain(
     The distances are Euclidean between `columns` float64 (d, n) if d > 0, else those of the
     read-only `condensed` with `noise`. `size` float64 (places,) starts with each node's count of
     copies. Ward's heights come out squared. `columns` and `size` are overwritten. Scratch, sized
-    by `room`: `cells` float64 (rows * places,), touched only as needed, and `work` int64
+    by `capacity`: `cells` float64 (rows * places,), touched only as needed, and `work` int64
     (8, places).
 
     A cluster has a place, which is its column in the rows. It gets a row only once the chain
@@ -236,8 +236,8 @@ def chain(
     path, pairs = work[6], work[7]
     for p in range(places):
         node[p], leaf[p], gone[p], entry[p], start[p] = p, p, 0, -1, p * places
-    # Rows may lack their distances to the unions from place `spread` on.
-    width, leaves, spread, depth, taken = n, n, n, 0, 0
+    # Rows may lack their distances to the unions from place `unwritten` on.
+    width, leaves, unwritten, depth, taken = n, n, n, 0, 0
     for step in range(n - 1):
         if depth == 0:
             path[0] = width - 1 if step else 0
@@ -273,7 +273,7 @@ def chain(
                     prefetch(cells, start[min(k + _AHEAD, taken)] + p)
                     cells[np.uint64(start[own] + owner[k])] = cells[np.uint64(start[k] + p)]
             for p in (a, b):
-                for u in range(max(spread, p + 1), width if p >= 0 else 0):
+                for u in range(max(unwritten, p + 1), width if p >= 0 else 0):
                     if not gone[u]:
                         cells[start[entry[p]] + u] = cells[start[entry[u]] + p]
             row = cells[start[entry[a]] : start[entry[a]] + width]
@@ -297,23 +297,23 @@ def chain(
         owner[own], entry[owner[taken]] = owner[taken], own
         width += 1
         sparse = 3 * (n - 1 - step) <= 2 * width
-        if sparse or width - spread == _BATCH:
-            _spread(cells, start, owner[:taken], entry, gone, spread, width, pairs)
-            spread = width
+        if sparse or width - unwritten == _BATCH:
+            _write_columns(cells, start, owner[:taken], entry, gone, unwritten, width, pairs)
+            unwritten = width
         if not sparse:
             continue
         # Close the gaps that merged clusters left.
-        kept, kept_leaves = 0, 0
+        live, live_leaves = 0, 0
         for p in range(width):
             if not gone[p]:
-                pairs[kept] = p
-                kept += 1
-                kept_leaves += p < leaves
+                pairs[live] = p
+                live += 1
+                live_leaves += p < leaves
         for k in range(taken):
-            _select(cells[start[k] :], pairs, kept)
+            _select(cells[start[k] :], pairs, live)
         for k in range(len(columns)):
-            _select(columns[k], pairs, kept_leaves)
-        for p in range(kept):
+            _select(columns[k], pairs, live_leaves)
+        for p in range(live):
             old = pairs[p]
             node[p], leaf[p], size[p], entry[p] = node[old], leaf[old], size[old], entry[old]
             if entry[p] >= 0:
@@ -321,6 +321,6 @@ def chain(
             gone[old] = p  # borrowed, to renumber the chain
         for k in range(depth):
             path[k] = gone[path[k]]
-        for p in range(kept):
+        for p in range(live):
             gone[p] = 0
-        width, leaves, spread = kept, kept_leaves, kept
+        width, leaves, unwritten = live, live_leaves, live

@@ -19,9 +19,9 @@ def to_panels(rows: np.ndarray, fill: float = 0.0) -> np.ndarray:
 
 def aligned(rows: int, dtype: type[np.floating]) -> np.ndarray:
     """Zeros (rows, LANES) that start on a cache line."""
-    room = np.zeros(rows * LANES + 16, dtype)
-    start = -room.ctypes.data % 64 // room.itemsize
-    return room[start : start + rows * LANES].reshape(rows, LANES)
+    buffer = np.zeros(rows * LANES + 16, dtype)
+    start = -buffer.ctypes.data % 64 // buffer.itemsize
+    return buffer[start : start + rows * LANES].reshape(rows, LANES)
 
 
 @kernel(_nrt=False)

@@ -15,6 +15,14 @@ def unite(root: np.ndarray, source: np.ndarray, target: np.ndarray) -> np.ndarra
     return joined
 
 
+def spanning_forest(
+    n: int, source: np.ndarray, target: np.ndarray, lengths: np.ndarray
+) -> np.ndarray:
+    """The numbers of the links that Kruskal's algorithm takes, in the order that it takes them."""
+    rising = np.argsort(lengths, kind="stable")
+    return rising[unite(np.arange(n, dtype=np.int32), source[rising], target[rising])]
+
+
 @kernel(_nrt=False)
 def _unite(root: np.ndarray, source: np.ndarray, target: np.ndarray, joined: np.ndarray) -> None:
     for link in range(len(source)):

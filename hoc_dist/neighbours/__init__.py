@@ -4,7 +4,6 @@ Of the settings, only `metric` and `neighbours` count, so any method's store can
 """
 
 from hoc_dist.neighbours.direct import graph_of, nearest_to
-from hoc_dist.neighbours.strengths import memberships
 from hoc_dist.neighbours.tasks import find, load, memory, note
 
-__all__ = ["find", "graph_of", "load", "memberships", "memory", "nearest_to", "note"]
+__all__ = ["find", "graph_of", "load", "memory", "nearest_to", "note"]

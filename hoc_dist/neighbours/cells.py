@@ -12,6 +12,7 @@ from hoc_dist.neighbours.dense import ScannedSpace
 from hoc_dist.neighbours.space import Lists, empty_lists, spans
 
 AIM = 0.965  # the recall on the sample that sets the probes; another sample should show 0.95
+MAX_CELLS = 2**14  # their numbers share 32 bits with a distance
 SAMPLE = 500  # rows in each of the two samples
 TRAINING_ROWS = 24  # for each cell
 ROUNDS = 3  # of k-means
@@ -37,7 +38,7 @@ def _shuffled(n: int, salt: int) -> np.ndarray:
 
 def cell_count(n: int) -> int:
     """This many cost about as much to choose among as the chosen ones do to scan."""
-    return math.isqrt(n) * math.isqrt(math.isqrt(n)) // 9 + 1
+    return min(math.isqrt(n) * math.isqrt(math.isqrt(n)) // 9 + 1, MAX_CELLS)
 
 
 def make_cells(space: ScannedSpace, k: int) -> Cells:

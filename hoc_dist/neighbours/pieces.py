@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hoc_dist.kernels.union_find import unite
+from hoc_dist.kernels.union_find import spanning_forest, unite
 from hoc_dist.neighbours.space import Space
 
 DELEGATES = 2048  # rows that stand for all the pieces, unless there are more pieces than that
@@ -17,7 +17,7 @@ def find_bridges(space: Space, found: np.ndarray) -> tuple[np.ndarray, np.ndarra
     n, k = found.shape
     piece = np.arange(n, dtype=np.int32)
     unite(piece, np.repeat(piece, k), found.reshape(-1))
-    pieces = piece.copy()
+    start = piece.copy()
     source, target, gaps = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0)
     while len(roots := np.flatnonzero(piece == np.arange(n))) > 1:
         a, b, distance = _nearest_pieces(space, piece, len(roots))
@@ -28,8 +28,7 @@ def find_bridges(space: Space, found: np.ndarray) -> tuple[np.ndarray, np.ndarra
             distance = np.full(len(a), space.apart)
             unite(piece, a, b)
         source, target, gaps = np.append(source, a), np.append(target, b), np.append(gaps, distance)
-    rising = np.argsort(gaps, kind="stable")
-    used = rising[unite(pieces, source[rising], target[rising])]
+    used = spanning_forest(n, start[source], start[target], gaps)
     return source[used], target[used], gaps[used]
 
 

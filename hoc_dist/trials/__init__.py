@@ -1,7 +1,5 @@
 """One trial: dither a network and cluster it. See docs/algorithms.md."""
 
-from hoc_dist.network import Network
-from hoc_dist.settings import Settings
 from hoc_dist.trials.linkage_matrix import from_linkage, to_linkage
 from hoc_dist.trials.routes import route
 from hoc_dist.trials.routes.base import Cost, Route
@@ -16,17 +14,3 @@ __all__ = [
     "route",
     "to_linkage",
 ]
-
-Trials = route
-
-
-def check(network: Network, settings: Settings) -> None:
-    route(network, settings).check()
-
-
-def cost(network: Network, settings: Settings) -> Cost:
-    return route(network, settings).cost()
-
-
-def noise_scale(network: Network, settings: Settings) -> float:
-    return route(network, settings).noise_scale()

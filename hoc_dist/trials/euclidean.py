@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hoc_dist.kernels.boruvka import join_components
-from hoc_dist.kernels.kdtree_build import split
+from hoc_dist.kernels.kdtree_build import LABEL_BITS, split
 from hoc_dist.kernels.kdtree_search import (
     SCREEN_ROWS,
     STATE_ROWS,
@@ -52,18 +52,18 @@ def linkage(points: np.ndarray, sizes: np.ndarray, ward: bool) -> Merges:
     if _may_repeat(points):
         # Points that noise made equal would all tie, and a search must look at every tie.
         _, first, inverse = np.unique(points + 0.0, return_index=True, return_inverse=True, axis=0)
-        original, kept = first[inverse.reshape(-1)], np.sort(first)
-        points, sizes = points[kept], np.bincount(original, sizes)[kept]
-        return with_copies(_ward(points, sizes) if ward else _single(points), kept, original)
+        original, distinct = first[inverse.reshape(-1)], np.sort(first)
+        points, sizes = points[distinct], np.bincount(original, sizes)[distinct]
+        return with_copies(_ward(points, sizes) if ward else _single(points), distinct, original)
     return _ward(points, sizes) if ward else _single(points)
 
 
-def with_copies(merges: Merges, kept: np.ndarray, original: np.ndarray) -> Merges:
-    """Extend merges among the nodes `kept` to all: node i joins `original[i]` at height 0."""
+def with_copies(merges: Merges, distinct: np.ndarray, original: np.ndarray) -> Merges:
+    """Extend merges among the nodes `distinct` to all: node i joins `original[i]` at height 0."""
     copies = np.flatnonzero(original != np.arange(len(original)))
     return Merges(
-        np.append(original[copies], kept[merges.source]),
-        np.append(copies, kept[merges.target]),
+        np.append(original[copies], distinct[merges.source]),
+        np.append(copies, distinct[merges.target]),
         np.append(np.zeros(len(copies)), merges.heights),
     )
 
@@ -72,8 +72,8 @@ def _widest_first(points: np.ndarray) -> np.ndarray:
     """Order the coordinates so that the screen can give up on far points early."""
     if points.shape[1] < 2 * STRIDE:
         return points
-    spread = points[:: len(points) // 256 + 1].var(axis=0)
-    return points.take(np.argsort(-spread, kind="stable"), axis=1)
+    variances = points[:: len(points) // 256 + 1].var(axis=0)
+    return points.take(np.argsort(-variances, kind="stable"), axis=1)
 
 
 def _may_repeat(points: np.ndarray) -> bool:
@@ -140,7 +140,8 @@ def _build_tree(
     scale = math.ldexp(1.0, min(40 - math.frexp(extent)[1], 300))
     rough = np.empty((n, d + 2), np.float32)
     rough[:, :d] = (anchor - centre + offset) * scale
-    rough[:, d], rough[:, d + 1] = 0.5 / size, np.arange(n)
+    rough[:, d] = 0.5 / size
+    rough[:, d + 1] = (np.arange(n, dtype=np.int32) + LABEL_BITS).view(np.float32)
     panels = to_panels(rough, fill=np.nan)
 
     state = np.arange(n), np.full(n, UNKNOWN), np.zeros(n), np.full(n, np.inf)

@@ -29,11 +29,11 @@ def network_of(
     names, rows = _ids(ids, n), np.arange(n)
     shares = _weights(weights, len(checked))
     # A tree of weight 0 is left out, as its infinite heights would count all the same.
-    kept = [(tree, float(share)) for tree, share in zip(checked, shares, strict=True) if share]
-    dendrograms = tuple(tree for tree, _ in kept if isinstance(tree, Dendrogram))
-    used = tuple(share for _, share in kept)
-    if len(dendrograms) < len(kept):
-        mean = sum(share * _square(tree) for tree, share in kept) / np.sum(used)
+    counted = [(tree, float(share)) for tree, share in zip(checked, shares, strict=True) if share]
+    dendrograms = tuple(tree for tree, _ in counted if isinstance(tree, Dendrogram))
+    used = tuple(share for _, share in counted)
+    if len(dendrograms) < len(counted):
+        mean = sum(share * _square(tree) for tree, share in counted) / np.sum(used)
         return Network("cut-metric", names, rows, directed=True, matrix=mean)
     unequal = used if len(set(used)) > 1 else ()
     return Network("dendrograms", names, rows, dendrograms=dendrograms, weights=unequal)

@@ -81,3 +81,44 @@ def to_linkage(dendrogram: Dendrogram) -> np.ndarray:
         other_end[left], other_end[right] = right, left
         cluster[left] = cluster[right] = n + row
     return np.array(rows, np.float64).reshape(-1, 4)
+
+
+def tied_heights(heights: np.ndarray) -> np.ndarray:
+    """The finite heights that more than one merge has."""
+    values, counts = np.unique(heights, return_counts=True)
+    return values[(counts > 1) & (values < np.inf)]
+
+
+def linkage_of_links(
+    order: np.ndarray, source: np.ndarray, target: np.ndarray, lengths: np.ndarray
+) -> np.ndarray:
+    """The single linkage of some links, as a SciPy linkage matrix.
+
+    Of two branches, the one that starts earlier in `order` goes left. Separate pieces join last,
+    at infinity.
+    """
+    from hoc_dist.kernels.union_find import spanning_forest
+
+    n, place = len(order), np.argsort(order)
+    source, target = (
+        np.append(place[source], np.arange(n - 1)),
+        np.append(place[target], np.arange(1, n)),
+    )
+    lengths = np.append(lengths, np.full(n - 1, np.inf))
+    used = spanning_forest(n, source, target, lengths)
+    root, cluster, size, rows = list(range(n)), order.tolist(), [1] * n, []
+
+    def find(a: int) -> int:
+        while root[a] != a:
+            root[a] = root[root[a]]
+            a = root[a]
+        return a
+
+    for a, b, height in zip(
+        *(part[used].tolist() for part in (source, target, lengths)), strict=True
+    ):
+        left, right = sorted((find(a), find(b)))
+        root[right], size[left] = left, size[left] + size[right]
+        rows.append((cluster[left], cluster[right], height, size[left]))
+        cluster[left] = n + len(rows) - 1
+    return np.array(rows, np.float64).reshape(-1, 4)

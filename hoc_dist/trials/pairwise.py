@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hoc_dist.kernels.nn_chain import RULES, PairNoise, chain, room
+from hoc_dist.kernels.nn_chain import RULES, PairNoise, capacity, chain
 from hoc_dist.kernels.slink import insert_rows
-from hoc_dist.trials.condensed import Rows, bands, read_only
+from hoc_dist.kernels.union_find import spanning_forest
+from hoc_dist.trials.condensed import Rows, bands, read_only, row_start
 
 
 class Merges(NamedTuple):
@@ -25,9 +26,26 @@ def single_linkage(n: int, rows: Rows) -> Merges:
     return Merges(np.arange(1, n), pointer[1:], height[1:])
 
 
+def shortest_links(n: int, rows: Rows, tied: np.ndarray) -> Merges:
+    """As `single_linkage`, but a merge at a `tied` height names two nodes that are so far apart."""
+    merges = single_linkage(n, rows)
+    forest = Merges(*(part[~np.isin(merges.heights, tied)] for part in merges))
+    for first, stop in bands(n):
+        values = rows(first, stop)
+        places = np.flatnonzero(values <= tied.max())
+        places = places[np.isin(values[places], tied)]
+        starts = np.array([row_start(n, row) - row_start(n, first) for row in range(first, stop)])
+        row = np.searchsorted(starts, places, side="right") - 1
+        found = first + row, first + row + 1 + places - starts[row], values[places]
+        links = [np.append(old, new) for old, new in zip(forest, found, strict=True)]
+        needed = spanning_forest(n, *links)
+        forest = Merges(*(part[needed] for part in links))
+    return forest
+
+
 def chain_bytes(n: int) -> int:
     """The most that a `Chain` holds."""
-    rows, places = room(n)
+    rows, places = capacity(n)
     return 8 * (rows + 16) * places
 
 
@@ -39,7 +57,7 @@ class Chain:
 
     def __init__(self, method: str, sizes: np.ndarray):
         self._method, self._sizes = method, sizes
-        rows, self._places = room(len(sizes))
+        rows, self._places = capacity(len(sizes))
         self._cells = np.empty(rows * self._places)
 
     def of_points(self, points: np.ndarray) -> Merges:

@@ -7,6 +7,8 @@ import numpy as np
 
 from hoc_dist.network import Dendrogram, Network
 from hoc_dist.settings import Settings
+from hoc_dist.trials.linkage_matrix import linkage_of_links, tied_heights, to_linkage
+from hoc_dist.trials.pairwise import Merges
 
 NS = 1e-9
 
@@ -66,6 +68,27 @@ class Route(ABC):
     def quasi(self, index: int, scale: float) -> tuple[np.ndarray, Dendrogram]:
         """One directed trial: u, float64 (n, n), and the dendrogram of max(u, u.T)."""
         raise TypeError(f"{self.name} of this network is not directed")
+
+    def linkage(self, tree: Dendrogram, index: int | None, scale: float) -> np.ndarray:
+        """A trial's `tree`, over input rows, as a SciPy linkage matrix.
+
+        A dendrogram does not say which of some tied merges came first. Under single linkage not
+        every order is possible, so the trial is made again to find one.
+        """
+        if not len(tied := tied_heights(tree.heights)):
+            return to_linkage(tree)
+        links = self._shortest_links(index, scale, tied)
+        if links is None:
+            return to_linkage(tree)
+        rows = self.network.rows
+        return linkage_of_links(tree.order, rows[links.source], rows[links.target], links.heights)
+
+    def _shortest_links(self, index: int | None, scale: float, tied: np.ndarray) -> Merges | None:
+        """Links with this trial's single linkage, whose ends are really so far apart if `tied`.
+
+        None if tied merges may come in any order, as under every other method.
+        """
+        return None
 
     def way_out(self) -> str:
         """What else to try if a trial does not fit in memory: nothing, or text ending in "or "."""

@@ -9,7 +9,7 @@ from hoc_dist.trials import custom
 from hoc_dist.trials.condensed import Rows, row_start, rows_of, square
 from hoc_dist.trials.metrics import facts
 from hoc_dist.trials.noise import dither
-from hoc_dist.trials.pairwise import chain_bytes, single_linkage
+from hoc_dist.trials.pairwise import Merges, chain_bytes, shortest_links, single_linkage
 from hoc_dist.trials.paths import count_links, directed_linkage, has_gaps
 from hoc_dist.trials.routes.base import NS, Cost
 from hoc_dist.trials.routes.linkage import LinkageRoute
@@ -40,6 +40,13 @@ class SlinkRoute(LinkageRoute):
         return [*_distance_costs(self.network, self.settings), linking]
 
     def _dendrogram(self, index: int | None, scale: float) -> Dendrogram:
+        return self._join(single_linkage(len(self.data.first), self._rows(index, scale)))
+
+    def _shortest_links(self, index: int | None, scale: float, tied: np.ndarray) -> Merges:
+        rows = self._rows(index, scale)
+        return self._with_copies(shortest_links(len(self.data.first), rows, tied))
+
+    def _rows(self, index: int | None, scale: float) -> Rows:
         data, points = self.data, self.network.features
         n = len(data.first)
         rows: Rows
@@ -48,8 +55,7 @@ class SlinkRoute(LinkageRoute):
         else:
             condensed, noise = data.distances(index, scale)
             rows = rows_of(n, condensed)
-        merges = single_linkage(n, lambda a, b: dither(rows(a, b), noise, row_start(n, a)))
-        return self._join(merges)
+        return lambda a, b: dither(rows(a, b), noise, row_start(n, a))
 
 
 class KruskalRoute(LinkageRoute):
@@ -60,6 +66,9 @@ class KruskalRoute(LinkageRoute):
 
     def _dendrogram(self, index: int | None, scale: float) -> Dendrogram:
         return join(self.network.n, *self.data.edges(index, scale))
+
+    def _shortest_links(self, index: int | None, scale: float, tied: np.ndarray) -> Merges:
+        return Merges(*self.data.edges(index, scale))
 
 
 class CustomRoute(LinkageRoute):

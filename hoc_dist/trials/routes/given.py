@@ -41,6 +41,9 @@ class GivenCutMetricRoute(GivenTreesRoute):
     def _dendrogram(self, index: int | None, scale: float) -> Dendrogram:
         return self._single().plain()
 
+    def linkage(self, tree: Dendrogram, index: int | None, scale: float) -> np.ndarray:
+        return self._single().linkage(tree, None, 0.0)
+
     def _single(self) -> Route:
         kind = DirectedRoute if self.network.directed else SlinkRoute
         return kind(replace(self.network, kind="matrix"), Settings(method="single", noise=0))

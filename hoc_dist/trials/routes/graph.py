@@ -3,12 +3,16 @@
 import threading
 from collections.abc import Callable
 
+from hoc_dist.errors import InputError
 from hoc_dist.network import Dendrogram, Network
 from hoc_dist.settings import NEIGHBOURS, Settings, metric_name
 from hoc_dist.trials import checks
 from hoc_dist.trials.graph import Graph
 from hoc_dist.trials.paths import count_links, is_graph
 from hoc_dist.trials.routes.base import NS, Cost, Route
+
+MAX_LINKS = 2**31 - 1  # entries of a graph, which are numbered in int32
+SEARCH_SECONDS = 2e-5, 2e-7  # to find the neighbours of a point: in all, and for each feature
 
 
 class GraphRoute(Route):
@@ -23,6 +27,11 @@ class GraphRoute(Route):
 
     def check(self) -> None:
         checks.refuse_directed(self.network, "graph")
+        if (links := most_links(self.network, self.settings)) > MAX_LINKS:
+            raise InputError(
+                f"the graph may have {links // 2:,} links, over the limit of {MAX_LINKS // 2:,}: "
+                f"{self.way_out()}cluster a part of the data"
+            )
         checks.check_metric(self.network, self.settings)
         if self.network.features is not None and metric_name(self.settings.metric) == "euclidean":
             checks.check_rows(self.network, "euclidean")
@@ -46,6 +55,16 @@ class GraphRoute(Route):
                 assert self._load is not None, "the trials of this route need its graph"
                 self._graph = self._load()
         return self._graph.dendrogram(self.settings.seed, index, scale, self.settings.noise_shape)
+
+
+def graph_seconds(network: Network) -> float:
+    """Roughly the processor time of the search and the trials, at the method's defaults."""
+    settings = Settings("graph")
+    seconds = settings.trials * GraphRoute(network, settings, None).cost().seconds
+    if network.features is not None:
+        width = network.features.size / network.n  # only what is stored, if sparse
+        seconds += network.n * (SEARCH_SECONDS[0] + SEARCH_SECONDS[1] * width)
+    return seconds
 
 
 def most_links(network: Network, settings: Settings) -> int:

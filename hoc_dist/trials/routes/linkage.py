@@ -15,6 +15,7 @@ from hoc_dist.trials.condensed import BAND
 from hoc_dist.trials.dithering import Dithering
 from hoc_dist.trials.pairwise import Chain, Merges
 from hoc_dist.trials.routes.base import NS, Cost, Route
+from hoc_dist.trials.routes.graph import graph_seconds
 
 SLOW_SECONDS = 120  # of processor time, for all trials
 
@@ -85,7 +86,7 @@ class LinkageRoute(Route):
         if self.network.directed or callable(settings.method) or settings.perturbation:
             return None
         seconds = self.cost().seconds * (settings.trials if settings.noise else 1)
-        if seconds < SLOW_SECONDS:
+        if seconds < SLOW_SECONDS or seconds < 4 * graph_seconds(self.network):
             return None
         time = f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:,.0f} hours"
         return (
@@ -101,11 +102,14 @@ class LinkageRoute(Route):
         return [doubt for doubt in found if doubt]
 
     def _join(self, merges: Merges) -> Dendrogram:
-        """The dendrogram of all nodes, from the merges of the distinct ones."""
+        return join(self.network.n, *self._with_copies(merges))
+
+    def _with_copies(self, merges: Merges) -> Merges:
+        """The merges of all nodes, from those of the distinct ones."""
         first, n = self.data.first, self.network.n
         if len(first) < n:
             merges = euclidean.with_copies(merges, first, np.repeat(first, self.data.sizes))
-        return join(n, *merges)
+        return merges
 
     @contextlib.contextmanager
     def _chain(self) -> Iterator[Chain]:

@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
+
 from hoc_dist.network import Dendrogram
 from hoc_dist.trials import euclidean
 from hoc_dist.trials.condensed import row_start
-from hoc_dist.trials.pairwise import chain_bytes
+from hoc_dist.trials.pairwise import Merges, chain_bytes
 from hoc_dist.trials.routes.base import NS, Cost
 from hoc_dist.trials.routes.linkage import LinkageRoute
 
@@ -24,6 +26,12 @@ class KdTreeRoute(LinkageRoute):
     def _dendrogram(self, index: int | None, scale: float) -> Dendrogram:
         points, ward = self.data.points(index, scale), self.settings.method == "ward"
         return self._join(euclidean.linkage(points, self.data.sizes, ward))
+
+    def _shortest_links(self, index: int | None, scale: float, tied: np.ndarray) -> Merges | None:
+        if self.settings.method == "ward":
+            return None
+        points = self.data.points(index, scale)
+        return self._with_copies(euclidean.linkage(points, self.data.sizes, ward=False))
 
 
 class PointChainRoute(LinkageRoute):

@@ -1,0 +1,159 @@
+"""Paris linkage, against a plain twin of its definition."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.sparse.csgraph import connected_components
+
+from hoc_dist import neighbours
+from hoc_dist.kernels import paris_rounds
+from hoc_dist.network import Edges, Network
+from hoc_dist.settings import Settings
+from hoc_dist.trials import paris, to_linkage
+from tests.linkage_oracles import graph_network, random_links, ultrametric
+
+
+def graph_of(network):
+    return neighbours.graph_of(network, Settings("graph"))
+
+
+def heights_between(strengths, clusters):
+    """w(A) w(B) / (W w(A, B)) for every two clusters."""
+    member = np.array([np.isin(np.arange(len(strengths)), c) for c in clusters], float)
+    between, weight = member @ strengths @ member.T, member @ strengths.sum(axis=1)
+    np.fill_diagonal(between, 0)
+    heights = np.full(between.shape, np.inf)
+    return np.divide(
+        np.outer(weight, weight), strengths.sum() * between, heights, where=between > 0
+    )
+
+
+def plain_paris(strengths):
+    clusters, u = (
+        [[node] for node in range(len(strengths))],
+        np.where(np.eye(len(strengths)), 0, np.inf),
+    )
+    while (heights := heights_between(strengths, clusters)).min() < np.inf:
+        a, b = sorted(divmod(heights.argmin(), len(clusters)))
+        u[np.ix_(clusters[a], clusters[b])] = u[np.ix_(clusters[b], clusters[a])] = heights.min()
+        clusters[a] += clusters.pop(b)
+    return u
+
+
+def strengths_of(distances):
+    return np.divide(1, distances, np.zeros(distances.shape), where=distances > 0)
+
+
+@pytest.fixture(params=["rounds", "heaps", "both", "relabelled"])
+def algorithm(request, monkeypatch):
+    if request.param == "relabelled":
+        monkeypatch.setattr("hoc_dist.trials.graph.LOCAL_NODES", 0)
+    else:
+        monkeypatch.setattr(paris, "STALLED", 1)
+        monkeypatch.setattr(
+            paris, "PATIENCE", {"rounds": 10**6, "heaps": -1, "both": 0}[request.param]
+        )
+
+
+@given(st.integers(0, 2**32), st.integers(2, 40), st.sampled_from([0.03, 0.1, 0.3, 1]))
+def test_heights_are_those_of_the_definition(algorithm, seed, n, density):
+    distances = random_links(np.random.default_rng(seed), n, density)
+    # The leaves of a hub tie, whatever their strengths. The next test has those.
+    while (leaves := np.isfinite(distances).sum(axis=1) == 2).any():
+        distances[(leaves | leaves[:, None]) & (distances > 0)] = np.inf
+    tree = graph_of(graph_network(distances)).dendrogram(0, None)
+    np.testing.assert_allclose(ultrametric(tree), plain_paris(strengths_of(distances)), 1e-5)
+
+
+@given(st.integers(0, 2**32), st.integers(2, 30), st.sampled_from([0.08, 0.3, 1]))
+def test_under_ties_every_merge_is_at_the_least_height(algorithm, seed, n, density):
+    distances = random_links(np.random.default_rng(seed), n, density)
+    linked = np.isfinite(distances)
+    if seed % 2:
+        distances = np.where(linked, 1 - np.eye(n), np.inf)
+    graph = graph_of(graph_network(distances))
+    merges = paris.linkage(graph._relabelled(), n, np.ones(4096, np.float32), 0)
+    owner, strengths, left = np.arange(n), strengths_of(distances), list(zip(*merges, strict=True))
+    for (
+        a,
+        b,
+        height,
+    ) in left:  # merges come in no order of height, but each pair is mutually nearest
+        names = np.unique(owner).tolist()
+        heights = heights_between(strengths, [np.flatnonzero(owner == name) for name in names])
+        i, j = names.index(owner[a]), names.index(owner[b])
+        assert [heights[i, j], heights[i].min(), heights[j].min()] == pytest.approx(
+            [height] * 3, 1e-5
+        )
+        owner[owner == owner[b]] = owner[a]
+    assert len(left) == n - connected_components(linked)[0]
+
+
+def edges_network(n, source, target, distance=None):
+    order = np.lexsort((target, source))
+    distance = np.ones(len(order)) if distance is None else np.asarray(distance, float)
+    ends = (np.asarray(end, np.int32)[order] for end in (source, target))
+    return Network("edges", list(range(n)), np.arange(n), edges=Edges(*ends, distance[order]))
+
+
+N = 20_000
+ALL = np.arange(N)
+SHAPES = {
+    "star": (np.zeros(N - 1), ALL[1:]),
+    "three hubs": (np.arange(3).repeat(N - 3), np.tile(ALL[3:], 3)),
+    "wheel": (np.append(np.zeros(N - 1), ALL[1:-1]), np.append(ALL[1:], ALL[2:])),
+    "chain": (ALL[:-1], ALL[1:], 1.001 ** ALL[1:]),
+    "lone nodes": ([0], [1]),
+}
+
+
+@pytest.mark.parametrize("index", [None, 0])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_no_shape_makes_the_rounds_scan_more_than_a_few_times_the_links(shape, index, monkeypatch):
+    graph, scanned = graph_of(edges_network(N, *SHAPES[shape])), []
+
+    def contract(old, *rest):
+        scanned.append(old.starts[-1])
+        paris_rounds.contract(old, *rest)
+
+    monkeypatch.setattr(paris, "contract", contract)
+    heights = graph.dendrogram(0, index).heights
+    assert sum(scanned) < 30 * len(graph.targets)
+    assert np.isinf(heights).sum() == (N - 2 if shape == "lone nodes" else 0)
+
+
+def test_a_trial_is_the_plain_linkage_of_lognormal_strengths(monkeypatch):
+    distances, seen = random_links(np.random.default_rng(0), 60, 0.5), []
+    graph = graph_of(graph_network(distances))
+
+    def dither(clusters, factors, key, out):
+        paris_rounds.dither(clusters, factors, key, out)
+        seen.append(out[: len(graph.targets)].copy())
+
+    monkeypatch.setattr(paris, "dither", dither)
+    trees = [graph.dendrogram(seed, index, 0.7) for seed, index in [(1, 0), (1, 1), (2, 0), (1, 0)]]
+    noise = np.log(seen / graph.strengths)
+    assert abs(noise.mean()) < 0.05 and noise.std() == pytest.approx(0.7, 0.05)
+    assert abs(np.corrcoef(noise[:3]) - np.eye(3)).max() < 0.12
+    np.testing.assert_equal(trees[0], trees[3])
+    dithered = graph.matrix().copy()
+    dithered.data = seen[1].astype(float)
+    assert (dithered != dithered.T).nnz == 0
+    np.testing.assert_allclose(ultrametric(trees[1]), plain_paris(dithered.toarray()), 1e-5)
+
+
+def test_nodes_at_distance_zero_are_one_node_with_all_their_links():
+    tree = graph_of(edges_network(5, [0, 0, 1, 2, 3], [1, 2, 2, 3, 4], [0, 1, 2, 4, 1])).dendrogram(
+        0, None
+    )
+    strengths = np.diag([1.5, 0.25, 1], 1)
+    nodes = np.ix_([0, 0, 1, 2, 3], [0, 0, 1, 2, 3])
+    np.testing.assert_allclose(ultrametric(tree), plain_paris(strengths + strengths.T)[nodes], 1e-5)
+
+
+def test_strengths_of_any_range_give_heights_that_float32_holds():
+    network = edges_network(6, [0, 1, 2, 3, 4], [1, 2, 3, 4, 5], [1e-300, 1e30, 1, 1e30, 1e-300])
+    for index in range(5):
+        heights = to_linkage(graph_of(network).dendrogram(0, index, 3.0))[:, 2].astype(np.float32)
+        assert heights.min() > 0 and np.isfinite(heights).all()
