@@ -75,12 +75,13 @@ class Reuse:
         """Return a table with a row for each group: its name, size, traits and exemplars."""
         import pandas as pd
 
+        best = (self._ranked(group)[:3].tolist() for group in range(self.k))
         table = {
             "name": [name or "" for name in self.names],
             "nodes": np.bincount(self.labels, minlength=self.k),
             "shared": [int((self.counts[nodes] > 1).sum()) for nodes in self.members],
             "traits": list(map(str, self.traits)),
-            "exemplars": [", ".join(map(label, ids[:3])) for ids in self.exemplars],
+            "exemplars": ["; ".join(label(self._titles[i]) for i in nodes) for nodes in best],
         }
         return pd.DataFrame(table).rename_axis("group")
 
