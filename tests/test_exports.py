@@ -83,7 +83,7 @@ def test_the_table_by_node_has_names_and_the_columns_that_came_along(tmp_path):
     export(groups, tmp_path / "a.parquet", by_node=True)
     export(groups, tmp_path / "a.csv", by_node=True)
     pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "a.parquet"), found)
-    read = pd.read_csv(tmp_path / "a.csv", converters={"input_group": unguard, "name": str})
+    read = pd.read_csv(tmp_path / "a.csv", converters={"input_group": unguard}, na_filter=False)
     pd.testing.assert_frame_equal(read, found, check_dtype=False)
     assert "'=" in (tmp_path / "a.csv").read_text()
     with pytest.raises(InputError, match="only groups"):

@@ -74,7 +74,7 @@ def table(tmp_path, monkeypatch):
     """Three clouds that touch, with a title and a column that is no feature."""
     monkeypatch.chdir(tmp_path)
     truth = np.arange(240) % 3
-    points = 4.2 * np.eye(3)[truth] + np.random.default_rng(0).normal(size=(240, 3))
+    points = 3.6 * np.eye(3)[truth] + np.random.default_rng(0).normal(size=(240, 3))
     found = pd.DataFrame(points, columns=list("xyz")).assign(truth=truth)
     found.to_csv("my data.csv", index=False)
     return found

@@ -89,7 +89,7 @@ def test_every_figure_draws_every_kind_of_run(kind):
         (plot.overlap_function, ()),
         (plot.sharing, ()),
         (plot.sharing, (covering,)),
-        (plot.splits, ([1, 2],)),
+        (plot.splits, ()),
         (plot.cut_metric, (covering,)),
         (plot.dendrogram, (covering,)),
         (plot.nesting, ([0.5, 1, np.inf],)),

@@ -1,13 +1,22 @@
-"""Draw the manual's pictures, beside this file: python docs/images/make.py"""
+"""Draw the manual's pictures beside this file: python docs/images/make.py [NAME ...]"""
 
+import random
+import shutil
+import sys
+import tempfile
 from pathlib import Path
 
+import igraph
 import networkx as nx
 import numpy as np
 from matplotlib.figure import Figure
+from playwright.sync_api import sync_playwright
+from sklearn import cluster, datasets
+from sklearn.neighbors import kneighbors_graph
 
 import hoc_dist
 from hoc_dist import plot
+from hoc_dist.views.colours import INK, PALETTE
 
 
 def save(figure: Figure, name: str, dpi: int) -> None:
@@ -18,23 +27,26 @@ def groups() -> None:
     """Four clouds of points that touch."""
     centres = np.repeat([[0, 0], [3.9, 0], [1.95, 3.3], [5.85, 3.3]], [90, 80, 70, 60], axis=0)
     points = centres + np.random.default_rng(0).normal(size=centres.shape)
-    run = hoc_dist.cluster(points)
+    found = hoc_dist.find_groups(points)
     figure = Figure((7.5, 4.3), layout="constrained")
-    plot.blocks(run, run.groups(4), xy=points, ax=figure.subplots())
+    plot.blocks(found.run, found, xy=points, ax=figure.subplots())
     save(figure, "groups.png", 130)
 
 
 def gallery() -> None:
-    """All six figures: five of Zachary's karate club, and the influences in a made-up network."""
+    """All eight figures: of handwritten digits, Zachary's karate club and a made-up network."""
     run = hoc_dist.cluster(nx.karate_club_graph(), weights="strength")
     two = run.groups(2)
-    figure = Figure((12, 12.5), layout="constrained")
-    axes = [panel.subplots() for panel in figure.subfigures(3, 2, hspace=0.03, wspace=0.03).flat]
-    plot.blocks(run, two, ax=axes[0])
-    plot.cut_metric(run, two, ax=axes[1])
-    plot.overlap_function(run, ax=axes[2])
-    plot.dendrogram(run, two, ax=axes[3])
-    plot.nesting(run, ax=axes[4])
+    digits = hoc_dist.find_groups(datasets.load_digits().data)
+    figure = Figure((12, 16), layout="constrained")
+    axes = [panel.subplots() for panel in figure.subfigures(4, 2, hspace=0.03, wspace=0.03).flat]
+    plot.blocks(digits.run, digits, ax=axes[0])
+    plot.sharing(digits.run, digits, ax=axes[1])
+    plot.splits(digits.run, ax=axes[2])
+    plot.overlap_function(run, ax=axes[3])
+    plot.cut_metric(run, two, ax=axes[4])
+    plot.dendrogram(run, two, ax=axes[5])
+    plot.nesting(run, ax=axes[6])
 
     advice = nx.DiGraph()
     for cycle in ("Ann Bo Cy", "Di Ed", "Flo Gus Hal", "Jo Kit"):
@@ -42,10 +54,84 @@ def gallery() -> None:
     advice.add_edges_from(
         [("Ann", "Di"), ("Bo", "Gus"), ("Ed", "Jo"), ("Flo", "Ida"), ("Ida", "Kit")]
     )
-    plot.influences(hoc_dist.cluster(advice, directed=True).covering(2), ax=axes[5])
+    plot.influences(hoc_dist.cluster(advice, directed=True).covering(2), ax=axes[7])
     save(figure, "gallery.png", 90)
 
 
+def shapes() -> dict[str, tuple[np.ndarray, int]]:
+    """Points in the plane, each set with its true number of groups."""
+    rng = np.random.default_rng(0)
+
+    def clouds(
+        centres: list[tuple[float, float]], sizes: list[int], sds: list[float]
+    ) -> np.ndarray:
+        noise = rng.normal(size=(sum(sizes), 2)) * np.repeat(sds, sizes)[:, None]
+        return np.repeat(centres, sizes, axis=0) + noise
+
+    unequal = clouds([(0, 0), (7, 2.5), (7, -2.5)], [600, 100, 100], [1.6, 0.6, 0.6])
+    return {
+        "moons": (datasets.make_moons(600, noise=0.07, random_state=0)[0], 2),
+        "rings": (datasets.make_circles(700, noise=0.05, factor=0.5, random_state=0)[0], 2),
+        "touching": (clouds([(0, 0), (4, 0), (2, 3.5)], [250] * 3, [1] * 3), 3),
+        "unequal, with strays": (np.vstack([unequal, [(-7, 8), (13, 8), (12, -8), (-8, -7)]]), 3),
+        "no groups": (rng.random((700, 2)), 3),
+    }
+
+
+def leiden(points: np.ndarray) -> np.ndarray:
+    random.seed(0)  # igraph draws from Python's generator
+    graph = igraph.Graph(len(points), np.transpose(kneighbors_graph(points, 15).nonzero()).tolist())
+    return np.array(graph.simplify().community_leiden("modularity", n_iterations=-1).membership)
+
+
+def compare() -> None:
+    """Ours with no settings, beside three usual choices. Only k-means is told the true k."""
+    sets = shapes()
+    figure = Figure((11, 8.2), layout="constrained")
+    axes = figure.subplots(4, len(sets))
+    for column, (name, (points, k)) in zip(axes.T, sets.items(), strict=True):
+        ours = hoc_dist.find_groups(points)
+        rows = {
+            "k-means, given k": cluster.KMeans(k, n_init=10, random_state=0).fit_predict(points),
+            "HDBSCAN, size 15": cluster.HDBSCAN(15, copy=True).fit_predict(points),
+            "Leiden, resolution 1": leiden(points),
+            "hoc_dist": np.where(ours.is_outlier, -1, ours.labels * ours.structured),
+        }
+        for ax, (method, labels) in zip(column, rows.items(), strict=True):
+            found = labels >= 0
+            colours = np.array(PALETTE)[labels[found] % len(PALETTE)]
+            ax.scatter(*points[found].T, 7, colours, lw=0)
+            ax.scatter(*points[~found].T, 9, "#5d646d", marker="x", lw=0.7)
+            ax.set(xticks=[], yticks=[])
+            ax.set_aspect("equal", adjustable="datalim")
+            ax.spines[:].set_color("#dfe2e6")
+            if ax in axes[:, 0]:
+                ax.set_ylabel(method, size=12, weight="bold" if method == "hoc_dist" else "normal")
+        column[0].set_title(name)
+        if ours.structured:
+            column[-1].scatter(*points[ours.counts > 1].T, 14, "none", edgecolors=INK, lw=0.8)
+        else:
+            column[-1].set_xlabel("says that there are none")
+    figure.supxlabel("ringed: shared between groups      \N{MULTIPLICATION SIGN}: outlier", size=11)
+    save(figure, "compare.png", 100)
+
+
+def report() -> None:
+    """The top of the report on handwritten digits."""
+    digits = datasets.load_digits()
+    quiet = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        data, path = Path(folder, "digits.npz"), Path(folder, "digits.html")
+        np.savez(data, points=digits.data, digit=digits.target)
+        hoc_dist.find_groups(data).run.report(path)
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+        page = browser.new_page(viewport={"width": 1200, "height": 1190}, offline=True)
+        page.goto(path.as_uri())
+        page.wait_for_selector("#heat .main-svg")
+        page.screenshot(path=Path(__file__).with_name("report.png"))
+
+
 if __name__ == "__main__":
-    groups()
-    gallery()
+    for picture in (groups, gallery, compare, report):
+        if picture.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            picture()
