@@ -38,69 +38,26 @@ def measure_splits(
 
 
 @kernel()
-def tabulate(
-    cells: np.ndarray,
-    splits: np.ndarray,
-    chance: np.ndarray,
-    labels: np.ndarray,
-    mass: np.ndarray,
-    table: np.ndarray,
+def add_together(
+    nodes: np.ndarray, clusters: np.ndarray, mass: np.ndarray, weight: float, sums: np.ndarray
 ) -> None:
-    """For each cell of one trial, find the make-up of the cluster around it, by label.
+    """For each pair in a cluster, add `weight` over the cluster's mass to `sums`, float64 (m, m).
 
-    `cells` is int32 (n,), each node's cell. `splits` is int32 (s, 3): the first cell of the left
-    side, of the right side, and past the right side. Split r is made with `chance[r]` (float64).
-    `labels` is int64 (n,) and `mass` float64 (n,). `table` is float32 (cells, k), overwritten.
+    `nodes` (int64) lists some of the m nodes by cluster, and `clusters` (int64) has the cluster of
+    each listed node. `mass` is float64 (m,).
     """
-    rows, k = table.shape
-    below = np.zeros((rows + 1, k))
-    total = np.zeros(rows + 1)
-    for x in range(len(cells)):
-        below[cells[x] + 1, labels[x]] += mass[x]
-        total[cells[x] + 1] += mass[x]
-    for c in range(rows):
-        total[c + 1] += total[c]
-        for g in range(k):
-            below[c + 1, g] += below[c, g]
-    # A split moves each side from the parent's make-up to its own. Only the steps between
-    # neighbouring cells are written, so that a split costs O(k) however many cells it spans.
-    steps = np.zeros((rows + 1, k))
-    for r in range(len(splits)):
-        lo, mid, hi = splits[r, 0], splits[r, 1], splits[r, 2]
-        a, b = total[mid] - total[lo], total[hi] - total[mid]
-        if a > 0 and b > 0:
-            left, right = chance[r] * b / (a + b), chance[r] * a / (a + b)
-            per_a, per_b = 1 / a, 1 / b
-            for g in range(k):
-                lean = (below[mid, g] - below[lo, g]) * per_a
-                lean -= (below[hi, g] - below[mid, g]) * per_b
-                steps[lo, g] += left * lean
-                steps[mid, g] -= (left + right) * lean
-                steps[hi, g] += right * lean
-    level = np.empty(k)
-    for g in range(k):
-        level[g] = below[rows, g] / total[rows]
-    for c in range(rows):
-        for g in range(k):
-            level[g] += steps[c, g]
-            table[c, g] = level[g]
-
-
-@kernel()
-def gather(cells: np.ndarray, tables: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
-    """Add each node's row of each trial's table to `out`, in the order of the trials.
-
-    `cells` is int32 (trials, n), `tables` float32 (trials, cells, k), `weights` float32 (trials,)
-    and `out` float32 (n, k).
-    """
-    n, k = out.shape
-    for first in range(0, n, 64):  # few enough rows of `out` to stay in the cache
-        for j in range(len(cells)):
-            weight = weights[j]
-            for x in range(first, min(first + 64, n)):
-                row, target = tables[j, cells[j, x]], out[x]
-                for g in range(k):
-                    target[g] += weight * row[g]
+    first = 0
+    while first < len(nodes):
+        stop, total = first, 0.0
+        while stop < len(nodes) and clusters[stop] == clusters[first]:
+            total += mass[nodes[stop]]
+            stop += 1
+        share = weight / total
+        for i in range(first, stop):
+            row = sums[nodes[i]]
+            for j in range(first, stop):
+                row[nodes[j]] += share
+        first = stop
 
 
 @kernel()

@@ -9,6 +9,7 @@ import numpy as np
 
 from hoc_dist.errors import InputError
 from hoc_dist.results.blocks import Blocks
+from hoc_dist.results.groups_view import groups_html
 from hoc_dist.results.reuse import Reuse
 
 if TYPE_CHECKING:
@@ -191,6 +192,9 @@ class Groups(Reuse, Blocks):
             "confidence": self.confidence,
             "outlier": self.is_outlier,
         }
+
+    def _repr_html_(self) -> str:
+        return groups_html(self)
 
     def __repr__(self) -> str:
         shared = int((self.counts > 1).sum())

@@ -9,11 +9,11 @@ KMEANS_ROUNDS = 30
 def spectral(affinity: np.ndarray, mass: np.ndarray, k: int) -> np.ndarray:
     """Partition nodes into k groups, none of them empty, in O(nodes^3).
 
-    `affinity` (nodes, nodes) holds the steps of a random walk that visits x in proportion to
-    `mass[x]`. The nodes most unlike each other seed k-means on its leading eigenvectors.
+    `affinity` (nodes, nodes) is symmetric, and node x stands for `mass[x]` nodes. The nodes most
+    unlike each other seed k-means on the leading eigenvectors of the random walk that it gives.
     """
-    m, root = len(mass), np.sqrt(mass)
-    symmetric = affinity * root[:, None] / root
+    m, root = len(mass), np.sqrt(mass / np.maximum((affinity * mass).sum(axis=1), 1e-9))
+    symmetric = affinity * root[:, None] * root
     # Symmetric data gives equal eigenvalues, and then rounding, which varies with the number of
     # BLAS threads, would choose the vectors. A faint ramp chooses instead.
     symmetric[np.diag_indices(m)] += TIE_BREAK * np.linspace(1, 0, m) ** 2

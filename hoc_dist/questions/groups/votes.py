@@ -1,157 +1,161 @@
 """What the trials say about who belongs with whom.
 
 Cut a trial into t clusters, and pick one of the nodes in x's cluster. The *affinity* of x to a set
-is the chance that the pick lies in the set. It needs only the top splits of each trial, so nothing
-here grows as n squared.
+is the chance that the pick lies in the set. A sample of the nodes gives each cell's affinities, and
+a node's are then the mean of its cells', so nothing here grows as n squared or as n times k.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from hoc_dist.kernels.tree_cuts import gather, measure_splits, tabulate
-from hoc_dist.network import Dendrogram
+from hoc_dist.kernels.label_propagation import sum_rows
+from hoc_dist.kernels.tree_cuts import add_together
+from hoc_dist.questions.groups.cuts import Cut, flat_clusters
+from hoc_dist.runtime.worker import check_wanted
 
-TABLE_BYTES = 2**24
-MIN_CLUSTER = 8  # a cut finer than k leaves clusters of at least this mean size
-
-
-class Splits(NamedTuple):
-    """A dendrogram's most important splits, the most important first."""
-
-    bounds: np.ndarray  # int64 (s, 3), leaf positions: left side, right side, past the right side
-    importance: np.ndarray  # float64 (s,), positive; infinite between pieces
+SLOTS = 6  # a node keeps its affinities to so many groups
+LEVELS = 8  # values of t that stand for a range of them
 
 
-def top_splits(heights: np.ndarray, count: int, ward: bool) -> Splits:
-    """Up to `count` splits of a dendrogram. Height 0 is never split.
+class SoftLabels(NamedTuple):
+    """Each node's affinities to its nearest groups, the greatest first. An unused slot has 0."""
 
-    Ward's heights already weigh the sizes of the two sides. Other heights do not, and the highest
-    often part a lone outlier from the rest, so those are ranked by Ward's criterion instead.
-    """
-    unit = np.max(heights, where=np.isfinite(heights), initial=0) or 1.0
-    scaled = np.ascontiguousarray(heights / unit, np.float64)
-    start, stop = np.empty((2, len(scaled)), np.int64)
-    cost = np.empty(len(scaled))
-    measure_splits(scaled, start, stop, cost)
-    importance = np.maximum(scaled if ward else np.sqrt(np.maximum(cost, 0)), np.finfo(float).tiny)
-    kept = np.flatnonzero(heights > 0)
-    if len(kept) > count > 0:
-        kept = kept[importance[kept] >= np.partition(importance[kept], -count)[-count]]
-    # Among equals the parent, which is the widest, must come before its children.
-    kept = kept[np.lexsort((start[kept] - stop[kept], -importance[kept]))[:count]]
-    return Splits(np.column_stack([start[kept], kept + 1, stop[kept]]), importance[kept])
+    groups: np.ndarray  # int32 (n, slots)
+    shares: np.ndarray  # float32 (n, slots)
 
+    @classmethod
+    def empty(cls, n: int, slots: int = SLOTS) -> "SoftLabels":
+        return cls(np.zeros((n, slots), np.int32), np.zeros((n, slots), np.float32))
 
-def finest_cut(n: int, k: int, depth: int) -> int:
-    """The most clusters to cut a trial into: `depth` times k, if there are nodes enough."""
-    return max(k, min(depth * k, n // MIN_CLUSTER))
+    @classmethod
+    def certain(cls, labels: np.ndarray, slots: int = 1) -> "SoftLabels":
+        soft = cls.empty(len(labels), slots)
+        soft.groups[:, 0], soft.shares[:, 0] = labels, 1
+        return soft
 
+    def take(self, nodes: np.ndarray) -> "SoftLabels":
+        return SoftLabels(self.groups[nodes], self.shares[nodes])
 
-def refine_pieces(pieces: np.ndarray, trial: Dendrogram) -> np.ndarray:
-    """Part the nodes that `trial` never joins. Pieces are numbered from 0 without gaps."""
-    apart = np.isinf(trial.heights)
-    if not apart.any():
-        return pieces
-    here = np.empty(len(pieces), np.int64)
-    here[trial.order] = np.append(0, np.cumsum(apart))
-    return np.unique(pieces * len(pieces) + here, return_inverse=True)[1]
+    def of(self, labels: np.ndarray) -> np.ndarray:
+        """Each node's affinity to one group."""
+        return np.where(self.groups == labels[:, None], self.shares, 0).max(axis=1)
+
+    def matrix(self, k: int) -> csr_array:
+        used = self.shares > 0
+        starts = np.append(0, np.cumsum(used.sum(axis=1)))
+        return csr_array((self.shares[used], self.groups[used], starts), (len(used), k))
 
 
-def cells_of(bounds: np.ndarray, leaves: int) -> tuple[np.ndarray, np.ndarray]:
-    """Number the runs of leaves that no split divides: each leaf's, and `bounds` in those runs."""
-    starts = np.zeros(leaves + 1, np.int32)
-    starts[bounds] = 1
-    starts[0], starts[leaves] = 0, 1
-    cell = np.cumsum(starts, dtype=np.int32)
-    return cell[:-1], cell[bounds]
+class Table(NamedTuple):
+    """The affinities of every trial's cells, times the trial's weight."""
+
+    offsets: np.ndarray  # int32 (trials,), the row of each trial's first cell
+    affinity: csr_array  # (cells, k)
+
+    def look_up(self, cells: np.ndarray) -> SoftLabels:
+        """The affinities of the nodes that lie in these `cells`, (trials, nodes)."""
+        rows = np.ascontiguousarray(cells.T, np.int32)
+        rows += self.offsets
+        table, k = self.affinity, self.affinity.shape[1]
+        soft = SoftLabels.empty(len(rows), min(k, SLOTS))
+        starts, columns = table.indptr.astype(np.int64), table.indices.astype(np.int32, copy=False)
+        sum_rows(rows, starts, columns, table.data.astype(np.float32, copy=False), k, *soft)
+        return soft
 
 
 @dataclass(frozen=True, eq=False)
 class Votes:
-    """The top splits of every trial. A *cell* is a run of leaves that none of them divides."""
+    """The top splits of every trial, and the cells in which some nodes lie."""
 
-    cells: np.ndarray  # int32 (trials, nodes)
-    splits: list[np.ndarray]  # for each trial int32 (s, 3), as `Splits.bounds` but counting cells
-    weights: np.ndarray  # float32 (trials,), summing to 1
-    pieces: np.ndarray  # int64 (nodes,)
-    poll: Callable[[], None]  # called often during long work, which it may end by raising
+    cells: np.ndarray  # unsigned (trials, nodes)
+    offsets: np.ndarray  # int32 (trials + 1,), which number the cells of all trials as one
+    splits: np.ndarray  # int32 (s, 3) of all trials, in that numbering
+    ranks: np.ndarray  # int64 (s,), each split's place in its own trial
+    weights: np.ndarray  # float64 (trials,), summing to 1
 
     @classmethod
-    def collect(
-        cls,
-        trials: Iterable[Dendrogram],
-        weights: np.ndarray,
-        n: int,
-        cut: int,
-        ward: bool,
-        poll: Callable[[], None] = lambda: None,
-    ) -> "Votes":
-        """Keep enough of each trial to cut it into `cut` clusters. `weights` sum to 1."""
-        cells = np.empty((len(weights), n), np.int32)
-        splits = []
-        pieces = np.zeros(n, np.int64)
-        for row, trial in zip(cells, trials, strict=True):
-            row[trial.order], bounds = cells_of(top_splits(trial.heights, cut - 1, ward).bounds, n)
-            splits.append(bounds)
-            pieces = refine_pieces(pieces, trial)
-        return cls(cells, splits, weights.astype(np.float32), pieces, poll)
-
-    @cached_property
-    def most_cells(self) -> int:
-        """A bound on the number of cells in a trial."""
-        return max(int(self.cells.max()) + 1, *(int(s.max(initial=0)) for s in self.splits))
+    def of(cls, cuts: Sequence[Cut], weights: np.ndarray) -> "Votes":
+        offsets = np.cumsum([0, *(len(cut.sizes) for cut in cuts)], dtype=np.int32)
+        splits = [cut.splits + offset for cut, offset in zip(cuts, offsets, strict=False)]
+        ranks = np.concatenate([np.arange(len(some)) for some in splits])
+        cells = np.stack([cut.cells for cut in cuts])
+        return cls(cells, offsets, np.concatenate(splits), ranks, weights / weights.sum())
 
     def among(self, nodes: np.ndarray) -> "Votes":
         """The same votes, with only these nodes left."""
-        return replace(self, cells=self.cells.take(nodes, axis=1), pieces=self.pieces[nodes])
+        return replace(self, cells=self.cells.take(nodes, axis=1))
 
-    def up_to(self, cut: int) -> "Votes":
-        """The same votes, with only enough splits left for `cut` clusters."""
-        cells, splits = np.empty_like(self.cells), []
-        for row, old, bounds in zip(cells, self.cells, self.splits, strict=True):
-            cell, kept = cells_of(bounds[: cut - 1], self.most_cells)
-            row[:] = cell[old]
-            splits.append(kept)
-        return replace(self, cells=cells, splits=splits)
+    def runs(self, t: int) -> np.ndarray:
+        """Where each node lies, (trials, nodes), once every trial is cut into t clusters."""
+        starts = np.zeros(self.offsets[-1] + 1, np.int32)
+        starts[self.splits[self.ranks < t - 1]] = 1
+        run = np.cumsum(starts, dtype=np.int32)
+        return run[self._rows] - run[self.offsets[:-1], None]
 
-    def twins(self) -> tuple[np.ndarray, np.ndarray]:
-        """Classes of nodes that no trial tells apart: the first of each, and each node's class."""
-        seen: dict[tuple[int, bytes], int] = {}
-        marks = zip(self.pieces.tolist(), (cells.tobytes() for cells in self.cells.T), strict=True)
-        classes = np.array([seen.setdefault(mark, len(seen)) for mark in marks])
+    def twins(self, t: int) -> tuple[np.ndarray, np.ndarray]:
+        """Classes of nodes that no cut into t tells apart: the first of each, and each node's."""
+        seen: dict[bytes, int] = {}
+        marks = np.ascontiguousarray(self.runs(t).T)
+        classes = np.array([seen.setdefault(mark.tobytes(), len(seen)) for mark in marks])
         return np.unique(classes, return_index=True)[1], classes
 
     def twins_of(self, node: int) -> np.ndarray:
         """The nodes that no trial tells apart from `node`, itself included."""
-        found = np.flatnonzero(self.pieces == self.pieces[node])
+        found = np.arange(self.cells.shape[1])
         for cells in self.cells:
             found = found[cells[found] == cells[node]]
         return found
 
-    def affinity(self, labels: np.ndarray, mass: np.ndarray, cuts: tuple[int, int]) -> np.ndarray:
-        """Each node's affinity to each label: float32 (nodes, labels), with rows that sum to 1.
+    def table(self, labels: np.ndarray, mass: np.ndarray, k: int, cuts: Sequence[int]) -> Table:
+        """Each cell's affinity to each label, as a mean over the numbers of clusters in `cuts`.
 
-        Node x counts as `mass[x]` nodes. The result is a mean over the trials and over every
-        number of clusters from ``cuts[0]`` to ``cuts[1]``. It costs O(trials x nodes x labels).
+        Node x counts as `mass[x]` nodes, which may be 0.
         """
-        least, most = cuts
-        chance = np.minimum((most + 1 - np.arange(2, most + 1)) / (most + 1 - least), 1.0)
-        labels, mass = labels.astype(np.int64), mass.astype(np.float64)
-        k = int(labels.max()) + 1
-        rows = self.most_cells
-        step = min(max(TABLE_BYTES // (4 * rows * k), 1), len(self.cells))
-        tables = np.empty((step, rows, k), np.float32)
-        out = np.zeros((len(labels), k), np.float32)
-        for first in range(0, len(self.cells), step):
-            self.poll()
-            batch = slice(first, first + step)
-            for cells, splits, table in zip(
-                self.cells[batch], self.splits[batch], tables, strict=False
-            ):
-                tabulate(cells, splits[: most - 1], chance, labels, mass, table)
-            gather(self.cells[batch], tables, self.weights[batch], out)
-        return out
+        check_wanted()
+        cells, counted = int(self.offsets[-1]), np.flatnonzero(mass)
+        rows = self.among(counted)._rows.T
+        starts = np.arange(len(counted) + 1) * len(self.cells)
+        lies_in = csr_array((np.ones(rows.size), rows.ravel(), starts), (len(counted), cells))
+        members = csr_array((mass[counted], (labels[counted], np.arange(len(counted)))))
+        members.resize(k, len(counted))
+        counts = (members @ lies_in).T.tocsr()
+        levels, repeats = np.unique(cuts, return_counts=True)
+        clusters = np.stack([self._clusters(t) for t in levels.tolist()], axis=1)
+        cell, level = np.nonzero(clusters >= 0)
+        cluster = clusters[cell, level] + level * (cells + 1)
+        shape = len(levels) * (cells + 1), cells
+        make_up = csr_array((np.ones(len(cell)), (cluster, cell)), shape) @ counts
+        weights = np.repeat(self.weights, np.diff(self.offsets))[cell] * repeats[level] / len(cuts)
+        weights /= np.maximum(make_up.sum(axis=1), 1e-9)[cluster]
+        affinity = csr_array((weights, (cell, cluster)), shape[::-1]) @ make_up
+        return Table(self.offsets[:-1], affinity.astype(np.float32))
+
+    def between(self, mass: np.ndarray, cuts: Sequence[int]) -> np.ndarray:
+        """The affinity of each node to each other, over the mass of that other: symmetric."""
+        sums, rows = np.zeros((len(mass), len(mass))), self._rows
+        order = np.argsort(self.cells, axis=1, kind="stable")
+        for t, repeats in zip(*np.unique(cuts, return_counts=True), strict=True):
+            check_wanted()
+            clusters = self._clusters(t)
+            for nodes, row, weight in zip(order, rows, self.weights, strict=True):
+                found = clusters[row[nodes]]
+                share = weight * repeats / len(cuts)
+                add_together(nodes[found >= 0], found[found >= 0], mass, share, sums)
+        return sums
+
+    @property
+    def _rows(self) -> np.ndarray:
+        return self.cells.astype(np.int32) + self.offsets[:-1, None]
+
+    def _clusters(self, t: int) -> np.ndarray:
+        return flat_clusters(self.splits[self.ranks < t - 1], int(self.offsets[-1]))
+
+
+def levels(least: int, most: int) -> list[int]:
+    """Evenly spaced numbers of clusters."""
+    steps = min(LEVELS - 1, most - least)
+    return [least + (most - least) * step // max(steps, 1) for step in range(steps + 1)]

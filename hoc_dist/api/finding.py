@@ -1,0 +1,44 @@
+"""From data to groups in one call."""
+
+from typing import Any, Unpack
+
+from hoc_dist.api.clustering import cluster
+from hoc_dist.api.keywords import Keywords, naming_keywords
+from hoc_dist.limits import MAX_NODES
+from hoc_dist.results.groups import Groups
+from hoc_dist.validation import check_size, check_whole
+
+
+def find_groups(data: Any, k: int | None = None, **keywords: Unpack[Keywords]) -> Groups:
+    """Find groups that may overlap, with settings chosen from the data.
+
+    This is ``cluster(data, method="auto").groups(k)``. The same data and seed give the same groups,
+    whatever the workers or the order of the rows.
+
+    Parameters
+    ----------
+    data : anything that `cluster` takes
+    k : int, optional
+        The number of groups. By default, the best of `Groups.scales`.
+    **keywords
+        Those of `cluster`, such as `metric`, `kind`, `seed`, `store` and `share`.
+
+    Returns
+    -------
+    Groups
+        Its `run` answers further questions, such as other values of k, without new trials.
+
+    Examples
+    --------
+    >>> find_groups([0, 1, 2, 10, 11, 12]).blocks
+    [[0, 1, 2], [3, 4, 5]]
+    """
+    asked, share = keywords.pop("groups", None), keywords.pop("share", None)
+    k = asked if k is None else k
+    with naming_keywords():  # refused now, and not after the trials
+        if k is not None:
+            check_whole("k", k, 1, MAX_NODES)
+        if share is not None:
+            check_size("share", share)
+    keywords["method"] = keywords.get("method") or "auto"
+    return cluster(data, **keywords).groups(k, share=share)

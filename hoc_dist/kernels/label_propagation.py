@@ -1,0 +1,206 @@
+"""Soft labels that keep only their few largest parts, and their propagation along a graph.
+
+Soft labels are `groups`, int32 (n, slots), and `shares`, float32 (n, slots), the largest first.
+An unused slot has the share 0. A graph is symmetric CSR: `starts` int64 (n + 1,), `targets` int32
+and `strengths` float32. Nothing here calls libm, whose last bits vary between processors.
+"""
+
+import numpy as np
+
+from hoc_dist.kernels.jit import kernel
+
+
+@kernel(inline="always")
+def _add(sums: np.ndarray, seen: np.ndarray, count: int, group: int, amount: float) -> int:
+    """Add a positive amount to a group's sum. `seen[:count]` lists the groups that have one."""
+    if amount > 0:
+        if sums[group] == 0:
+            seen[count] = group
+            count += 1
+        sums[group] += amount
+    return count
+
+
+@kernel()
+def _take_largest(
+    sums: np.ndarray, seen: np.ndarray, count: int, groups: np.ndarray, shares: np.ndarray
+) -> float:
+    """Move the largest sums into one node's slots, clear them all, and return their total."""
+    total, last = 0.0, len(groups) - 1
+    for slot in range(last + 1):
+        groups[slot], shares[slot] = 0, 0
+    for i in range(count):
+        group, value = seen[i], sums[seen[i]]
+        sums[group] = 0
+        total += value
+        if value > shares[last]:
+            slot = last
+            while slot > 0 and value > shares[slot - 1]:
+                groups[slot], shares[slot] = groups[slot - 1], shares[slot - 1]
+                slot -= 1
+            groups[slot], shares[slot] = group, value
+    return total
+
+
+@kernel()
+def sum_rows(
+    rows: np.ndarray,
+    starts: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    k: int,
+    groups: np.ndarray,
+    shares: np.ndarray,
+) -> None:
+    """Give node x the sum of the `rows[x]` of a table, scaled to a total of 1.
+
+    `rows` is int32 (n, trials). The table is CSR with k columns, typed like a graph.
+    """
+    sums, seen = np.zeros(k), np.empty(k, np.int32)
+    for x in range(len(rows)):
+        count = 0
+        for row in rows[x]:
+            for p in range(starts[row], starts[row + 1]):
+                count = _add(sums, seen, count, columns[p], values[p])
+        total = _take_largest(sums, seen, count, groups[x], shares[x])
+        for slot in range(min(count, groups.shape[1])):
+            shares[x, slot] /= total
+
+
+@kernel()
+def diffuse(
+    starts: np.ndarray,
+    targets: np.ndarray,
+    strengths: np.ndarray,
+    k: int,
+    groups: np.ndarray,
+    shares: np.ndarray,
+) -> None:
+    """Give each node that has links, in turn, the weighted mean of its neighbours' soft labels."""
+    sums, seen = np.zeros(k), np.empty(k, np.int32)
+    for x in range(len(groups)):
+        count = 0
+        for p in range(starts[x], starts[x + 1]):
+            y = targets[p]
+            for slot in range(groups.shape[1]):
+                if shares[y, slot] < 1e-6:
+                    break
+                count = _add(sums, seen, count, groups[y, slot], strengths[p] * shares[y, slot])
+        if count:
+            total = _take_largest(sums, seen, count, groups[x], shares[x])
+            for slot in range(groups.shape[1]):
+                shares[x, slot] /= total
+
+
+@kernel()
+def mean_field(
+    starts: np.ndarray,
+    targets: np.ndarray,
+    strengths: np.ndarray,
+    degrees: np.ndarray,
+    resolution: float,
+    sharpness: float,
+    volumes: np.ndarray,
+    spare: np.ndarray,
+    active: np.ndarray,
+    groups: np.ndarray,
+    shares: np.ndarray,
+) -> int:
+    """Move each `active` (bool) node, in turn, towards the groups that raise modularity most.
+
+    A group's share goes as about exp(`sharpness` x gain), where the gain is the part of the node's
+    links that lead to the group, less `resolution` times the group's part of all links. `degrees`
+    (n,) and `volumes` (k,) are float64, and each sums to 1. `spare` (int64) is how many nodes each
+    group may still lose. A node that changes wakes its neighbours. Returns how many changed.
+    """
+    k, slots = len(volumes), groups.shape[1]
+    sums, seen, changed = np.zeros(k), np.empty(k, np.int32), 0
+    for x in range(len(groups)):
+        if not active[x] or starts[x] == starts[x + 1]:
+            continue
+        active[x] = False
+        main, before, count, links = groups[x, 0], shares[x, 0], 0, 0.0
+        for slot in range(slots):
+            volumes[groups[x, slot]] -= degrees[x] * shares[x, slot]
+        for p in range(starts[x], starts[x + 1]):
+            y = targets[p]
+            links += strengths[p]
+            for slot in range(slots):
+                if shares[y, slot] < 1e-3:
+                    break
+                count = _add(sums, seen, count, groups[y, slot], strengths[p] * shares[y, slot])
+        best = -np.inf
+        for group in seen[:count]:
+            sums[group] = sums[group] / links - resolution * volumes[group]
+            best = max(best, sums[group])
+        for group in seen[:count]:
+            odds = 1 / (1 + sharpness * (best - sums[group]) / 16)
+            for _ in range(4):
+                odds *= odds
+            sums[group] = odds
+        _take_largest(sums, seen, count, groups[x], shares[x])
+        if groups[x, 0] != main and spare[main] <= 0:
+            shares[x, :] = 0
+            groups[x, 0], shares[x, 0] = main, 1
+        spare[main] -= 1
+        spare[groups[x, 0]] += 1
+        total = 0.0
+        for slot in range(slots):
+            total += shares[x, slot]
+        for slot in range(slots):
+            shares[x, slot] /= total
+            volumes[groups[x, slot]] += degrees[x] * shares[x, slot]
+        if groups[x, 0] != main or abs(shares[x, 0] - before) > 0.02:
+            changed += 1
+            for p in range(starts[x], starts[x + 1]):
+                active[targets[p]] = True
+    return changed
+
+
+@kernel()
+def count_links(
+    starts: np.ndarray,
+    targets: np.ndarray,
+    strengths: np.ndarray,
+    labels: np.ndarray,
+    second: np.ndarray,
+    chance: np.ndarray,
+    k: int,
+    inside: np.ndarray,
+    groups: np.ndarray,
+    shares: np.ndarray,
+) -> None:
+    """Sum each node's links: `inside` (float32) its own group, and in its slots to other groups.
+
+    Node y is in the group `labels[y]`, and also in `second[y]` (both int32) with `chance[y]`
+    (float32). A neighbour that is in the node's own group counts for no other.
+    """
+    sums, seen = np.zeros(k), np.empty(k, np.int32)
+    for x in range(len(labels)):
+        count, own = 0, 0.0
+        for p in range(starts[x], starts[x + 1]):
+            y, link = targets[p], strengths[p]
+            if labels[y] == labels[x]:
+                own += link
+            elif second[y] == labels[x]:
+                own += link * chance[y]
+                count = _add(sums, seen, count, labels[y], link * (1 - chance[y]))
+            else:
+                count = _add(sums, seen, count, labels[y], link * (1 - chance[y] / 2))
+                count = _add(sums, seen, count, second[y], link * chance[y] / 2)
+        inside[x] = own
+        _take_largest(sums, seen, count, groups[x], shares[x])
+
+
+@kernel()
+def add_quotient(
+    starts: np.ndarray,
+    targets: np.ndarray,
+    strengths: np.ndarray,
+    labels: np.ndarray,
+    links: np.ndarray,
+) -> None:
+    """Add each link to `links`, float64 (k, k), at the `labels` (int32) of its ends."""
+    for x in range(len(labels)):
+        for p in range(starts[x], starts[x + 1]):
+            links[labels[x], labels[targets[p]]] += strengths[p]

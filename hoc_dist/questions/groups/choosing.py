@@ -1,0 +1,107 @@
+"""The tasks that choose k. They read a few of the trials, however many there are."""
+
+import numpy as np
+
+from hoc_dist.cutmetric.restricted import trial_weights
+from hoc_dist.questions.cache import Arrays
+from hoc_dist.questions.groups import communities, given, scales
+from hoc_dist.questions.groups.cuts import Outline, cut
+from hoc_dist.questions.groups.partition import Cutting, cutting_need, partition
+from hoc_dist.questions.groups.scales import Probe, Surveyed
+from hoc_dist.questions.groups.source import Source
+from hoc_dist.results.groups import Scale
+from hoc_dist.runtime.pool import Pool
+
+SAMPLE = 5000  # nodes on which the trials are compared
+TOO_FINE = 3  # a graph's communities are merged from so many times the number that the trials show
+TASK_LEAVES = 2**21
+
+
+def choose(source: Source, pool: Pool) -> Arrays:
+    """The scales, whether there is any structure, and the communities of a user's graph."""
+    store, outline = source.store, source.outline()
+    if store.n == 1:
+        return _arrays([Scale(1, 1.0)], False)
+    if not store.manifest.trials:
+        return _arrays(*pool.run("choosing k", _of_cut_metric, source, need=given.need(store, 1)))
+    probe = None
+    if source.has_graph:
+        probe = pool.run("reading links", _probe_task, source, need=source.links_bytes())
+    nodes, mass = outline.sample(SAMPLE)
+    weights = trial_weights(store)
+    if not store.manifest.weights:  # the user's own weights may favour any trial
+        weights = weights[: scales.SURVEYED]
+    trials = _survey(source, pool, outline, len(weights), nodes, probe)
+    arguments = trials, weights, mass, outline, 1.0 if probe is None else probe.dimension
+    cuts = len(trials) * (24 * SAMPLE + 128 * scales.MAX_SUGGESTED)
+    found, structured = pool.run("choosing k", scales.scales, *arguments, need=cuts + 32 * store.n)
+    if probe is None or probe.dimension is not None or not len(probe.source):
+        return _arrays(found, structured)
+    best = int(scales.curves(trials, weights, scales.most_groups(store.n)).modularity.argmax())
+    return _of_graph(source, pool, outline, found, max(best, found[0].k))
+
+
+def _arrays(found: list[Scale], structured: bool, **more: np.ndarray) -> Arrays:
+    ks, scores = map(np.array, zip(*found, strict=True))
+    return {"ks": ks, "scores": scores, "structured": np.array(structured), **more}
+
+
+def _probe_task(source: Source) -> Probe:
+    position = np.empty(source.store.n, np.int32)
+    position[source.store.leaf_order()] = np.arange(len(position))
+    return scales.probe(source.links(), position, source.settings.metric)
+
+
+def _survey(
+    source: Source, pool: Pool, outline: Outline, count: int, nodes: np.ndarray, probe: Probe | None
+) -> list[Surveyed]:
+    store = source.store
+    size, cutting = store.manifest.batch, Cutting(source, _clusters(store.n), outline.crumbs)
+    batches, step = -(-count // size), max(1, TASK_LEAVES // (size * store.n))
+    lots = [range(first, min(first + step, batches)) for first in range(0, batches, step)]
+    items = [(cutting, lot, count - lot.start * size, nodes, probe) for lot in lots]
+    need = cutting_need(store) + 80 * scales.PROBE_LINKS * (probe is not None)
+    parts = dict(pool.map("surveying trials", _survey_task, items, need=need))
+    return [trial for lot in sorted(parts) for trial in parts[lot]]
+
+
+def _survey_task(
+    cutting: Cutting, lot: range, most: int, nodes: np.ndarray, probe: Probe | None
+) -> list[Surveyed]:
+    cuts = zip(range(most), cutting.cuts(lot), strict=False)
+    return [scales.survey(cut, nodes, probe) for _, cut in cuts]
+
+
+def _clusters(n: int) -> int:
+    """The gap after the greatest k needs one split more."""
+    return scales.most_groups(n) + 1
+
+
+def _of_cut_metric(source: Source) -> tuple[list[Scale], bool]:
+    outline = source.outline()
+    tree = given.tree(source.store, outline)
+    nodes, sample = np.arange(len(tree.order)), Outline.of(tree.heights, True)
+    trial = scales.survey(cut(tree, _clusters(len(nodes)), True, nodes[:0]), nodes, None)
+    return scales.scales([trial], np.ones(1), np.ones(len(nodes)), sample, 1.0)
+
+
+def _of_graph(source: Source, pool: Pool, outline: Outline, found: list[Scale], k: int) -> Arrays:
+    """A trial of a sparse graph is rough, so k is read from polished groups instead."""
+    distinct = np.count_nonzero(np.append(True, outline.heights > 0) & (outline.pieces >= 0))
+    count = min(TOO_FINE * k, communities.MOST_COMMUNITIES, max(distinct // 2, 1))
+    if count <= outline.piece_count:
+        return _arrays(found, outline.piece_count > 1)
+    labels = partition(source, pool, outline, count).labels
+    need = source.links_bytes() + communities.communities_bytes(source.store.n, count)
+    fine, ks, structured = pool.run("communities", _communities_task, source, labels, need=need)
+    # The trials' own scales follow, scaled to stay below those.
+    ranked = [Scale(ks[0], 1.0), Scale(ks[1], 0.9), *(Scale(k, 0.8 * score) for k, score in found)]
+    return _arrays(scales.distinct(ranked), structured or outline.piece_count > 1, fine=fine)
+
+
+def _communities_task(source: Source, labels: np.ndarray) -> communities.Communities:
+    links, crumbs = source.links(), source.outline().crumbs
+    canonical = np.empty_like(labels)
+    order = source.store.leaf_order()
+    canonical[order] = labels
+    return communities.find(links.without(order[crumbs]), canonical)

@@ -1,0 +1,93 @@
+"""From the trials' partition to groups: polish, memberships, confidence and outliers."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hoc_dist.questions.cache import Arrays
+from hoc_dist.questions.groups import communities, membership, outliers
+from hoc_dist.questions.groups.cuts import Outline
+from hoc_dist.questions.groups.partition import Partition
+from hoc_dist.questions.groups.polish import Links, polish, surroundings
+from hoc_dist.questions.groups.source import Source
+from hoc_dist.questions.groups.votes import SLOTS
+
+NEARNESS = 0.1  # the part of confidence that depends on how near a node's neighbours are
+
+
+def need(source: Source, k: int, fine: int) -> int:
+    """The peak bytes of `finish`, for a graph of so many `fine` communities."""
+    n = source.store.n
+    entries = n * min(k, SLOTS + 4 * source.has_graph)
+    affinities, strengths, vectors = 16 * entries, 48 * entries, 120 * n
+    merging = communities.communities_bytes(n, fine) if fine else 0
+    return 2**22 + source.links_bytes() + affinities + max(strengths, merging) + vectors
+
+
+def finish(source: Source, k: int, start: Partition | None, fine: np.ndarray | None) -> Arrays:
+    """The groups in store order. A user's graph may start from its `fine` communities instead."""
+    outline = source.outline(k)
+    is_crumb, planted = outline.pieces < 0, None
+    if source.has_graph:
+        order = source.store.leaf_order()
+        links = source.links().without(order[is_crumb])
+        labels = _polished(links, order, outline, k, start, fine)
+        affinity = surroundings(links, labels, k).take(order).matrix(k)
+        if links.graph.distances is None:
+            others, threshold = communities.memberships(links, labels, k)
+            planted = np.ones(len(labels)), others[order], threshold
+            reach = 1 / np.maximum(links.weights[links.graph.original[order]], 1e-30)
+        else:
+            reach = outliers.reach_in_graph(links.graph)[order]
+        if start is not None:
+            affinity = (affinity + start.affinity.matrix(k)) / 2
+        labels = labels[order]
+    else:
+        assert start is not None
+        labels, affinity = start.labels, start.affinity.matrix(k)
+        reach = outliers.reach_in_tree(outline.heights)
+    far, nearness = outliers.judge(reach, labels)
+    if planted is not None:
+        far[:] = False  # to have few links is common, and no sign of lying far away
+    if is_crumb.any():
+        labels[is_crumb] = np.bincount(labels[~is_crumb]).argmax()
+    is_outlier = far | is_crumb
+    own, others, threshold = planted or membership.strengths(labels, affinity)
+    strengths = membership.assemble(labels, np.where(is_outlier, 0, own), others, is_outlier)
+    certainty = _certainty(labels, affinity) * ~is_outlier
+    return {
+        "labels": labels,
+        "starts": strengths.indptr,
+        "groups": strengths.indices,
+        "strengths": strengths.data,
+        "threshold": np.array(threshold),
+        "confidence": (certainty * (1 - NEARNESS * np.maximum(1 - 2 * nearness, 0))).astype(np.float32),
+        "typicality": (certainty * (1 + nearness) / 2).astype(np.float32),
+        "outliers": np.flatnonzero(is_outlier),
+        "pieces": np.array(outline.piece_count),
+    }
+
+
+def _polished(
+    links: Links,
+    order: np.ndarray,
+    outline: Outline,
+    k: int,
+    start: Partition | None,
+    fine: np.ndarray | None,
+) -> np.ndarray:
+    """The main groups in canonical order."""
+    found = [] if fine is None else [communities.merged_to(links, fine, k)]
+    if start is not None:
+        labels = np.empty_like(start.labels)
+        labels[order] = start.labels
+        if k <= outline.piece_count:
+            return labels
+        improve = communities.improved if links.graph.distances is None else polish
+        found.append(improve(links, labels))
+    return max(found, key=lambda labels: round(links.modularity(labels), 9))
+
+
+def _certainty(labels: np.ndarray, affinity: csr_array) -> np.ndarray:
+    """A node's affinity to its own group, as a part of that to all."""
+    own = affinity[np.arange(len(labels)), labels]
+    return np.minimum(own / np.maximum(affinity.sum(axis=1), 1e-9), 1)

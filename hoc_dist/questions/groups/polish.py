@@ -1,0 +1,122 @@
+"""Improving groups on the graph that the trials came from. Nodes are in canonical order."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hoc_dist.kernels.label_propagation import add_quotient, diffuse, mean_field
+from hoc_dist.questions.groups.votes import SoftLabels
+from hoc_dist.runtime.worker import check_wanted
+from hoc_dist.trials.graph import Graph
+
+SLOTS = 3
+SHARPNESS = 4.0  # the log odds of a typical node's own group, while labels are soft
+HARD = 8  # times that, in the last rounds
+ROUNDS = 20
+SETTLED = 1e-3  # of the nodes
+DIFFUSIONS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """A graph, with what its modularity needs."""
+
+    graph: Graph
+
+    @property
+    def csr(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.graph.starts, self.graph.targets, self.graph.strengths
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The sum of each node's strengths."""
+        starts, _, strengths = self.csr
+        linked, sums = np.diff(starts) > 0, np.zeros(self.graph.n)
+        sums[linked] = np.add.reduceat(strengths, starts[:-1][linked], dtype=np.float64)
+        return sums
+
+    @cached_property
+    def degrees(self) -> np.ndarray:
+        """`weights` as parts of their total."""
+        return self.weights / (self.weights.sum() or 1.0)
+
+    @cached_property
+    def unit(self) -> float:
+        """The strength that counts as one link: a few strong ones say less than many weak ones."""
+        total = self.weights.sum()
+        squares = np.square(self.graph.strengths).sum(dtype=np.float64)
+        return float(squares / total) if total else 1.0
+
+    def without(self, pieces: np.ndarray) -> "Links":
+        """The graph with no links at these nodes, which must make up whole pieces of it."""
+        starts, targets, strengths = self.csr
+        counts = np.diff(starts)
+        if not counts[pieces].any():
+            return self
+        stays = np.ones(len(counts), bool)
+        stays[pieces] = False
+        entries, starts = np.repeat(stays, counts), np.append(0, np.cumsum(counts * stays))
+        targets, strengths = targets[entries], strengths[entries]
+        return Links(replace(self.graph, starts=starts, targets=targets, strengths=strengths))
+
+    def inside(self, labels: np.ndarray) -> float:
+        """The part of all strength that lies within groups."""
+        starts, targets, strengths = self.csr
+        labels = labels.astype(np.int32)
+        same = np.repeat(labels, np.diff(starts)) == labels[targets]
+        return float(strengths.sum(where=same, dtype=np.float64) / (self.weights.sum() or 1.0))
+
+    def by_chance(self, labels: np.ndarray) -> float:
+        """What `inside` would be if the links were drawn at random."""
+        return float(np.square(np.bincount(labels, self.degrees)).sum())
+
+    def modularity(self, labels: np.ndarray, resolution: float = 1.0) -> float:
+        return self.inside(labels) - resolution * self.by_chance(labels)
+
+    def quotient(self, labels: np.ndarray) -> np.ndarray:
+        """The part of all strength between each two groups: (k, k)."""
+        between = np.zeros((int(labels.max()) + 1,) * 2)
+        add_quotient(*self.csr, labels.astype(np.int32), between)
+        between /= self.weights.sum() or 1.0
+        return between
+
+
+def polish(
+    links: Links, labels: np.ndarray, resolution: float = 1.0, keep: bool = True
+) -> np.ndarray:
+    """Move nodes to where most of their links lead. If `keep`, no group loses over half its nodes.
+
+    Labels are soft at first, so that a border can move past a few nodes that would hold it.
+    """
+    soft, k = SoftLabels.certain(labels, SLOTS), int(labels.max()) + 1
+    volumes, linked = np.bincount(labels, links.degrees), links.weights > 0
+    sizes = np.bincount(labels[linked], minlength=k)
+    spare = sizes // 2 if keep else np.full(k, len(labels))
+    sharpness = SHARPNESS / max(links.modularity(labels), 0.05)
+    for factor in (1, HARD):
+        active = linked.copy()
+        for _ in range(ROUNDS):
+            check_wanted()
+            state = volumes, spare, active, *soft
+            changed = mean_field(*links.csr, links.degrees, resolution, factor * sharpness, *state)
+            if changed <= SETTLED * len(labels):
+                break
+    moved = soft.groups[links.graph.original, 0].astype(np.int64)
+    lost = keep and not np.bincount(moved, minlength=k).all()  # its nodes were all copies
+    return labels if lost else moved
+
+
+def surroundings(links: Links, labels: np.ndarray, k: int) -> SoftLabels:
+    """The groups in which short random walks from each node end."""
+    soft = SoftLabels.certain(labels, min(k, SLOTS + 1))
+    for _ in range(DIFFUSIONS):
+        check_wanted()
+        diffuse(*links.csr, k, *soft)
+    return soft.take(links.graph.original)
+
+
+def polish_bytes(n: int, entries: int) -> int:
+    """The peak of anything here but `quotient`, beyond the graph."""
+    ends, soft_labels, vectors = 9 * entries, 2 * 8 * (SLOTS + 1) * n, 64 * n
+    return ends + soft_labels + vectors
