@@ -8,6 +8,7 @@ from hoc_dist.errors import ClusterError, InputError, JobError, StoreError, TooM
 
 if TYPE_CHECKING:
     from hoc_dist.api.clustering import cluster, combine, open, submit
+    from hoc_dist.api.finding import find_groups
     from hoc_dist.api.jobs import Job, cancel, status, wait
     from hoc_dist.api.run import Run
     from hoc_dist.estimator import OverlappingClustering as OverlappingClustering
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 # Imported on first use, so that `hoc-dist --help` loads no dependency.
 _HOMES = {
     "api.clustering": ("cluster", "combine", "open", "submit"),
+    "api.finding": ("find_groups",),
     "api.jobs": ("Job", "cancel", "status", "wait"),
     "pipeline.plan": ("Plan",),
     "pipeline.status": ("Status",),
@@ -59,6 +61,7 @@ __all__ = [
     "cluster",
     "combine",
     "export",
+    "find_groups",
     "open",
     "status",
     "submit",

@@ -124,7 +124,10 @@ class Request:
     def run(self) -> tuple[Run, Answers]:
         with self._proposal() as proposal:
             store, answers = proposal.run(self.questions)
-        return Run(store, self.resources, self.progress), answers
+        run = Run(store, self.resources, self.progress)
+        if answers.groups is not None:
+            vars(answers.groups)["run"] = run
+        return run, answers
 
     def detach(self) -> Store:
         if self.store is None:

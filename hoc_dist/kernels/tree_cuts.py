@@ -58,23 +58,3 @@ def add_together(
             for j in range(first, stop):
                 row[nodes[j]] += share
         first = stop
-
-
-@kernel()
-def add_sampled(slots: np.ndarray, heights: np.ndarray, weight: float, sums: np.ndarray) -> None:
-    """Add `weight` times a dendrogram's u, between the m sampled leaves, to `sums`. O(n + m^2).
-
-    `slots` is int64 (n,): each leaf's place in the sample, or -1. `heights` is float64 (n - 1,).
-    `sums` is float64 (m, m). A pair is added once, in the row of its later leaf.
-    """
-    seen, joins = np.empty(len(sums), np.int64), np.empty(len(sums))
-    count, step = 0, 0.0
-    for i in range(len(slots)):
-        if i > 0:
-            step = max(step, heights[i - 1])
-        if slots[i] >= 0:
-            for j in range(count):
-                joins[j] = max(joins[j], step)
-                sums[slots[i], seen[j]] += weight * joins[j]
-            seen[count], joins[count] = slots[i], 0.0
-            count, step = count + 1, 0.0

@@ -162,27 +162,6 @@ class Store:
         low, high = np.ascontiguousarray(self.index().ranges(keys), np.float32)
         return low, high
 
-    def read_cut_metric(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
-        """Return c at any store positions, reading just the tiles that they touch."""
-
-        def by_band(positions: np.ndarray) -> list[tuple[int, np.ndarray, np.ndarray]]:
-            bands, offsets = np.divmod(positions, self.chunk)
-            places = [(int(band), np.flatnonzero(bands == band)) for band in np.unique(bands)]
-            return [(band, place, offsets[place]) for band, place in places]
-
-        values = np.empty((len(rows), len(cols)), np.float32)
-        if not values.size:
-            return values
-        col_bands = by_band(np.asarray(cols))
-        back = np.argsort(np.concatenate([place for _, place, _ in col_bands]))
-        for i, place, offsets in by_band(np.asarray(rows)):
-            parts = [
-                self.read_chunk(self.layout.cut_metric, (i, j))[offsets].take(within, 1)
-                for j, _, within in col_bands
-            ]
-            values[place] = np.hstack(parts).take(back, 1)
-        return values
-
     # Nodes and trials
 
     @cached_property

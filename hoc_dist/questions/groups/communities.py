@@ -67,7 +67,9 @@ def memberships(links: Links, labels: np.ndarray, k: int) -> tuple[csr_array, fl
         count_links(*links.csr, main, second, chance, k, inside, *rivals)
         single = 1 - chance.astype(float)
         away = (single * (links.weights - inside)).sum()
-        mixing = np.clip(away / max((single * links.weights * (1 - own[:, 0])).sum(), 1e-12), 0.01, 0.99)
+        mixing = np.clip(
+            away / max((single * links.weights * (1 - own[:, 0])).sum(), 1e-12), 0.01, 0.99
+        )
         half, other = (1 - mixing) / 2, volumes[rivals.groups]
         evidence = inside[:, None] * np.log((half + mixing * own) / (2 * half + mixing * own))
         evidence = evidence + rivals.shares * np.log1p(half / (mixing * other))

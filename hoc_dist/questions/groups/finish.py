@@ -60,7 +60,9 @@ def finish(source: Source, k: int, start: Partition | None, fine: np.ndarray | N
         "groups": strengths.indices,
         "strengths": strengths.data,
         "threshold": np.array(threshold),
-        "confidence": (certainty * (1 - NEARNESS * np.maximum(1 - 2 * nearness, 0))).astype(np.float32),
+        "confidence": (certainty * (1 - NEARNESS * np.maximum(1 - 2 * nearness, 0))).astype(
+            np.float32
+        ),
         "typicality": (certainty * (1 + nearness) / 2).astype(np.float32),
         "outliers": np.flatnonzero(is_outlier),
         "pieces": np.array(outline.piece_count),

@@ -39,7 +39,9 @@ def strengths(labels: np.ndarray, affinity: csr_array) -> tuple[np.ndarray, csr_
     return own, others, round(float(min(LEAST_THRESHOLD + 2 * noise, MOST_THRESHOLD)), 3)
 
 
-def assemble(labels: np.ndarray, own: np.ndarray, others: csr_array, alone: np.ndarray) -> csr_array:
+def assemble(
+    labels: np.ndarray, own: np.ndarray, others: csr_array, alone: np.ndarray
+) -> csr_array:
     """All memberships, with the main group's the greatest. Nodes that are `alone` have no other."""
     n = len(labels)
     unshared = np.repeat(alone, np.diff(others.indptr))

@@ -41,7 +41,9 @@ def judge(reach: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray
     fence = np.maximum(high * ratio * ratio * ratio, LEAST_FACTOR * median)
     # Where most of a group is copies of a few nodes, the others are judged by all groups.
     mostly_copies = 2 * sizes < np.bincount(labels)
-    fence[mostly_copies] = np.where(mostly_copies.all(), np.inf, fence[~mostly_copies].max(initial=0))
+    fence[mostly_copies] = np.where(
+        mostly_copies.all(), np.inf, fence[~mostly_copies].max(initial=0)
+    )
     far = (reach > fence[labels]) & np.isfinite(reach)
     return far, median[labels] / (median[labels] + reach)
 

@@ -38,7 +38,9 @@ class Surveyed(NamedTuple):
     """One trial."""
 
     cut: Cut  # with the cells of a sample only
-    gains: np.ndarray  # what each split adds to the modularity; without a graph, to the pairs parted
+    gains: (
+        np.ndarray
+    )  # what each split adds to the modularity; without a graph, to the pairs parted
 
 
 class Curves(NamedTuple):
@@ -137,10 +139,14 @@ def scales(
     scores = rough[ks] * agreed**2
     scores = (scores / scores.max()).round(3)
     found = distinct([Scale(int(ks[i]), float(scores[i])) for i in np.lexsort((ks, -scores))])
-    DEBUG.update(ks=ks, agreed=agreed, gap=gap[ks], q=modularity[ks], qmax=modularity.max(), dim=dimension)
+    DEBUG.update(
+        ks=ks, agreed=agreed, gap=gap[ks], q=modularity[ks], qmax=modularity.max(), dim=dimension
+    )
     return found, pieces > 1 or bool((agreed**2 * np.sqrt(gap[ks])).max() > STRUCTURE)
 
+
 DEBUG = {}
+
 
 def distinct(ranked: Sequence[Scale]) -> list[Scale]:
     """Those worth a look. A k that is close to a better one is the same scale."""
@@ -183,4 +189,6 @@ def _rand_index(a: np.ndarray, b: np.ndarray, mass: np.ndarray) -> float:
     alone = np.square(mass).sum()
     both, in_a, in_b = (np.square(np.bincount(x, mass)).sum() - alone for x in (pair, a, b))
     chance = in_a * in_b / (mass.sum() ** 2 - alone)
-    return float((both - chance) / ((in_a + in_b) / 2 - chance)) if in_a + in_b > 2 * chance else 1.0
+    return (
+        float((both - chance) / ((in_a + in_b) / 2 - chance)) if in_a + in_b > 2 * chance else 1.0
+    )
