@@ -32,11 +32,11 @@ class Measured(NamedTuple):
         return json.loads(self.out)
 
 
-def python(*args: object) -> Measured:
-    """Run Python from start to exit."""
+def python(*args: object, checkout: Path | None = None) -> Measured:
+    """Run Python from start to exit. With `-m`, it finds its module in `checkout` first."""
     with tempfile.NamedTemporaryFile("r") as figures:
         command = [sys.executable, "-c", LAUNCHER, figures.name, sys.executable, *map(str, args)]
-        result = subprocess.run(command, capture_output=True, text=True)
+        result = subprocess.run(command, capture_output=True, text=True, cwd=checkout)
         if result.returncode:
             raise RuntimeError(f"{args} failed:\n{result.stderr}")
         seconds, peak = figures.read().split()
@@ -45,10 +45,10 @@ def python(*args: object) -> Measured:
     )
 
 
-def hoc_dist(*args: object) -> Measured:
+def hoc_dist(*args: object, checkout: Path | None = None) -> Measured:
     os.sync()  # so that an earlier run's writes are not charged to this one
     time.sleep(0.2)
-    return python("-m", "hoc_dist", *args, "--format", "json")
+    return python("-m", "hoc_dist", *args, "--format", "json", checkout=checkout)
 
 
 def size_of(folder: Path) -> int:

@@ -37,13 +37,13 @@ def random_graph(seed, n):
 def tiled(near, side):
     bands = [slice(top, top + side) for top in range(0, len(near), side)]
     full = np.array([[near[rows, columns].all() for columns in bands] for rows in bands])
-    pieces = {
+    mixed = {
         (i, j): squeeze(pack(tile), tile.shape[1])
         for i, rows in enumerate(bands)
         for j, columns in enumerate(bands)
         if i <= j and (tile := near[rows, columns]).any() and not tile.all()
     }
-    return build([len(near[rows]) for rows in bands], full, pieces)
+    return build([len(near[rows]) for rows in bands], full, mixed)
 
 
 def listed(batches):
@@ -112,7 +112,7 @@ def test_the_graph_of_tiles_answers_as_the_whole_matrix_does(seed, n, side):
 
 @pytest.mark.parametrize("density", [0.001, 0.004, 0.05])
 def test_lots_of_roots_share_out_the_blocks_exactly(density):
-    n = 3 * cliques.LOT
+    n = 3 * cliques.SEARCH_ROOTS
     links = np.random.default_rng(0).random((n, n)) < density / 2
     near = links | links.T | np.eye(n, dtype=bool)
     count = len(plain.blocks(np.where(near, 0.0, 1.0), 0))

@@ -158,7 +158,7 @@ def ring():
 
 
 def test_a_giant_component_is_split_and_finished_tasks_are_not_repeated(ring, monkeypatch):
-    monkeypatch.setattr(cliques, "TASK_LOTS", 1)
+    monkeypatch.setattr(cliques, "TASK_SEARCHES", 1)
     run = plain.stored(ring, chunk=300)
     with run._pool() as pool:
         closeness.prepare(run._store, pool, [3.0])

@@ -54,6 +54,8 @@ def cluster(
     decimal: str | None = None,
     header: bool | None = None,
     skip_rows: int | None = None,
+    skip_first: int | None = None,
+    skip_last: int | None = None,
     key: str | None = None,
     method: str | Callable[..., Any] | None = None,
     metric: str = "euclidean",
@@ -115,6 +117,8 @@ def cluster(
         Keep so many principal components.
     input_format, encoding, delimiter, decimal, header, skip_rows
         How to read a file. Each is detected by default.
+    skip_first, skip_last : int
+        Leave out so many rows of data, such as a row of units or a total.
     key : str
         The sheet, array, AnnData key or edge attribute to read.
     method : {"ward", "single", "average", "complete", "weighted", "graph", "auto"} or function

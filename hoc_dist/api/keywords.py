@@ -39,6 +39,8 @@ class Keywords(TypedDict, total=False):
     decimal: str | None
     header: bool | None
     skip_rows: int | None
+    skip_first: int | None
+    skip_last: int | None
     key: str | None
     method: str | Callable[..., Any] | None
     metric: str

@@ -123,7 +123,7 @@ class Request:
 
     def run(self) -> tuple[Run, Answers]:
         with self._proposal() as proposal:
-            store, answers = proposal.run(self.questions)
+            store, answers = proposal.run()
         run = Run(store, self.resources, self.progress)
         if answers.groups is not None:
             vars(answers.groups)["run"] = run
@@ -134,7 +134,7 @@ class Request:
             raise InputError("a detached job needs a store that outlives this process: give store=")
         check_detachable(self.resources)
         with self._proposal() as proposal:
-            return proposal.detach(self.questions)
+            return proposal.detach()
 
     @contextlib.contextmanager
     def _proposal(self) -> Iterator[Proposal]:
@@ -154,7 +154,9 @@ class Request:
             else:
                 default = {"method": "single"} if network.directed else {}
                 settings = Settings(**{**default, **self.settings})
-            yield Proposal(network, settings, source, files, pool, self.storing, usual_tiles)
+            yield Proposal(
+                network, settings, source, files, pool, self.storing, self.questions, usual_tiles
+            )
 
     def _choose(
         self, network: Network, files: Files, pool: Pool, source: dict[str, Any]

@@ -110,7 +110,8 @@ class OnDemand(CutMetric):
     def ranges(self, pool: Pool | None = None) -> Ranges:
         """Bound each tile by the means, over the trials, of its least and its greatest u."""
         items = [(self.store, self.side, lot) for lot in batch_lots(self.store)]
-        need = reading_bytes(self.store) + 48 * self.bands**2
+        sums, one_trial = 16 * self.bands**2, 16 * self.bands**2
+        need = reading_bytes(self.store) + 2 * sums + one_trial  # the sums are copied to be sent
         if pool is None:
             parts = (bounds_task(*item) for item in items)
         else:
@@ -128,8 +129,8 @@ class OnDemand(CutMetric):
     def task_bytes(self) -> int:
         one_pass = self._node_bytes * min(self.n, self._pass_bands * self.side)
         halvings = 2 * one_pass
-        one_tile = 12 * self._node_bytes * self.side + 16 * self.side**2
-        return reading_bytes(self.store) + one_pass + halvings + one_tile
+        tile_trees, tile_values = 12 * self._node_bytes * self.side, 16 * self.side**2
+        return reading_bytes(self.store) + one_pass + halvings + tile_trees + tile_values
 
 
 def bounds_task(store: Store, side: int, lot: range) -> np.ndarray:

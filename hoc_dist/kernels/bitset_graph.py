@@ -1,8 +1,8 @@
 """The graph of the pairs within delta, kept small by merging twins tile by tile.
 
 Twins are nodes with the same neighbours, themselves included. The twins of one band are one
-*vertex*. A vertex's row of bits is cut at the bands, and each piece is a *pattern* that the other
-rows of its tile may share. Empty tiles take no room.
+*vertex*. A vertex's row of bits is cut at the bands, and each part is a *pattern* that the other
+rows of its tile may share. Empty tiles take no memory.
 """
 
 from collections.abc import Mapping
@@ -25,7 +25,7 @@ from hoc_dist.kernels.bits import (
 from hoc_dist.kernels.jit import kernel
 
 
-class Piece(NamedTuple):
+class BitTile(NamedTuple):
     """One tile at one delta, with equal rows merged and equal columns merged."""
 
     rows: np.ndarray  # uint16: each row's class
@@ -47,23 +47,23 @@ class Graph(NamedTuple):
 WORD, WIDTH, PATTERNS, LABELS, COUNT = range(5)
 
 
-def squeeze(bits: np.ndarray, columns: int) -> Piece:
+def squeeze(bits: np.ndarray, columns: int) -> BitTile:
     """Merge the equal rows and the equal columns of a tile of bits."""
     row_labels, firsts = classify(bits)
     turned = transpose(bits[firsts], columns)
     column_labels, firsts = classify(turned)
-    return Piece(row_labels.astype(np.uint16), column_labels.astype(np.uint16), turned[firsts])
+    return BitTile(row_labels.astype(np.uint16), column_labels.astype(np.uint16), turned[firsts])
 
 
-def build(sizes: list[int], full: np.ndarray, pieces: Mapping[tuple[int, int], Piece]) -> Graph:
+def build(sizes: list[int], full: np.ndarray, mixed: Mapping[tuple[int, int], BitTile]) -> Graph:
     """Join the tiles of one delta.
 
     `sizes` are the bands' lengths and `full` (bands, bands) marks the tiles wholly within delta.
-    `pieces` holds the mixed tiles (i, j) with i <= j. All others are empty.
+    `mixed` holds those that are partly within it, as (i, j) with i <= j. All others are empty.
     """
     sides: list[dict[int, np.ndarray]] = [{} for _ in sizes]
-    for (i, j), piece in pieces.items():
-        sides[i][j], sides[j][i] = piece.rows, piece.columns
+    for (i, j), tile in mixed.items():
+        sides[i][j], sides[j][i] = tile.rows, tile.columns
     vertex, firsts, start = [], [], [0]
     for size, side in zip(sizes, sides, strict=True):
         signatures = np.array([np.zeros(size, np.uint16), *side.values()]).T
@@ -87,7 +87,7 @@ def build(sizes: list[int], full: np.ndarray, pieces: Mapping[tuple[int, int], P
             links.append((start[j], width[j], start[j], -64 * start[i], 1))
         for j, label in side.items():
             count = counts[i][j]
-            bits = pieces[i, j].bits if i < j else transpose(pieces[j, i].bits, counts[j][i])
+            bits = mixed[i, j].bits if i < j else transpose(mixed[j, i].bits, counts[j][i])
             rows = transpose(bits.take(sides[j][i].take(firsts[j]), axis=0), count)
             patterns[used : used + rows.size] = rows.ravel()
             labels.append(label.take(firsts[i]))
@@ -198,12 +198,12 @@ def induced(graph: Graph, vertices: np.ndarray) -> np.ndarray:
 def components(graph: Graph) -> np.ndarray:
     """For each vertex, the lowest vertex of its component, as int64; -1 for padding."""
     label = np.full(len(graph.weight), -1)
-    _spread(*graph[2:], pack(graph.weight > 0), np.empty_like(label), label)
+    _breadth_first(*graph[2:], pack(graph.weight > 0), np.empty_like(label), label)
     return label
 
 
 @kernel()
-def _spread(
+def _breadth_first(
     spans: np.ndarray,
     links: np.ndarray,
     labels: np.ndarray,

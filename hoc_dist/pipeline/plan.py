@@ -12,11 +12,15 @@ from hoc_dist._version import __version__
 from hoc_dist.cutmetric.restricted import LEAF_BYTES
 from hoc_dist.errors import InputError
 from hoc_dist.limits import MAX_CHUNKS, MAX_NODES, show_bytes, show_seconds
+from hoc_dist.questions.groups import finish, partition
+from hoc_dist.questions.groups.source import Source
+from hoc_dist.questions.summary import Questions
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.runtime.worker import PROCESS_BYTES
 from hoc_dist.store.files import Files
 from hoc_dist.store.input import input_digest
 from hoc_dist.store.manifest import Manifest, describe_settings, noise_probe
+from hoc_dist.store.store import Store
 from hoc_dist.trials.routes.base import Route
 from hoc_dist.validation import check_whole
 
@@ -25,7 +29,9 @@ BATCH_BYTES = 32 * 2**20
 DIRECTED_BATCHES = 32  # each keeps an n x n sum in the store
 ID_BYTES = 200  # an id as a Python object, in a few lists
 LABEL_BYTES = 200  # an id again, as text in store order and encoded
+TILE_COPIES = 4  # as laid out, padded, compressed and sealed
 ENTRY_SECONDS = 4e-9, 2e-11  # one entry of a tile and its mirror: writing, and each trial
+USUAL_GROUPS = 100  # that a plan allows for, when their number is left to the data
 SLOW_TILES = 10  # seconds, past which a run says that it could go without them
 
 log = logging.getLogger("hoc_dist")
@@ -88,21 +94,26 @@ def trial_memory(manifest: Manifest, route: Route) -> TrialMemory:
     n, side = manifest.n, manifest.chunk
     batch = 4 * LEAF_BYTES * manifest.batch * n  # as made, renumbered, stacked and encoded
     labels = LABEL_BYTES * n  # for the store order
-    sums = 8 * n * n + 8 * side * (n + 4 * side) if manifest.directed else 0
+    sums, one_band, one_tile = 8 * n * n, 8 * side * n, TILE_COPIES * 8 * side * side
+    directed = sums + one_band + one_tile if manifest.directed else 0
     graph = neighbours.memory(route.network, route.settings) if route.needs_neighbours else (0, 0)
-    task = max(int(route.cost().memory) + sums + max(batch, labels), graph[0])
+    task = max(int(route.cost().memory) + directed + max(batch, labels), graph[0])
     return TrialMemory(task, input_memory(manifest) + graph[1])
 
 
 def tile_memory(manifest: Manifest, span: int) -> int:
     """Return the peak of a task whose tiles lie within `span` bands each way."""
     side = manifest.chunk
+    values = 4 * side * side
+    encoding, summing = TILE_COPIES * values, 2 * values
     if manifest.directed or not manifest.trials:
-        return 48 * side * side + 16 * manifest.n
+        float64_terms, order = 6 * values, 16 * manifest.n
+        return encoding + summing + float64_terms + order
     leaves = min(manifest.n, 2 * span * side)
     # Each halving on the way down to a tile keeps its own copy of the dendrograms.
     trees = LEAF_BYTES * manifest.trials * (4 * leaves + 3 * side)
-    return 24 * side * side + trees + 3 * LEAF_BYTES * manifest.batch * manifest.n
+    reading = 3 * LEAF_BYTES * manifest.batch * manifest.n
+    return encoding + summing + trees + reading
 
 
 def tile_span(manifest: Manifest, pool: Pool) -> int:
@@ -212,9 +223,26 @@ def _entry_seconds(manifest: Manifest) -> float:
     return ENTRY_SECONDS[0] + ENTRY_SECONDS[1] * manifest.trials
 
 
-def make_plan(manifest: Manifest, route: Route, pool: Pool) -> Plan:
-    """Work out the plan, and refuse one that cannot fit."""
-    n = manifest.n
+def _groups_memory(store: Store, route: Route, questions: Questions, pool: Pool) -> int:
+    """Return the peak of finding the job's groups, and refuse a given k that cannot fit."""
+    if questions.k is None and (questions.deltas or not questions.summary):
+        return 0
+    source, k = Source(store), questions.k or min(USUAL_GROUPS, store.n)
+    one_task = max(partition.need(store, k), finish.need(source, k, 0))
+    if questions.k is not None:
+        pool.require(f"finding {k:,} groups", one_task, "ask for fewer, or ")
+    threads, peaks = pool.cluster.process_threads, [one_task]
+    if store.manifest.trials:
+        peaks.append(threads * partition.cutting_need(store))
+    if source.has_graph:
+        search = neighbours.memory(route.network, source.settings)
+        peaks.append(threads * search.task + search.shared)
+    return max(peaks)
+
+
+def make_plan(store: Store, route: Route, questions: Questions, pool: Pool) -> Plan:
+    """Work out the plan for a store that need not exist yet, and refuse one that cannot fit."""
+    manifest, n = store.manifest, store.n
     per_trial, shared = trial_memory(manifest, route)
     pool.require(f"a trial of {route.name} on {n:,} nodes", shared + per_trial, route.way_out())
     chunks, tile_tasks, per_tile = (0, 0, 0) if manifest.on_demand else tile_plan(manifest, pool)
@@ -223,7 +251,11 @@ def make_plan(manifest: Manifest, route: Route, pool: Pool) -> Plan:
         fitting = (pool.memory - shared) // max(need, 1)
         return need * max(1, min(pool.cluster.process_threads, tasks, fitting))
 
-    tasks_peak = max(peak(per_trial, max(2, manifest.batches)), peak(per_tile, tile_tasks))
+    tasks_peak = max(
+        peak(per_trial, max(2, manifest.batches)),
+        peak(per_tile, tile_tasks),
+        min(_groups_memory(store, route, questions, pool), pool.memory - shared),
+    )
     stored = input_memory(manifest) - ID_BYTES * n
     sums = 8 * n * n * manifest.batches if manifest.directed else 0
     tile_bytes = 0 if manifest.on_demand else 4 * n * n

@@ -32,12 +32,13 @@ class Proposal:
         files: Files,
         pool: Pool,
         storing: Storing,
+        questions: Questions,
         usual_tiles: str | None = None,
     ):
         if not storing.overwrite:
             network = as_stored(network, files, source["reading"])
         route = trials.route(network, settings)
-        self._route, self._pool = route, pool
+        self._route, self._pool, self._questions = route, pool, questions
         if network.sparse_points is None:
             route.check()
         self._arrays = input_arrays(network)
@@ -45,7 +46,7 @@ class Proposal:
         wanted = plan.draft_manifest(route, self._arrays, source, storing.chunk, tiles, pool)
         self._target = Target(files, wanted, storing)
         manifest = self._target.manifest
-        self.plan = plan.make_plan(manifest, route, pool)
+        self.plan = plan.make_plan(Store(files, manifest), route, questions, pool)
         if network.sparse_points is not None:  # a check may make them dense, so the plan goes first
             route.check()
         if not self._target.resumes:
@@ -54,28 +55,28 @@ class Proposal:
             asked = storing.tiles is not None
             plan.warn_of_cost(manifest, self.plan.disk_most, files, pool, tiles_asked=asked)
 
-    def _create(self, questions: Questions) -> Assignment:
+    def _create(self) -> Assignment:
         store = self._target.open(self._pool.cluster)
         self._pool.cluster.unchecked = store
         route = self._route
         trial_work = TrialWork(
             route.settings, route.needs_neighbours, plan.trial_memory(store.manifest, route)
         )
-        return Assignment(store, trial_work, questions)
+        return Assignment(store, trial_work, self._questions)
 
     def _stage(self, store: Store) -> None:
         self._pool.cluster.check_workers()
         writer.write_input(store, self._route.network, self._arrays)
 
-    def run(self, questions: Questions) -> tuple[Store, Answers]:
+    def run(self) -> tuple[Store, Answers]:
         """Drive the job from this process."""
-        job = self._create(questions)
+        job = self._create()
         job.store.share(self._route.network)
         return job.store, driver.run_here(job, self._pool, lambda: self._stage(job.store))
 
-    def detach(self, questions: Questions) -> Store:
+    def detach(self) -> Store:
         """Hand the job to the cluster."""
-        job = self._create(questions)
+        job = self._create()
         self._stage(job.store)
         driver.detach(job, self._pool)
         return job.store

@@ -9,11 +9,14 @@ import logging
 from collections.abc import Iterator
 from typing import Any
 
+import dask
 from distributed import Client, Scheduler, Security, Worker
 from distributed.comm import inproc
 from distributed.utils import LoopRunner, silence_logging_cmgr
 
 LAST_TIMER_SECONDS = 0.01
+# Nobody sees these measurements, which take 3% of a core and interrupt the tasks for the GIL.
+UNWATCHED = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
 
 
 class _NoHttp:
@@ -62,9 +65,10 @@ def embedded_client(threads: int) -> Iterator[Client]:
         opened.callback(runner.stop)
         # Dask's batched streams log an error if the loop stops as their last timers fire.
         opened.callback(runner.run_sync, asyncio.sleep, LAST_TIMER_SECONDS)
-        scheduler = runner.run_sync(start_scheduler)
-        opened.callback(runner.run_sync, scheduler.close)
-        worker = runner.run_sync(start_worker, scheduler.address)
+        with dask.config.set(UNWATCHED):
+            scheduler = runner.run_sync(start_scheduler)
+            opened.callback(runner.run_sync, scheduler.close)
+            worker = runner.run_sync(start_worker, scheduler.address)
         # A kernel cannot be interrupted, so do not wait for one whose result nobody wants.
         opened.callback(runner.run_sync, worker.close, executor_wait=False)
         client = Client(

@@ -157,9 +157,11 @@ def _submit(client: Any, entry: str, calls: list[tuple[bytes, ...]], keys: list[
     The scheduler unpickles what it is sent. It gets only bytes and a name, so it needs neither
     hoc_dist, nor a store's library, nor the user's own modules.
     """
-    from dask import annotate
+    from dask import annotate, config
     from dask.task_spec import Task
 
     function = Task(None, pkgutil.resolve_name, f"hoc_dist.runtime.worker:{entry}")
-    with annotate(allow_other_workers=True):  # where `Watch` sends a task is only a preference
+    # Some tasks take a value for each node, and Dask's advice on that is of no use to our users.
+    unadvised = config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"})
+    with unadvised, annotate(allow_other_workers=True):  # `Watch`'s placing is only a preference
         return client.map(operator.call, [function] * len(calls), calls, key=keys, pure=False)

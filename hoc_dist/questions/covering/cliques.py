@@ -12,9 +12,9 @@ from hoc_dist.runtime.pool import Pool
 from hoc_dist.runtime.worker import check_wanted
 from hoc_dist.store.store import Store
 
-LOT = 256  # roots that are searched in one matrix of bits
-TASK_BITS = 2**26  # lots share a task until their matrices are this large together
-TASK_LOTS = 32
+SEARCH_ROOTS = 256  # roots that are searched in one matrix of bits
+TASK_BITS = 2**26  # searches share a task until their matrices are this large together
+TASK_SEARCHES = 32
 HELD_BYTES = 32 * 2**20  # past this a task only counts, for the limit is likely to be passed
 SEARCH_BYTES = 16 * 2**20
 
@@ -63,7 +63,7 @@ def split_graph(graph: Graph) -> Problem:
 
 
 def read_problem(store: Store, delta: float) -> Problem:
-    """Return the problem that `plan_task` kept, or split_graph it again."""
+    """Return the problem that `plan_task` kept, or work it out again."""
     entry = closeness.load(store, delta, "graph")
     if entry is None:
         return split_graph(closeness.read_graph(store, delta))
@@ -87,11 +87,11 @@ def plan_task(store: Store, delta: float) -> Search:
     graph, whole, roots = problem = read_problem(store, delta)
     closeness.save(store, delta, "graph", **graph._asdict(), whole=whole, roots=roots)
     spans, first, bits, widest = [], 0, 0, 0
-    for start in range(0, len(roots), LOT):
-        stop = min(start + LOT, len(roots))
+    for start in range(0, len(roots), SEARCH_ROOTS):
+        stop = min(start + SEARCH_ROOTS, len(roots))
         side = len(neighbourhood(graph, roots[start:stop]))
         bits, widest = bits + side**2, max(widest, side)
-        if bits >= TASK_BITS or stop - first >= TASK_LOTS * LOT or stop == len(roots):
+        if bits >= TASK_BITS or stop - first >= TASK_SEARCHES * SEARCH_ROOTS or stop == len(roots):
             spans.append((first, stop))
             first, bits = stop, 0
     known = known_blocks(problem)
@@ -100,8 +100,9 @@ def plan_task(store: Store, delta: float) -> Search:
 
 
 def search_bytes(vertices: int) -> int:
-    """Return the memory of a search among so many vertices: their matrix, and the stack."""
-    return vertices**2 // 4 + 512 * vertices + SEARCH_BYTES
+    """Return the memory of a search among so many vertices."""
+    two_bit_matrices, stack = vertices**2 // 4, 512 * vertices
+    return two_bit_matrices + stack + SEARCH_BYTES
 
 
 def search(problem: Problem, first: int, last: int) -> Iterator[Cliques]:
@@ -109,8 +110,8 @@ def search(problem: Problem, first: int, last: int) -> Iterator[Cliques]:
     graph, _, roots = problem
     rank = np.full(len(graph.weight), len(roots))
     rank[roots] = np.arange(len(roots))
-    for start in range(first, last, LOT):
-        stop = min(start + LOT, last)
+    for start in range(first, last, SEARCH_ROOTS):
+        stop = min(start + SEARCH_ROOTS, last)
         vertices = neighbourhood(graph, roots[start:stop])
         barred = rank[vertices] < start
         own = ~barred & (rank[vertices] < stop)

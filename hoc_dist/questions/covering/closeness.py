@@ -14,14 +14,14 @@ from hoc_dist.cutmetric import CutMetric, cut_metric
 from hoc_dist.cutmetric.base import Ranges, Tile
 from hoc_dist.errors import StoreError
 from hoc_dist.kernels.bits import pack, words
-from hoc_dist.kernels.bitset_graph import Graph, Piece, build, squeeze
+from hoc_dist.kernels.bitset_graph import BitTile, Graph, build, squeeze
 from hoc_dist.questions import cache
 from hoc_dist.results.covering import threshold
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.runtime.worker import check_wanted
 from hoc_dist.store.store import Store
 
-PIECES_BYTES = 256 * 2**20  # what a threshold task gathers before it writes, for several deltas
+GATHERED_BYTES = 256 * 2**20  # what a threshold task gathers before it writes, for several deltas
 NODE_BYTES = 160  # the arrays with an entry for each node or vertex
 TILE_OVERHEAD = 2000  # the Python objects of a tile that delta cuts through
 LINK_BYTES = 600  # those of a tile that is wholly within delta
@@ -33,7 +33,7 @@ Undecided = dict[float, np.ndarray]  # by delta, the tiles whose bounds lie on b
 class Thresholded(NamedTuple):
     """Some tiles at one delta. Those that are left out have no pair within it."""
 
-    pieces: dict[Tile, Piece]  # some pairs are within delta
+    mixed: dict[Tile, BitTile]  # some pairs are within delta
     full: list[Tile]  # all are
 
 
@@ -99,16 +99,16 @@ def prepare(store: Store, pool: Pool, deltas: Sequence[float]) -> int:
     c, ranges = cut_metric(store), tile_ranges(store, pool)
     if c.bands == 1:
         return tile_bytes(store)
-    piece_bytes = 8 * c.side * (words(c.side) + 1) + TILE_OVERHEAD
-    budget = min(PIECES_BYTES, pool.memory // 4)
+    mixed_bytes = 8 * c.side * (words(c.side) + 1) + TILE_OVERHEAD
+    budget = min(GATHERED_BYTES, pool.memory // 4)
     items, most = [], 0
     for lot, undecided in enumerate(_undecided(c, ranges, deltas)):
         parts = list(undecided.items())
-        each = piece_bytes * max(map(len, undecided.values()), default=1)
-        if store.manifest.on_demand:  # its bounds are loose, so most of those tiles leave no piece
+        each = mixed_bytes * max(map(len, undecided.values()), default=1)
+        if store.manifest.on_demand:  # its bounds are loose, so most of those tiles turn out empty
             each = min(each, budget // 4)
         step = max(1, min(len(parts), budget // each))
-        most = max(most, each * (step + 3))  # one delta's pieces are copied as they are written
+        most = max(most, each * (step + 3))  # one delta's tiles are copied as they are written
         items += [(store, lot, dict(parts[k : k + step])) for k in range(0, len(parts), step)]
     need, sizes = c.task_bytes() + most, Counter[float]()
     what = "the pairs within " + (f"delta {deltas[0]}" if len(deltas) == 1 else "these deltas")
@@ -129,15 +129,15 @@ def threshold_task(store: Store, lot: int, undecided: Undecided) -> dict[float, 
     for delta, entry in made.items():
         _save_lot(store, lot, delta, entry)
     return {
-        delta: 2 * LINK_BYTES * len(full) + sum(_graph_bytes(p, c.side) for p in pieces.values())
-        for delta, (pieces, full) in (found | made).items()
+        delta: 2 * LINK_BYTES * len(full) + sum(_graph_bytes(p, c.side) for p in mixed.values())
+        for delta, (mixed, full) in (found | made).items()
     }
 
 
-def _graph_bytes(piece: Piece, side: int) -> int:
-    """A piece's patterns and labels both ways round, in the three copies that storing takes."""
-    patterns = 8 * words(side) * (len(piece.bits) + int(piece.rows.max()) + 1)
-    return 3 * (patterns + 4 * side) + TILE_OVERHEAD
+def _graph_bytes(tile: BitTile, side: int) -> int:
+    """A tile's patterns and labels both ways round, in the three copies that storing takes."""
+    patterns, labels = 8 * words(side) * (len(tile.bits) + int(tile.rows.max()) + 1), 4 * side
+    return 3 * (patterns + labels) + TILE_OVERHEAD
 
 
 def _threshold(c: CutMetric, undecided: Undecided) -> dict[float, Thresholded]:
@@ -154,54 +154,54 @@ def _threshold(c: CutMetric, undecided: Undecided) -> dict[float, Thresholded]:
             if within.all():
                 found[delta].full.append(tile)
             elif within.any():
-                found[delta].pieces[tile] = squeeze(pack(within), values.shape[1])
+                found[delta].mixed[tile] = squeeze(pack(within), values.shape[1])
     return found
 
 
 def _save_lot(store: Store, lot: int, delta: float, entry: Thresholded) -> None:
-    pieces = entry.pieces.values()
-    labels = [piece.rows for piece in pieces] + [piece.columns for piece in pieces]
-    shapes = [(*tile, *piece.bits.shape) for tile, piece in entry.pieces.items()]
+    mixed = entry.mixed.values()
+    labels = [tile.rows for tile in mixed] + [tile.columns for tile in mixed]
+    shapes = [(i, j, *tile.bits.shape) for (i, j), tile in entry.mixed.items()]
     save(
         store,
         delta,
-        f"pieces-{lot}",
+        f"mixed-{lot}",
         full=np.array(entry.full, np.int64).reshape(-1, 2),
         shapes=np.array(shapes, np.int64).reshape(-1, 4),
         labels=np.concatenate([np.empty(0, np.uint16), *labels]),
-        bits=np.concatenate([np.empty(0, np.uint64), *(piece.bits.ravel() for piece in pieces)]),
+        bits=np.concatenate([np.empty(0, np.uint64), *(tile.bits.ravel() for tile in mixed)]),
     )
 
 
 def _load_lot(c: CutMetric, lot: int, delta: float) -> Thresholded | None:
-    entry = load(c.store, delta, f"pieces-{lot}")
+    entry = load(c.store, delta, f"mixed-{lot}")
     if entry is None:
         return None
     shapes = entry["shapes"]
     labels = np.split(entry["labels"], c.band_sizes()[shapes[:, :2].T.ravel()].cumsum())
     bits = np.split(entry["bits"], shapes[:, 2:].prod(axis=1).cumsum())
-    pieces = {
-        (i, j): Piece(labels[k], labels[len(shapes) + k], bits[k].reshape(shape))
+    mixed = {
+        (i, j): BitTile(labels[k], labels[len(shapes) + k], bits[k].reshape(shape))
         for k, (i, j, *shape) in enumerate(shapes.tolist())
     }
-    return Thresholded(pieces, [(i, j) for i, j in entry["full"].tolist()])
+    return Thresholded(mixed, [(i, j) for i, j in entry["full"].tolist()])
 
 
 def read_graph(store: Store, delta: float) -> Graph:
     """Return the graph at `delta`. Its nodes are store positions."""
     c, ranges = cut_metric(store), tile_ranges(store)
-    pieces: dict[Tile, Piece] = {}
+    mixed: dict[Tile, BitTile] = {}
     full = ranges[1] <= threshold(delta)
     for lot, undecided in enumerate(_undecided(c, ranges, [delta])):
         if undecided:
             entry = _load_lot(c, lot, delta) or _threshold(c, undecided)[delta]
-            pieces |= entry.pieces
+            mixed |= entry.mixed
             for i, j in entry.full:
                 full[i, j] = full[j, i] = True
-    return build(c.band_sizes().tolist(), full, dict(sorted(pieces.items())))
+    return build(c.band_sizes().tolist(), full, dict(sorted(mixed.items())))
 
 
 def graph_of(c: np.ndarray, delta: float) -> Graph:
     """Return the graph at `delta` of a small cut metric that is in memory."""
-    piece = squeeze(pack(c <= threshold(delta)), len(c))
-    return build([len(c)], np.zeros((1, 1), bool), {(0, 0): piece})
+    tile = squeeze(pack(c <= threshold(delta)), len(c))
+    return build([len(c)], np.zeros((1, 1), bool), {(0, 0): tile})

@@ -17,7 +17,9 @@ EDGE_BYTES = 200  # a pair of Python integers in a list, and the arrays that it 
 
 def influence_bytes(store: Store, blocks: int) -> int:
     """Return the memory that `influences` takes beside its result."""
-    return 8 * words(store.n) * (store.n + blocks) + 2 * store.n * store.chunk
+    row = 8 * words(store.n)
+    sources, members, one_band = row * store.n, row * blocks, 2 * store.n * store.chunk
+    return sources + members + one_band
 
 
 def influences(store: Store, delta: float, blocks: Sequence[np.ndarray], most: int) -> np.ndarray:

@@ -52,7 +52,8 @@ def overlap_function(
 def whole_bytes(store: Store) -> int:
     """Return the memory of a task that holds the whole cut metric and the steps of its nodes."""
     size = sample_size(store)
-    return 12 * size**2 if size else closeness.tile_bytes(store) + 12 * store.n**2
+    values, steps = 4 * (size or store.n) ** 2, 8 * (size or store.n) ** 2
+    return values + steps + (0 if size else closeness.tile_bytes(store))
 
 
 def _every_step(store: Store, pool: Pool) -> OverlapFunction:
