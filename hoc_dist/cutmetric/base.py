@@ -69,7 +69,7 @@ class CutMetric(ABC):
         """Return all of the symmetric metric."""
         c = np.empty((self.n, self.n), np.float32)
         for i in range(self.bands):
-            for j in range(i + 1):
+            for j in range(i, self.bands):
                 tile = c[self.band(i), self.band(j)] = self.symmetric_tile(i, j)
                 if i != j:
                     c[self.band(j), self.band(i)] = tile.T

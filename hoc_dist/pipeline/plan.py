@@ -13,6 +13,7 @@ from hoc_dist.cutmetric.restricted import LEAF_BYTES
 from hoc_dist.errors import InputError
 from hoc_dist.limits import MAX_CHUNKS, MAX_NODES, show_bytes, show_seconds
 from hoc_dist.questions.groups import finish, partition
+from hoc_dist.questions.groups.choosing import TOO_FINE
 from hoc_dist.questions.groups.source import Source
 from hoc_dist.questions.summary import Questions
 from hoc_dist.runtime.pool import Pool
@@ -237,6 +238,8 @@ def _groups_memory(store: Store, route: Route, questions: Questions, pool: Pool)
     if source.has_graph:
         search = neighbours.memory(route.network, source.settings)
         peaks.append(threads * search.task + search.shared)
+        if store.manifest.kind == "edges":  # its scales come from finer groups
+            peaks.append(partition.need(store, min(TOO_FINE * USUAL_GROUPS, store.n)))
     return max(peaks)
 
 
