@@ -6,7 +6,7 @@ python -m benchmarks.placing [quality] [speed]
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -67,11 +67,10 @@ def speed() -> Iterator[list[str]]:
         hoc_dist.cluster(points[:2000], **keywords).groups(30).place(points[:9])  # compiles
         with tempfile.TemporaryDirectory() as folder:
             clocks = [(time.perf_counter(), time.process_time())]
-            groups = hoc_dist.cluster(points[:100_000], store=f"{folder}/run", **keywords).groups(
-                30
-            )
+            store = f"{folder}/run"
+            groups = hoc_dist.cluster(points[:100_000], store=store, **keywords).groups(30)
             clocks.append((time.perf_counter(), time.process_time()))
-            placed = hoc_dist.open(f"{folder}/run").groups(30).place(points[100_000:])
+            placed = hoc_dist.open(store).groups(30).place(points[100_000:])
             clocks.append((time.perf_counter(), time.process_time()))
         (run, run_cpu), (placing, placing_cpu) = np.diff(clocks, axis=0)
         old, new = scores(groups, truth[:100_000])[0], scores(placed, truth[100_000:])[0]
@@ -85,11 +84,14 @@ def speed() -> Iterator[list[str]]:
         ]
 
 
-if __name__ == "__main__":
-    wanted = sys.argv[1:] or ["quality", "speed"]
+def main(wanted: Sequence[str] = ("quality", "speed")) -> None:
     if "quality" in wanted:
         header = ["data", "ARI", "shared", "outliers", "mean confidence"]
         table("Fitted / held-out rows", header, quality())
     if "speed" in wanted:
         header = ["features", "run", "placing", "share", "of processor time", "ARI fitted / placed"]
         table("10,000 rows placed in a run of 100,000", header, speed())
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or ("quality", "speed"))

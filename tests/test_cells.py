@@ -20,10 +20,11 @@ sc = pytest.importorskip("scanpy")
 pytestmark = pytest.mark.filterwarnings("ignore:::(anndata|scanpy)")
 
 
-@pytest.fixture(autouse=True)
-def strings(monkeypatch):
-    """With pandas 3, anndata writes names only if it is told to."""
-    monkeypatch.setattr(anndata.settings, "allow_write_nullable_strings", True)
+@pytest.fixture(autouse=True, scope="module")
+def strings():
+    """anndata 0.12 cannot write the strings of pandas 3, not even as names of cells."""
+    with pd.option_context("future.infer_string", False):
+        yield
 
 
 def cells(n=90):
@@ -57,14 +58,15 @@ def adata():
 
 def test_the_journey_from_cells_to_a_plot_and_a_file(adata, tmp_path):
     adata = adata.copy()
-    groups = hoc_dist.find_groups(adata)
+    groups = hoc_dist.find_groups(adata, 3)
     assert list(groups.ids) == list(adata.obs_names)
     assert adjusted_rand_score(adata.obs["type"], groups.labels) == 1
     kinds = [traits.labels[0].value for traits in groups.traits]
     for kind, traits in zip(kinds, groups.traits, strict=True):
         assert {feature.name[0] for feature in traits.features} == {kind[0]}
     groups.set_names(kinds)
-    groups.annotate(adata)
+    with pd.option_context("future.infer_string", True):  # what we write is safe either way
+        groups.annotate(adata)
     assert adata.obs["hoc"].tolist() == adata.obs["type"].tolist()
 
     colours = ["hoc", "hoc_second", "hoc_shared", "hoc_confidence", "hoc_outlier"]

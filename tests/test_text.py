@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from hoc_dist.cli import text
+from hoc_dist.results import text as plain
 from hoc_dist.results.groups import Groups, Scale
 from hoc_dist.results.levels import Level, Levels
 from hoc_dist.views.levels import about_level, offered
@@ -27,7 +28,7 @@ def level(blocks, shared, sampled=None):
     return Level(1.5, 1, 2, blocks, shared, sampled)
 
 
-@pytest.mark.parametrize("show", [text.groups, Groups._repr_html_])
+@pytest.mark.parametrize("show", [str, Groups._repr_html_])
 def test_doubts_come_first_and_lists_lead_with_typical_members(show):
     words = show(groups(is_outlier=np.arange(200) == 7, scales=(Scale(2, 1.0), Scale(6, 0.5))))
     assert "n99, n98, n97" in words and "n199, n198" in words
@@ -40,8 +41,8 @@ def test_doubts_come_first_and_lists_lead_with_typical_members(show):
 def test_no_line_is_too_long_and_none_holds_an_escape_code():
     found = groups()
     found.ids[99], found.ids[199] = "\x1b[2J", "long " * 100
-    lines = text.groups(found).splitlines()
-    assert max(map(len, lines)) <= text.LINE and all(line.isprintable() for line in lines)
+    lines = str(found).splitlines()
+    assert max(map(len, lines)) <= plain.LINE and all(line.isprintable() for line in lines)
     assert lines[1].endswith(f" and {100 - 1 - lines[1].partition('): ')[2].count(',')} more")
 
 
@@ -83,10 +84,11 @@ def table(tmp_path, monkeypatch):
 @pytest.mark.parametrize("command", ["run", "groups"])
 def test_the_groups_lead_and_each_next_step_gives_the_same_ones(cli, table, command):
     out = ("--out", "run.zarr") if command == "run" else ()
-    said = cli(command, "my data.csv", "--ignore", "truth", "--trials", 32, *out).stdout
+    result = cli(command, "my data.csv", "--ignore", "truth", "--trials", 32, *out)
+    said = result.stdout
     assert said.startswith("3 groups suggested") and "high x" in said
     assert "Not clusterable" not in said and "enough" not in said
-    assert ("auto chose" in said) == (command == "groups")
+    assert (said + result.stderr).count("auto chose") == (command == "groups")
     steps = [shlex.split(line)[1:] for line in said.partition("Next:\n")[2].splitlines()]
     assert steps[0][0] == "report"
     assert all(cli(*step).returncode == 0 for step in steps)

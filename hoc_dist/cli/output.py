@@ -13,6 +13,7 @@ from hoc_dist.api.run import Run
 from hoc_dist.cli import text
 from hoc_dist.pipeline.status import Status
 from hoc_dist.questions.summary import Answers
+from hoc_dist.results import text as plain
 from hoc_dist.results.covering import Covering
 from hoc_dist.results.groups import Groups
 from hoc_dist.results.groups_view import phrases
@@ -92,7 +93,7 @@ def levels(form: str, run: Run, found: Levels) -> None:
     elif form == "csv":
         _rows(LEVEL_KEYS, ([getattr(level, key) for key in LEVEL_KEYS] for level in found))
     else:
-        print(text.paragraphs(text.levels(found, run._store.n), text.after_levels(run, found)))
+        print(plain.paragraphs(text.levels(found, run._store.n), text.after_levels(run, found)))
 
 
 def coverings(form: str, found: Sequence[Covering]) -> None:
@@ -101,7 +102,7 @@ def coverings(form: str, found: Sequence[Covering]) -> None:
     elif form == "csv":
         _table(list(found))
     else:
-        print(text.paragraphs(*map(text.covering, found)))
+        print(plain.paragraphs(*map(plain.covering, found)))
 
 
 def groups(
@@ -119,7 +120,7 @@ def groups(
     else:
         words = [source] if isinstance(source, str) else source
         steps = text.after_groups(found, words) if words and not placed else ""
-        print(text.paragraphs(text.groups(found, placed), text.choice(found.run), steps))
+        print(plain.paragraphs(plain.groups(found, placed), steps))
 
 
 def summary(form: str, run: Run, answers: Answers, source: str | None = None) -> None:

@@ -3,16 +3,26 @@
 Every function takes `Groups`, whose module imports this one.
 """
 
+import re
 from typing import Any
 
 import numpy as np
 
-from hoc_dist.results.blocks import headline, shared_html, shared_sizes, typical_members
+from hoc_dist.results.blocks import (
+    headline,
+    node_titles,
+    ranked,
+    shared_html,
+    shared_sizes,
+    typical_members,
+)
 from hoc_dist.results.html import html_table
+from hoc_dist.results.traits import Traits
 from hoc_dist.wording import count, label
 
 NO_GROUPS = "These data show no more grouping than noise would."
 NOTEBOOK_ROWS = 25
+CAPTION = 22  # characters
 
 
 def verdict(groups: Any) -> str:
@@ -44,11 +54,33 @@ def group_names(groups: Any) -> list[str]:
     return [f"{g} {label(name)}" if name else str(g) for g, name in enumerate(names)]
 
 
-def phrases(groups: Any, most: int = 4) -> list[list[str]]:
+def known_traits(groups: Any) -> list[Traits]:
     """Return what sets each group apart. Groups that have lost their run may not know."""
     if groups.run is None and "traits" not in vars(groups):
-        return [[] for _ in range(groups.k)]
-    return [[label(text, 60) for text in traits.phrases(most)] for traits in groups.traits]
+        return [Traits()] * groups.k
+    return groups.traits
+
+
+def phrases(groups: Any, most: int = 4) -> list[list[str]]:
+    return [[label(text, 60) for text in traits.phrases(most)] for traits in known_traits(groups)]
+
+
+def captions(groups: Any) -> list[str]:
+    """Return a word or two for each group, to write beside its number in a picture.
+
+    It is the group's name, or else its first trait, or else its most typical member if that has a
+    name. It is empty if there is none of these.
+    """
+    found = []
+    for g, (name, traits) in enumerate(zip(groups.names, known_traits(groups), strict=True)):
+        features = (str(f) for f in traits.features if not f.name.startswith("column "))
+        labels = (x.value if x.value[0].isalpha() else "" for x in traits.labels)
+        texts = [name, *traits.words, *labels, *features]
+        if not any(texts) and len(groups.members[g]):
+            title = node_titles(groups)[ranked(groups, g)[0]]
+            texts.append(title if isinstance(title, str) and not re.search(r"\d", title) else "")
+        found.append(label(next(filter(None, texts), ""), CAPTION))
+    return found
 
 
 def mean_confidence(groups: Any) -> np.ndarray:
@@ -59,13 +91,13 @@ def mean_confidence(groups: Any) -> np.ndarray:
 
 def groups_html(groups: Any) -> str:
     shown = range(min(groups.k, NOTEBOOK_ROWS))
-    names, traits, sure = group_names(groups), phrases(groups), mean_confidence(groups)
+    names, traits, sure = group_names(groups), known_traits(groups), mean_confidence(groups)
     table = {
         "group": [names[g] for g in shown],
         "nodes": [f"{len(groups.members[g]):,}" for g in shown],
         "shared": [f"{size:,}" for size in shared_sizes(groups, len(shown))],
         "confidence": [f"{sure[g]:.2f}" for g in shown],
-        "set apart by": [", ".join(traits[g]) for g in shown],
+        "set apart by": [traits[g].summary(100) for g in shown],
         "members, most typical first": [typical_members(groups, g, 4) for g in shown],
     }
     table = {name: cells for name, cells in table.items() if any(cells)}

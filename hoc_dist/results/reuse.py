@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol, Self
 import numpy as np
 
 from hoc_dist.errors import InputError
+from hoc_dist.results import groups_view, text
 from hoc_dist.results.annotate import annotate
 from hoc_dist.results.traits import Traits
 from hoc_dist.wording import label
@@ -71,16 +72,20 @@ class Reuse:
         """For each group, the words, features and labels that set it apart from the rest."""
         return self._source("describing groups").traits(self)
 
+    def __str__(self) -> str:
+        return text.groups(self)
+
     def describe(self: Any) -> "pd.DataFrame":
-        """Return a table with a row for each group: its name, size, traits and exemplars."""
+        """Return a table with a row for each group: name, sizes, confidence, traits, exemplars."""
         import pandas as pd
 
         best = (self._ranked(group)[:3].tolist() for group in range(self.k))
         table = {
             "name": [name or "" for name in self.names],
-            "nodes": np.bincount(self.labels, minlength=self.k),
+            "nodes": list(map(len, self.members)),
             "shared": [int((self.counts[nodes] > 1).sum()) for nodes in self.members],
-            "traits": list(map(str, self.traits)),
+            "confidence": groups_view.mean_confidence(self).round(2),
+            "traits": list(map(str, groups_view.known_traits(self))),
             "exemplars": ["; ".join(label(self._titles[i]) for i in nodes) for nodes in best],
         }
         return pd.DataFrame(table).rename_axis("group")

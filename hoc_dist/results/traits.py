@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from hoc_dist.wording import label
+
 
 class Feature(NamedTuple):
     name: str
@@ -19,14 +21,14 @@ class Label(NamedTuple):
     share: float  # of the group
 
     def __str__(self) -> str:
-        return f"{self.column} {self.value} ({self.share:.0%})"
+        return f"{self.column} = {self.value} ({self.share:.0%})"
 
 
 class Traits(NamedTuple):
     """The words, features and labels that set one group apart, each with the best first.
 
     >>> print(Traits(("excel", "vba"), (Feature("age", -1.2),), (Label("site", "north", 0.9),)))
-    excel, vba, low age, site north (90%)
+    excel, vba; low age; site = north (90%)
     """
 
     words: tuple[str, ...] = ()
@@ -37,5 +39,22 @@ class Traits(NamedTuple):
         """The first few words and features, and the first label, as short texts."""
         return [*self.words[:most], *map(str, self.features[:most]), *map(str, self.labels[:1])]
 
+    def summary(self, width: int) -> str:
+        """As many of those as fit in `width` characters, on one line.
+
+        >>> genes = Feature("CD3D", 2), Feature("LYZ", -1), Feature("LCK", 1)
+        >>> Traits(features=genes).summary(40), Traits(features=genes).summary(20)
+        ('high CD3D, LCK; low LYZ', 'high CD3D; low LYZ')
+        """
+        texts = (self._line(*most) for most in ((4, 1), (3, 1), (2, 1), (3, 0), (2, 0), (1, 0)))
+        return next((text for text in texts if 0 < len(text) <= width), label(self._line(1), width))
+
+    def _line(self, most: int, labels: int = 1) -> str:
+        parts = {"": list(self.words[:most])}
+        for name, effect in self.features[:most]:
+            parts.setdefault("high " if effect > 0 else "low ", []).append(name)
+        texts = [start + ", ".join(names) for start, names in parts.items() if names]
+        return label("; ".join([*texts, *map(str, self.labels[:labels])]), 1000)
+
     def __str__(self) -> str:
-        return ", ".join(self.phrases())
+        return self._line(4)

@@ -10,7 +10,7 @@ from matplotlib.patches import Circle
 
 from hoc_dist.results.blocks import Blocks, noun
 from hoc_dist.results.groups import Groups
-from hoc_dist.results.groups_view import group_names
+from hoc_dist.results.groups_view import captions
 from hoc_dist.views.colours import COLOURS, INK, Colouring
 from hoc_dist.views.diagrams import WIDTH, sharing, splits
 from hoc_dist.views.figures import style
@@ -50,8 +50,9 @@ def draw_splits(
     colours = [np.array(COLOURS)[paint.colours] for paint in paints]
     for row, (lefts, widths, ribbons, spans) in enumerate(splits(scales, order)):
         ax.barh(row, widths, BAR, lefts, color=colours[row])
-        for g, name in enumerate(group_names(scales[row])):
-            fitting = (text for text in (name, str(g)) if 4.8 * len(text) < widths[g] * across)
+        for g, caption in enumerate(captions(scales[row])):
+            texts = f"{g} {caption}".strip(), str(g)
+            fitting = (text for text in texts if 4.8 * len(text) < widths[g] * across)
             ink = style.ink_on(colours[row][g])
             ax.text(lefts[g] + widths[g] / 2, row, next(fitting, ""), size=7.5, c=ink, **CENTRED)
         y, outlines = row - 1 + BAR / 2 + (1 - BAR) * t, []

@@ -159,8 +159,8 @@ def _key(result: Blocks, paint: Colouring) -> list[Line2D]:
     if len(coloured) > MAX_KEYED:
         marks = [_mark(PALETTE[0], f"in one {word}\n(colours repeat)")]
     else:
-        given = result.names if isinstance(result, Groups) else [None] * len(result.members)
-        names = {i: f"{i} {label(given[i], 24)}" if given[i] else f"{word} {i}" for i in coloured}
+        given = groups_view.captions(result) if isinstance(result, Groups) else []
+        names = {i: f"{i} {given[i]}" if given and given[i] else f"{word} {i}" for i in coloured}
         marks = [
             _mark(COLOURS[paint.colours[i]], f"{name} ({len(result.members[i]):,})")
             for i, name in names.items()

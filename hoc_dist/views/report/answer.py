@@ -6,7 +6,7 @@ from hoc_dist.results.groups import Groups
 from hoc_dist.results.groups_view import other_ks
 from hoc_dist.results.levels import Levels
 from hoc_dist.views.levels import about_level, offered
-from hoc_dist.wording import block_names, count
+from hoc_dist.wording import count
 
 
 def title(groups: Groups) -> str:
@@ -34,8 +34,8 @@ def about_groups(groups: Groups) -> str:
         sentences.append(f"{count(outliers, 'node')} {verb} no group.")
     if groups.suggested:
         sentences.append("Their number comes from the data.")
-    if others := sorted(other_ks(groups)):
-        sentences.append(f"Also worth a look: k = {block_names(others)}.")
+    if other_ks(groups):
+        sentences.append("The buttons show other numbers worth a look.")
     return " ".join(sentences)
 
 

@@ -3,7 +3,7 @@
 const FIRST_CARDS = 24;
 
 function memberList(members, size, lines = 3) {
-  const long = members.some((member) => member.length > 16);
+  const long = members.some((member) => member.length > 15 || / .* /.test(member));
   const list = (some, end = "") => (long
     ? element("ul", some.map((member) => Object.assign(element("li", member), { title: member })), "members")
     : element("p", some.join(", ") + end, "members"));
@@ -53,7 +53,7 @@ function showCards(view, focusOn, most = FIRST_CARDS) {
     shown.length < view.cards.length ? element("span", more, "buttons") : cutNote(shown.length, view.totals.cards, `${view.noun}s`),
   );
   const [outliers, who] = view.outlying ?? [0];
-  byId("outliers").replaceChildren(...(outliers ? [element("b", `${count(outliers, "outlier")}, which fit no group:`), ...memberList(who, outliers, 5)] : []));
+  byId("outliers").replaceChildren(...(outliers ? [element("b", `${count(outliers, "outlier")}, far from every group:`), ...memberList(who, outliers, 5)] : []));
 }
 
 /** Fill a section's table. A cell is text, elements or a number. */

@@ -29,6 +29,7 @@ for (const view of data.views) view.outliers = new Set(view.outliers);
 
 const colourOf = (view, block) => data.colours[view.colours[block]];
 const nameOf = (view, block) => (view.names?.[block] ? `${block} ${view.names[block]}` : `${block}`);
+const captioned = (view, block) => `${block} ${view.names?.[block] ?? view.cards[block]?.caption ?? ""}`.trim();
 const blocksOf = (view, node) => view.shared[node]?.[1] ?? [view.homes[node]];
 
 function describe(view, node) {
@@ -56,7 +57,7 @@ function tinted(made, colour) {
 }
 
 const chip = (text, colour, className = "", tag = "span") => tinted(element(tag, text, `chip ${className}`), colour);
-const blockChip = (view, block) => chip(nameOf(view, block), colourOf(view, block));
+const blockChip = (view, block) => chip(captioned(view, block), colourOf(view, block));
 
 // Plotly reads some HTML in every label.
 const plain = (text) => text.replace(/[&<>]/g, (mark) => `&#${mark.charCodeAt(0)};`);

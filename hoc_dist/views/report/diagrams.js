@@ -30,9 +30,7 @@ function drawSplits(current, choose) {
     });
     const bars = lefts.flatMap((left, group) => {
       const [fill, width] = [colourOf(view, group), Math.max(WIDTH * widths[group], 0.7)];
-      const about = [nameOf(view, group), `${group}`];
-      const trait = view.cards[group]?.traits[0];
-      if (trait && !view.names[group]) about.unshift(`${group}: ${trait}`);
+      const about = [captioned(view, group), `${group}`];
       const text = about.find((candidate) => 6.6 * candidate.length + 2 <= width) ?? "";
       return [
         shape("rect", { x: x(left), y, width, height: BAR, rx: 2, fill }, tip(`group ${about[0]}`)),
@@ -67,7 +65,7 @@ function drawSharing(view) {
     const fill = colourOf(view, block);
     const size = places.length > 60 ? 9 : 11;
     return [
-      shape("circle", { cx, cy, r: SIDE * radii[block], fill, stroke: "#fff" }, tip(`${view.noun} ${nameOf(view, block)}`)),
+      shape("circle", { cx, cy, r: SIDE * radii[block], fill, stroke: "#fff" }, tip(`${view.noun} ${captioned(view, block)}`)),
       shape("text", { x: cx, y: cy, fill: inkOn(fill), "font-weight": 700, "font-size": size }, block),
     ];
   });

@@ -121,8 +121,7 @@ function mapLabels(state, drawn, size) {
     pixels * Math.abs(map.x[node] - map.x[other]) > 3.8 * (text.length + length + 1) || pixels * Math.abs(map.y[node] - map.y[other]) > 17,
   );
   return middles(state, drawn).flatMap(([block, node]) => {
-    const word = view.names?.[block] ?? (few && view.cards[block]?.word);
-    const text = [word && `${block} ${word}`, `${block}`].find((candidate) => candidate && isFree(node, candidate));
+    const text = [(few || view.names?.[block]) && captioned(view, block), `${block}`].find((candidate) => candidate && isFree(node, candidate));
     if (!text) return [];
     taken.push([node, text.length]);
     return [label(node, `<b>${plain(text)}</b>`, look)];
@@ -171,7 +170,7 @@ function mapKey({ view, labelling, paint }) {
     key.push({ text: "alone", colour: GREY, name: "alone", holds: (node) => alone(view.homes[node]) });
   }
   view.cards.forEach((card, block) => {
-    const about = view.names?.[block] ?? card.traits?.slice(0, 3).join(", ");
+    const about = view.names?.[block] ?? card.about;
     const text = about ? `${block}: ${about}` : `${view.noun} ${block} (${number(card.size)})`;
     if (!alone(block)) key.push({ text, colour: colourOf(view, block), ...blockFocus(view, block) });
   });

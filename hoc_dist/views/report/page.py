@@ -32,7 +32,7 @@ from hoc_dist.views.levels import sample_note
 from hoc_dist.views.report import answer
 from hoc_dist.views.report.contents import Contents, Request
 from hoc_dist.views.report.payload import View, payload
-from hoc_dist.wording import count, label
+from hoc_dist.wording import label
 
 SCRIPTS = ("data.js", "map.js", "plots.js", "diagrams.js", "cards.js", "page.js")
 MAX_SPLIT = 300  # groups in a row of the picture of splits
@@ -107,8 +107,9 @@ def _about_groups(groups: Groups) -> str:
     if np.isfinite(groups.threshold):
         about += f" It is shared with any other where its strength reaches {groups.threshold:.0%}."
     scores = {scale.k: scale.score for scale in groups.scales}
-    if groups.k in scores and len(scores) > 1:
-        about += f" The score of {count(groups.k, 'group')} is {scores[groups.k]:.2f}, out of 1."
+    if groups.structured and groups.k in list(scores)[1:]:
+        best, score = groups.scales[0]
+        about += f" This k scores {scores[groups.k]:.2f}, against {score:.2f} for k = {best}."
     return about
 
 

@@ -27,6 +27,7 @@ MAX_ID = 200  # characters
 MAX_ROWS = 200  # cards, or rows of a table
 MAX_LISTED = 6  # blocks named for one node
 LISTED, SMALL = 20, 300  # nodes in a list, unless the run has no more than so many
+KEY_WIDTH = 30  # characters that describe a group in the map's key
 GRID = 20_000  # coordinates are whole numbers up to this
 
 Titles = Sequence[Hashable]
@@ -194,10 +195,10 @@ def _cards(result: Blocks, titles: Titles) -> list[dict[str, Any]]:
 def _about_groups(groups: Groups, cards: list[dict[str, Any]], titles: Titles) -> dict[str, Any]:
     """Add to the cards what only groups know, and return the rest of that."""
     traits, sure = groups_view.phrases(groups, 5), groups_view.mean_confidence(groups)
+    captions, known = groups_view.captions(groups), groups_view.known_traits(groups)
     for g, card in enumerate(cards):
         card.update(traits=traits[g], confidence=round(float(sure[g]), 2))
-        if traits[g] and groups.traits[g].words:
-            card["word"] = traits[g][0]
+        card.update(caption=captions[g], about=known[g].summary(KEY_WIDTH) or captions[g])
     outliers = np.flatnonzero(groups.is_outlier)
     return {
         "names": {g: label(name) for g, name in enumerate(groups.names) if name},
