@@ -15,9 +15,9 @@ KINDS = ("points", "matrix", "edges", "cut-metric")
 WEIGHTS = ("distance", "strength", "similarity")
 SYMMETRIZE = ("max", "min", "mean")
 INPUT_FORMATS = (
-    *("csv", "excel", "parquet", "arrow", "json", "arff", "word2vec"),
+    *("csv", "excel", "parquet", "arrow", "json", "brackets", "arff", "word2vec"),
     *("npy", "npz", "zarr", "h5ad", "mtx", "phylip"),
-    *("graphml", "gexf", "gml", "pajek", "sif", "edgelist"),
+    *("graphml", "gexf", "gml", "pajek", "sif", "edgelist", "adjlist"),
 )
 
 _CHOICES: dict[str, tuple[str, ...]] = {

@@ -1,6 +1,8 @@
 """Input that could be misread draws a doubt whose advice settles it. Clean input draws none."""
 
+import html
 import itertools
+import shlex
 
 import networkx as nx
 import numpy as np
@@ -59,7 +61,11 @@ ADVICE = [
      dict(zip(PATH, [.5, .7, .9, .1], strict=True))),
     ("sample1,sample2,distance/a,b,2/a,c,7/b,c,4", {}, "--kind matrix", TRIANGLE),
     ("a,b,2/a,c,7/b,c,4", {}, "--kind matrix", TRIANGLE),
-    ("a→b→2/b→c→4/a→c→7", {"kind": "edges"}, "--kind matrix", TRIANGLE),
+    (",Var1,Var2,value/1,b,a,2/2,c,a,7/3,c,b,4", {}, "--kind edges",
+     {("a", "b"): 2, ("a", "c"): 7, ("b", "c"): 4}),
+    ("4/1 2/1 3/2 3/3 4", {"kind": "edges"}, "--skip-first 1", PATH),
+    ("1 2 3 4/2 3/3 4/4 1/5 1", {"kind": "edges"}, "--input-format adjlist",
+     dict.fromkeys(map(tuple, ["12", "13", "14", "15", "23", "34"]), 1)),
     ("a,b,2/b,c,4/c,d,1", {}, "--kind edges", {("a", "b"): 2, ("b", "c"): 4, ("c", "d"): 1}),
     ("a,b,2/b,c,4", {"kind": "matrix"}, "--kind edges", {("a", "b"): 2, ("b", "c"): 4}),
     ("p1,p2,text,lab,all/a,b,1,2,3/b,c,4,5,6", {"kind": "edges"}, "--weight-column 'all'",
@@ -70,12 +76,22 @@ ADVICE = [
     ("subject no.,x,y/3,1.5,2.5/9,2,1/4,9,8.5/6,8.5,9", {}, "--id 'subject no.'", XY),
     ("4711,1.5,2.5/815,2,1/9001,9,8.5/1234,8.5,9", {}, "--id 1", XY),
     ("day,x,y/20240105,1.5,2.5/20240106,2,1/20231230,9,8.5/20240301,8.5,9", {}, "--id 'day'", XY),
+    ("studentid,x,y/7,1.5,2.5/9,2,1/4,9,8.5/12,8.5,9", {}, "--id 'studentid'", XY),
+    ("n,month,x,y/a,202401,1.5,2.5/b,202401,2,1/c,202312,9,8.5/d,202403,8.5,9", {},
+     "--ignore 'month'", XY),
+    ("x,y,t/1.5,2.5,1704412800/2,1,1704499200/9,8.5,1704585600/8.5,9,1704672000", {},
+     "--id 't'", XY),
+    ("x,y,z/1.5,2.5,3.1/2,1,-999/9,8.5,2.2/8.5,9,4", {}, "--ignore 'z'", XY),
     ("n,store_id,x,y/a,7,1.5,2.5/b,7,2,1/c,9,9,8.5/d,2,8.5,9", {}, "--ignore 'store_id'", XY),
     ("x,y,label1,label2/1.5,2.5,0,1/2,1,1,0/9,8.5,0,0/8.5,9,1,1", {}, "--ignore 'label*'", XY),
     # A node that is none.
     ("Wavelength,400.5,402.1,403.7/a,0.15,0.21,0.3/b,0.14,0.2,0.22/c,0.91,0.55,0.72", {},
      "--header", [[.15, .21, .3], [.14, .2, .22], [.91, .55, .72]]),
     ("cm-1,3999.6,3997.7/a,1.5,2.5/b,2,1/c,9,8.5/d,8.5,9", {}, "--header", XY),
+    ("dose,0.1,10/a,1.5,2.5/b,2,1/c,9,8.5/d,8.5,9", {}, "--header", XY),
+    ("pH,4.5,7/s1,1.5,2.5/s2,2,1/s3,9,8.5/s4,8.5,9", {}, "--header", XY),
+    ("Array,8812,1033/a,1.5,2.5/b,2,1/c,9,8.5/d,8.5,9", {}, "--header", XY),
+    ("n,x,y/a,1.5,2.5/b,2,1/c,9,8.5/d,8.5,9/Median,5.25,5.5", {}, "--skip-last 1", XY),
     ("x,y/1.5,2.5/2,1/9,8.5/8.5,9/21,21", {}, "--skip-last 1", XY),
     ("n,x,y/Summe,21,21/a,1.5,2.5/b,2,1/c,9,8.5/d,8.5,9", {}, "--skip-first 1", XY),
     ("n,x,y/a,1.5,2.5/b,2,1/c,9,8.5/d,8.5,9/Ø,5.25,5.25", {}, "--skip-last 1", XY),
@@ -119,10 +135,11 @@ def test_advice_leads_to_the_right_result_and_no_further_doubt(text, settings, a
         ("a,400.5,402.1/b,0.1,0.2/c,0.3,0.1/d,0.2,0.2", {"header": False, "standardize": True}),
         ("GeneID,x/7,1.5/9,2.5/4,0.5", {"features": "GeneID:x"}),
         ("987/1.203/12.450", {"decimal": "."}),
+        ("a up b/c down d", {"kind": "edges", "source": 1, "target": 3, "header": False}),
     ],
 )
 def test_saying_that_it_was_meant_settles_a_doubt(text, settings):
-    assert len(read(table(text)).notes) > 1
+    assert len(read(table(text), kind="edges" if "source" in settings else None).notes) > 1
     assert len(read(table(text), **settings).notes) == 1
 
 
@@ -151,11 +168,52 @@ def test_pairs_whose_self_pairs_are_100(kind):
     assert blocks(network, 9) == [["g0", "g1"], ["g2", "g3"]]
 
 
-def test_a_warning_is_printed_though_quiet_and_stays_with_the_run(cli, tmp_path):
-    text = "PatientID,x,y/101,1.5,2.5/117,2,1/104,9,8.5/130,8.5,9"
-    done = cli("run", table(text), "--out", tmp_path, "--trials", 2, "-q")
-    assert done.returncode == 0 and "--id 'PatientID'" in done.stderr
-    assert "PatientID" in hoc_dist.open(tmp_path).notes[1]
+@pytest.mark.parametrize(
+    ("text", "flags", "advice"),
+    [
+        ("PatientID,x,y/101,1.5,2.5/117,2,1/104,9,8.5/130,8.5,9", "", "--id 'PatientID'"),
+        ("a→b→1/b→c→2/a→c→9", "--kind edges --method complete", "--kind matrix"),
+    ],
+)
+def test_a_doubt_is_printed_though_quiet_and_is_in_the_report(text, flags, advice, cli, tmp_path):
+    store, page = tmp_path / "run.zarr", tmp_path / "report.html"
+    command = ("run", table(text), "--out", store, "--trials", 2, "-q", *flags.split())
+    done = cli(*command)
+    assert done.returncode == 0 and done.stderr.count(advice) == 1
+    assert cli("report", store, "--out", page).returncode == 0
+    assert done.stderr.strip() in html.unescape(page.read_text(encoding="utf-8"))
+    done = cli(*command, "--overwrite", *shlex.split(advice))
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_line_of_counts_is_no_edge_and_no_point(weighted):
+    rows = [[i, i * i % 17 + 20, *[i / 4] * weighted] for i in range(12, 0, -1)]
+    text = "/".join(" ".join(map(str, row)) for row in rows)
+    for counts, kind in (("20 12", "edges"), (f"12 {2 + weighted}", "points")):
+        data, expected = table(f"{counts}/{text}"), values(read(rows, kind=kind))
+        network = read(data, kind=kind)
+        if not weighted:
+            network = follow(data, network.notes[1], "--skip-rows 1", kind=kind)
+        found = values(network)
+        if kind == "edges":
+            found = {(int(a), int(b)): weight for (a, b), weight in found.items()}
+        assert found == expected
+
+
+def test_whole_numbers_that_never_repeat_in_a_small_range_are_ids():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.integers(1000, size=(400, 3)), columns=[*"xyz"])
+    assert len(read(frame).notes) == 1
+    assert "--id 'y'" in warning(frame.assign(y=rng.permutation(1000)[:400]))
+
+
+def test_two_columns_of_categories_are_no_list_of_pairs():
+    rng = np.random.default_rng(0)
+    answers = rng.choice(["yes", "no"], size=(2, 40))
+    frame = pd.DataFrame({"before": answers[0], "after": answers[1], "age": rng.normal(size=40)})
+    network = read(as_file(frame.to_csv()))
+    assert len(network.notes) == 1 and values(network) == frame[["age"]].to_numpy().tolist()
 
 
 @pytest.mark.parametrize(
@@ -179,6 +237,17 @@ def test_a_warning_is_printed_though_quiet_and_stays_with_the_run(cli, tmp_path)
         ("a pp b c/c pd d/e", [*"abcde"], {"ab": 1, "ac": 1, "cd": 1}),
         ("a→likes→b/b→knows→c/c→likes→a", [*"abc"], {"ab": 1, "bc": 1, "ac": 1}),
         ("a,x,red/b,x,blue/b,y,red", [*"axby"], {"ax": 1, "bx": 1, "by": 1}),
+        ("year,seller,buyer,t/2020,a,b,4/2020,b,c,5", [*"abc"], {"ab": 4, "bc": 5}),
+        ("0 7 8 .5/1 8 9 .7/2 9 7 .9", [*"789"], {"78": 0.5, "89": 0.7, "79": 0.9}),
+        ("a 2 b/b 3 c", [*"abc"], {"ab": 2, "bc": 3}),
+        ("[[1.5 2. ]/ [4.  5. ]]", [0, 1], [[1.5, 2], [4, 5]]),
+        ("(1.5, 2, 3)/(4, 5, 6)", [0, 1], [[1.5, 2, 3], [4, 5, 6]]),
+        ("array([[1.5, 2],/  [4, 5]], dtype=float32)", [0, 1], [[1.5, 2], [4, 5]]),
+        ('[{"id":"a","m":{"x":1},"n":5},{"id":"b","m":{"x":2},"n":9}]', [*"ab"], [[1, 5], [2, 9]]),
+        ("doc,n,v/a,10,0.5;0.1/b,90,0.1;0.0", [*"ab"], [[0.5, 0.1], [0.1, 0]]),
+        ("d,n,v/a,1,\"['0.5', '1']\"/b,9,\"['0.1', '0']\"", [*"ab"], [[0.5, 1], [0.1, 0]]),
+        ("#1.2/3→1/Name→About→s/a→na→1/b→na→4/c→na→2", [*"abc"], [[1], [4], [2]]),
+        ("n,x/a,\u20130.5/b,\u22121", [*"ab"], [[-0.5], [-1]]),
         ("é,b,1/c,e\u0301,2", [*"ébc"], {"bé": 1, "cé": 2}),
     ],
 )
@@ -207,6 +276,13 @@ def test_phylip_names_may_be_paths(start):
         ("a,b,1/b,c,/c,d,1", {"kind": "edges", "weights": "similarity"}, "line 2"),
         ("a,b,1/a,c,2/b,c,1/a,b,3", {"kind": "matrix"}, "another value"),
         ("n,x/é,1/e\u0301,2", {}, "repeated"),
+        ("[[1.5 2 ... 3]/ [4 5 ... 6]]", {}, "numpy.save"),
+        ("[[1, 2]/ [4, 5, 6]]", {}, "line 2 has 3 values"),
+        ("[[[1, 2], [3, 4]], [[5, 6], [7, 8]]]", {}, "dimensions"),
+        ("c x/p edge 3 2/e 1 2/e 2 3", {"kind": "edges"}, "DIMACS"),
+        ("DL n=3/format = edgelist1/data:/1 2", {"kind": "edges"}, "UCINET"),
+        ("1 a/2 b/#/1 2", {"kind": "edges"}, "TGF"),
+        ("nodedef>name/a/b/edgedef>n1,n2/a,b", {"kind": "edges"}, "GDF"),
         ("a,[1.5,2,3]/b,[4,5,6]", {}, "in quotes"),
     ],
 )
@@ -295,4 +371,10 @@ def test_the_public_data_draws_only_the_doubts_that_are_true(shared):
         labelled = {"ignore": "label*"} if ".csv" in path.name else {}
         doubts[path.stem] = read(path, **settings.get(path.name, labelled)).notes[1:]
     assert len(doubts) > 50
-    assert {name: [note[:24] for note in notes] for name, notes in doubts.items() if notes} == {}
+    assert {name: [note[:20] for note in notes] for name, notes in doubts.items() if notes} == {
+        "celegans_herm_edgelist": ["ignored 48 self-loop", "merged 752 edges tha"],
+        "journal_citations": ["ignored the diagonal"],
+        "morse_dissimilarity": ["ignored the diagonal"],
+        "emotions": ["the features are on "],  # beats a minute beside shares of 1
+        "uci_wine": ["the features are on "],  # proline in the hundreds, phenols below 1
+    }

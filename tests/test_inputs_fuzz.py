@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hoc_dist.errors import InputError
+from hoc_dist.inputs.formats import TEXT
 from tests.reading import as_file, read, values
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -46,15 +47,30 @@ SOUND = [
     "a b {'weight': 2}\nb c {}\n",
     "  3\na\nb c       2\nd         7\n 4\n",
     "3\na 0 2 7\nb 2 0 4\nc 7 4 0\n",
+    "3\nS. typhi\nE. coli\t0.125\n./b\tNA\t0.750\n",
+    'doc,n,v\na,1,"[0.0, 0.1]"\nb,2,"[1.5, 2]"\nc,2,"[1, 3]"\n',
+    "a,b,2\na,c,7\nb,c,4\n",
+    "[[1.5, 2],\n [4, 5],\n [0, 1]]\n",
+    '[{"id": "a", "m": {"x": 1}, "v": [1, 2]},\n{"id": "b", "m": {"x": 2}, "v": [3, 4]}]',
+    '{"x": {"a": 1, "b": 2}, "y": {"a": 3, "b": 5}}',
+    '{"nodes": [{"id": "a"}, "b"], "links": [{"source": "a", "target": 1, "weight": 2}]}',
+    "@relation r\n@attribute x real\n@attribute 'c d' {a,b}\n@data\n1,a\n{0 2, 1 b}\n",
+    '*Vertices 3\n1 "a b"\n2 c\n*Arcs\n1 2 2\n*Edgeslist\n1 2 3\n*Matrix\n0 1 0\n',
+    'graph [\nnode [ id 0 label "a" ]\nnode [ id 1 ]\nedge [ source 0 target 1 weight 2 ]\n]\n',
+    "a pp b c\nc pd d\ne\n",
+    '3 2\nthe 0.1 0.2\n" 0.3 0.4\n, 0.5 0.1\n',
 ]
 SETTINGS = st.fixed_dictionaries(
-    {"kind": st.sampled_from([None, "points", "matrix", "cut-metric", "edges"])}
+    {"kind": st.sampled_from([None, None, "points", "matrix", "cut-metric", "edges"])}
 ).flatmap(
     lambda kind: st.sampled_from(
-        [{}] * 8
+        [{}] * 20
         + [{"header": True}, {"header": False}, {"skip_rows": 1}, {"id": "a"}, {"ignore": "1"}]
         + [{"directed": True}, {"symmetrize": "min"}, {"weights": "strength"}, {"decimal": ","}]
-        + [{"pca": 1, "standardize": True}, {"input_format": "phylip"}]
+        + [{"pca": 1, "standardize": True}, {"weights": "similarity"}, {"transpose": True}]
+        + [{"skip_first": 1}, {"skip_last": 1}, {"features": "2:3"}, {"source": 2}, {"key": "x"}]
+        + [{"weight_column": 3}, {"ids": [*"abc"]}]
+        + [{"input_format": known.name} for known in TEXT if known.name != "mtx"]
     ).map(lambda more: kind | more)
 )
 
@@ -64,7 +80,7 @@ def damaged(draw):
     text = draw(st.sampled_from(SOUND))
     for _ in range(draw(st.integers(1, 3))):
         at = draw(st.integers(0, len(text)))
-        patch = draw(CELLS | st.sampled_from(",; \n") | st.characters(codec="utf-8"))
+        patch = draw(CELLS | st.sampled_from(",; \n[]{}:'") | st.characters(codec="utf-8"))
         text = text[:at] + patch + text[at + draw(st.integers(0, 3)) :]
     return text
 

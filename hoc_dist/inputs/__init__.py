@@ -15,7 +15,6 @@ from hoc_dist.inputs.checks import Context
 from hoc_dist.inputs.display import ATTACHMENT, pack_columns
 from hoc_dist.inputs.files import from_file, read_id_file
 from hoc_dist.inputs.objects import from_object
-from hoc_dist.inputs.sources import service
 from hoc_dist.network import Network
 from hoc_dist.reading import Reading
 
@@ -28,7 +27,6 @@ def read_network(
     *,
     memory: int | None = None,
     storage_options: dict[str, Any] | None = None,
-    options_for: str | os.PathLike[str] | None = None,
 ) -> Network:
     """Read and check the input of a run. `data` is never changed, and shares no memory with it.
 
@@ -43,9 +41,6 @@ def read_network(
         The bytes that reading may use. Where the shape is known, nothing is loaded past it.
     storage_options
         For fsspec, if `data` is a URL.
-    options_for
-        The run's store. If it is remote, `storage_options` only reach an input on the same kind of
-        service.
 
     Returns
     -------
@@ -66,9 +61,6 @@ def read_network(
     >>> network.rows.tolist(), network.notes[0]
     ([1, 2, 0], 'read 3 nodes as points with 2 features; ids are row numbers from 0')
     """
-    store = "file" if options_for is None else service(os.fsdecode(options_for))
-    if store != "file" and isinstance(data, str) and service(data) != store:
-        storage_options = None
     return _read(data, Context(reading, memory), storage_options or {})
 
 

@@ -16,6 +16,7 @@ LARGEST = 1e30
 SYMMETRY_TOLERANCE = 1e-6
 BLOCK_VALUES = 2**20
 _BYTES_PER_EDGE = 72  # at the peak, while the ends are numbered or repeated pairs are merged
+_BYTES_PER_NAME = 130  # a short Python string, and its entries in a list and a set
 _MOST_OTHER_LINES = 1000  # titles, comments and the like
 
 Place = Callable[[int, int], str]
@@ -60,6 +61,10 @@ class Context:
 
     def check_edges(self, edges: int) -> None:
         self.check_memory(_BYTES_PER_EDGE * edges, f"reading {edges:,} edges", "use fewer edges")
+
+    def hold_names(self, names: int) -> None:
+        self.check_memory(_BYTES_PER_NAME * names, f"reading {names:,} names")
+        self.held += _BYTES_PER_NAME * names
 
     def check_rows(self, rows: int) -> None:
         """Refuse a table of so many rows before it is parsed."""

@@ -118,7 +118,7 @@ def _as_pairs(
         at = np.searchsorted(pairs, wanted).clip(max=len(pairs) - 1)
         return np.where(pairs[at] == wanted, values[at], np.nan)
 
-    return Pairs(n, values, between, context, lambda edges: np.divmod(pairs[edges], n), loops)
+    return Pairs(n, values, between, context, loops)
 
 
 def _merge_repeats(

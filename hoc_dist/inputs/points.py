@@ -18,6 +18,8 @@ from hoc_dist.limits import MAX_FEATURES
 from hoc_dist.network import Network
 from hoc_dist.wording import count
 
+_BYTES_PER_NODE = 80  # its number as a Python int, and the arrays that sort the rows
+
 
 def points_network(
     array: Any,
@@ -113,6 +115,7 @@ def _check_memory(array: Any, sparse: bool, context: Context) -> None:
         need = max(need, one_copy + 16 * n * d)  # scaled in float64, and sorted again
         if sparse:
             way_out = "drop --standardize, which makes sparse points dense"
+    need += _BYTES_PER_NODE * n
     if reading.pca:
         need += pca_memory(n, d, reading.pca, sparse and not reading.standardize)
     context.check_memory(need, f"reading {n:,} x {d:,} points", way_out)

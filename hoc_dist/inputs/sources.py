@@ -24,7 +24,6 @@ from hoc_dist.wording import listing
 
 _MOST_LAYERS = 3  # of packing; an archive can be made to hold itself
 _PART = 2**22  # bytes that are read at a time
-_SERVICES = {"s3a": "s3", "https": "http", "gcs": "gs", "abfss": "abfs", "az": "abfs"}
 _NETWORK_LIBRARIES = ("aiohttp", "botocore", "aiobotocore", "azure", "gcsfs", "requests", "urllib3")
 _PASSING_ERRNOS = (errno.EIO, errno.ESTALE, errno.EHOSTUNREACH, errno.ENETUNREACH)
 _PAPERWORK = re.compile(r"(^|/)(__macosx/|\.|readme|licen[cs]e|citation)|/$", re.I)
@@ -54,16 +53,6 @@ class Folder:
     options: dict[str, Any]
     system: Any  # fsspec's file system, or None for a local folder
     path: str
-
-
-def service(location: str) -> str:
-    """The kind of service that holds a location.
-
-    >>> service("https://example.org/a.csv"), service("s3a://b/a.csv"), service("a.csv")
-    ('http', 's3', 'file')
-    """
-    scheme = location.partition("://")[0].rpartition("::")[2] if "://" in location else "file"
-    return _SERVICES.get(scheme.lower(), scheme.lower())
 
 
 @contextmanager
@@ -133,7 +122,7 @@ def _open(
 
     import fsspec
 
-    if service(location) == "s3":
+    if re.match(r"([^/]*::)?s3a?://", location, re.I):
         require("s3fs", "s3", "reading from S3")
         options = {"use_listings_cache": False, **options}
     try:

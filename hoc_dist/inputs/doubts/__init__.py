@@ -16,17 +16,14 @@ from hoc_dist.inputs.doubts.subjects import Pairs, Points
 # Once the whole table is in doubt, its rows and columns are beside the point.
 _OF_THE_SHAPE = (shapes.matrix_as_points, shapes.pairs_as_points)
 _OF_POINTS = (
-    rows.header_as_node,
     rows.summary_as_node,
+    rows.header_as_node,
     columns.id_as_feature,
     columns.label_as_feature,
+    columns.code_as_value,
     columns.mixed_scales,
 )
-_OF_PAIRS = (
-    weights.similarity_as_distance,
-    weights.similarity_as_strength,
-    weights.pair_longer_than_path,
-)
+_OF_PAIRS = (weights.similarity_as_distance, weights.similarity_as_strength)
 
 
 def check_points(

@@ -1,4 +1,4 @@
-"""Is a feature really an id, a date or a label, or on a scale that drowns the others?"""
+"""Is a feature really an id, a date or a label? Does a code or a scale drown the others?"""
 
 import re
 
@@ -13,11 +13,13 @@ _LABEL_NAME = re.compile(
 )
 _ID_NAME = re.compile(
     r"(?i:(^|[\W_])(id|index|idx|row|no|nr|number|code|key|zip|accession|timestamp|pmid|uid)\W*$"
-    r"|^id[\W_]|(patient|gene|sample|subject|user|customer|cell|item|record|tax|entrez)id$)"
-    r"|[a-z](ID|Id|No|Nr)$|^I[Dd][A-Z][a-z]"
+    r"|^id[\W_]|[a-z]id$|^(#|sample|subject|patient|case|obs|seqn|entrez|fips)$)"
+    r"|[a-z](No|Nr|Number)$|^I[Dd][A-Z][a-z]"
 )
 _SURE_ID_NAME = re.compile(r"(?i:(^|[\W_])id$|zip)|[a-z]I[Dd]$")
 _SCALE_RATIO = 100
+_FIRST_ROWS = 20_000
+_GAP_CODES = (-99, -999, -9999, -99999, -99.9, -99.99, -999.9, -999.99, 999, 9999, 99999)
 
 
 def _subject(points: Points, columns: list[int]) -> str:
@@ -34,26 +36,28 @@ def _candidates(points: Points) -> list[int]:
 
 
 def _is_unique(points: Points, column: int) -> bool:
-    n = len(points.values)
-    return bool(points.spans[column] >= n - 1) and len(np.unique(points.values[:, column])) == n
+    values = points.values[:, column]
+    parts = values[:_FIRST_ROWS], values  # most columns repeat a value early
+    return points.spans[column] >= len(values) - 1 and all(
+        len(np.unique(part)) == len(part) for part in parts
+    )
 
 
 def _is_date(values: np.ndarray) -> bool:
-    """Whether all are dates such as 20240105, perhaps with a time after them."""
-    if values[0] < 1e7:
+    """Whether all are dates such as 202401 or 20240105, perhaps with a time after them."""
+    digits = len(f"{values[0]:.0f}")
+    if digits < 6 or digits == 7:
         return False
-    days = values // 10 ** (len(f"{values[0]:.0f}") - 8)
-    year, month, day = days // 10_000, days // 100 % 100, days % 100
-    return bool(
-        (
-            (year >= 1900)
-            & (year <= 2100)
-            & (month >= 1)
-            & (month <= 12)
-            & (day >= 1)
-            & (day <= 31)
-        ).all()
-    )
+    days = 100 * values + 1 if digits == 6 else values // 10.0 ** (digits - 8)
+    parts = (days // 10_000, 1900, 2100), (days // 100 % 100, 1, 12), (days % 100, 1, 31)
+    return all(low <= part.min() and part.max() <= high for part, low, high in parts)
+
+
+def _way_out(points: Points, columns: list[int]) -> str:
+    flags = [f"--ignore {show(points.heading(column))}" for column in columns[:4]]
+    if points.ids is None and _is_unique(points, columns[0]):
+        flags[0] = flags[0].replace("--ignore", "--id", 1)
+    return " ".join(flags)
 
 
 def _is_id(points: Points, column: int) -> bool:
@@ -61,7 +65,8 @@ def _is_id(points: Points, column: int) -> bool:
     name, span = str(points.heading(column)), points.spans[column]
     if _SURE_ID_NAME.search(name) and d <= 1000:
         return True
-    counts_rows = n >= 5 and span == n - 1
+    # So many measurements in so small a range would repeat a value.
+    crowded = (n >= 5 and span == n - 1) or n * n > 20 * span
     # The only whole numbers, standing first, that either rise or dwarf the rest.
     leads = (
         column == 0
@@ -73,7 +78,7 @@ def _is_id(points: Points, column: int) -> bool:
             or (n > 7 and (np.diff(points.sample[:, 0]) > 0).all())
         )
     )
-    return bool(counts_rows or leads or _ID_NAME.search(name)) and _is_unique(points, column)
+    return bool(crowded or leads or _ID_NAME.search(name)) and _is_unique(points, column)
 
 
 def id_as_feature(points: Points) -> str | None:
@@ -83,13 +88,10 @@ def id_as_feature(points: Points) -> str | None:
     if not columns:
         return None
     points.odd_columns += columns
-    flags = [f"--ignore {show(points.heading(column))}" for column in columns[:4]]
-    if points.ids is None and _is_unique(points, columns[0]):
-        flags[0] = flags[0].replace("--ignore", "--id", 1)
     what = "a date" if dates == columns else "a row number or an id"
     return (
         f"{_subject(points, columns)} like {what}, but was read as a feature: "
-        f"if it is none, give {' '.join(flags)}"
+        f"if it is none, give {_way_out(points, columns)}"
     )
 
 
@@ -122,6 +124,24 @@ def label_as_feature(points: Points) -> str | None:
     )
 
 
+def code_as_value(points: Points) -> str | None:
+    """A number such as -999 that lies far beyond the rest of its column stands for a gap."""
+    if points.context.features_said:
+        return None
+    for extremes in (points.sample.min(axis=0), points.sample.max(axis=0)):
+        for column in np.flatnonzero(np.isin(extremes, _GAP_CODES)).tolist():
+            code, values = extremes[column], points.sample[:, column]
+            others = values[values != code]
+            if len(others) > 2 and np.abs(others - code).min() > 5 * np.ptp(others) > 0:
+                points.odd_columns.append(column)
+                name = show(points.heading(column))
+                return (
+                    f"read {code:g} in column {name} as a value: if it stands for a gap, "
+                    f"fill it in, or give --ignore {name}"
+                )
+    return None
+
+
 def mixed_scales(points: Points) -> str | None:
     n, d = points.values.shape
     if d < 2 or n < 3 or points.context.reading.standardize or points.context.reading.transpose:
@@ -135,8 +155,11 @@ def mixed_scales(points: Points) -> str | None:
     # One quiet feature among many, such as a corner pixel, is no sign of mixed units.
     if spans[wide] < _SCALE_RATIO * np.quantile(spans[varied], 0.25, method="lower"):
         return None
+    distinct = len(np.unique(points.sample[:, wide])) >= 0.9 * len(points.sample)
+    may_be_id = distinct and wide in _candidates(points) and points.sample[:, wide].min() > 0
+    other = f"; if the first is an id or a time, give {_way_out(points, [wide])}"
     return (
         f"the features are on very different scales (column {show(points.heading(wide))} spans "
         f"{spans[wide]:.3g}, column {show(points.heading(narrow))} {spans[narrow]:.3g}), so the "
-        "widest decide the result: --standardize weighs them equally"
+        f"widest decide the result: --standardize weighs them equally{other if may_be_id else ''}"
     )

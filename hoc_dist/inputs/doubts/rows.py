@@ -1,6 +1,7 @@
 """Is a node really a header, or a row of sums or means?"""
 
 import re
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -8,35 +9,53 @@ from hoc_dist.inputs.checks import show
 from hoc_dist.inputs.doubts.subjects import Points
 
 _SUMMARY_NAME = re.compile(r"\b(totals?|sums?|means?|average|avg|overall)\b", re.I)
+_SURE_SUMMARY_NAME = re.compile(r"(grand )?totals?\b.*|(means?|medians?|average|avg)\W*", re.I)
+_HEADING = re.compile(
+    r"(time|year|day|age|dose|conc\w*|depth|wave\w*|freq\w*|gene|probe|country|species)s?\b", re.I
+)
 _MOST_SUMMARIES = 3  # rows at either end of a table
 
 
 def header_as_node(points: Points) -> str | None:
-    """Wavelengths, doses and times rise or fall along a header, and lie apart from the data."""
+    """Wavelengths, doses and sample numbers name columns, and are unlike the data below them."""
     context, (n, d) = points.context, points.values.shape
-    if not context.headerless or context.features_said or n < 3 or d < 2:
+    if not context.headerless or context.features_said or n < 3 or d < 2 or 0 in points.odd_rows:
         return None
     first, rest = points.values[0], points.sample[1:]
-    steps = np.diff(first)
-    if not ((steps > 0).all() or (steps < 0).all()):
+    if len(np.unique(first)) < d:
         return None
+    steps = np.diff(first)
+    in_order = (steps > 0).all() or (steps < 0).all()
     low, high = rest.min(axis=0), rest.max(axis=0)
-    apart = np.maximum(first - high, low - first) > 3 * (high.max() - low.min())
-    others_rise = (np.diff(rest, axis=1) * steps[0] > 0).all(axis=1).mean()
+    apart = (np.maximum(first - high, low - first) > 3 * (high.max() - low.min())).mean() >= 0.5
+    alone_whole = (first == np.rint(first)).all() and (rest == np.rint(rest)).mean() < 0.3
+    alone_in_order = in_order and (np.diff(rest, axis=1) * steps[0] > 0).all(axis=1).mean() < 0.1
     even = d > 3 and np.ptp(steps) <= 0.1 * np.abs(steps).min()
-    if (apart.mean() >= 0.5 and (d > 2 or points.ids)) or (others_rise < 0.1 and (d > 6 or even)):
-        points.odd_rows.append(0)
-        if not any("--header" in warning for warning in context.warnings):
-            return (
-                "read the first row as a node, but its numbers run in order, unlike the others: "
-                "if it names the columns, give --header, and if not, --no-header"
-            )
-    return None
+    if not (
+        (apart and (points.ids or (d > 2 and (in_order or alone_whole))))
+        or (alone_in_order and (d > 6 or even))
+        or (points.ids and _is_heading(points.ids) and (in_order or alone_whole))
+    ):
+        return None
+    points.odd_rows.append(0)
+    if any("--header" in warning for warning in context.warnings):
+        return None
+    return (
+        "read the first row as a node, but it is unlike the others: "
+        "if it names the columns, give --header, and if not, --no-header"
+    )
+
+
+def _is_heading(ids: Sequence[Hashable]) -> bool:
+    """Whether the first id is a usual heading, or alone lacks the form of s1, s2, s3."""
+    first, *forms = (re.sub(r"\d+", "0", str(name)) for name in ids[:50])
+    if first in forms:
+        return False
+    return bool(_HEADING.match(first)) or (len(forms) > 2 and len(set(forms)) == 1)
 
 
 def summary_as_node(points: Points) -> str | None:
-    values, context = points.values, points.context
-    n = len(values)
+    values, n = points.values, len(points.values)
     if n < 3:
         return None
     total = values.sum(axis=0, dtype=np.float64)
@@ -48,14 +67,21 @@ def summary_as_node(points: Points) -> str | None:
             row = odd[0] if last else odd[-1]  # next to the body; others may hold an SD or a count
             name = points.ids[row] if points.ids else None
             if what := _summary(values[row], body, sums, bool(_SUMMARY_NAME.search(str(name)))):
-                points.odd_rows += odd
-                which = f"row {row} (counting from 0)" if name is None else show(name)
-                if context.reading.transpose:
-                    flags = f"--ignore {show(row if name is None else name)}"
-                else:
-                    flags = context.skip_last(rows) if last else context.skip_first(rows)
-                return f"read {which} as a node, but it holds the {what} of the rest: give {flags}"
+                return _no_node(points, odd, row, f"holds the {what} of the rest")
+    if points.ids and _SURE_SUMMARY_NAME.fullmatch(str(points.ids[-1])):
+        return _no_node(points, [n - 1], n - 1, "is named as a summary of the rest")
     return None
+
+
+def _no_node(points: Points, odd: list[int], row: int, why: str) -> str:
+    context, name = points.context, points.ids[row] if points.ids else None
+    points.odd_rows += odd
+    which = f"row {row} (counting from 0)" if name is None else show(name)
+    if context.reading.transpose:
+        flags = f"--ignore {show(row if name is None else name)}"
+    else:
+        flags = context.skip_first(len(odd)) if 0 in odd else context.skip_last(len(odd))
+    return f"read {which} as a node, but it {why}: if it is none, give {flags}"
 
 
 def _summary(row: np.ndarray, body: np.ndarray, sums: np.ndarray, named: bool) -> str | None:

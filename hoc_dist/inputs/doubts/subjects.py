@@ -54,7 +54,6 @@ class Pairs:
     values: np.ndarray  # flat, in any order
     between: Callable[[np.ndarray, np.ndarray], np.ndarray]  # of unlike nodes; NaN for no link
     context: Context
-    ends: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None  # of some edges
     loops: np.ndarray = field(default_factory=lambda: np.empty(0))  # the values of self-pairs
 
     @property

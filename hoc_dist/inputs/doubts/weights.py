@@ -1,4 +1,4 @@
-"""Is a distance really a similarity, and is a list of pairs really a matrix?"""
+"""Is a distance or a strength really a similarity?"""
 
 import numpy as np
 
@@ -63,30 +63,4 @@ def similarity_as_strength(pairs: Pairs) -> str | None:
     return (
         f"the strengths all lie between {values.min():g} and {values.max():g}, so as distances "
         "1/w they hardly differ: if they are identities or correlations, give --weights similarity"
-    )
-
-
-def pair_longer_than_path(pairs: Pairs) -> str | None:
-    """Linkages that need every distance take that of the shortest path, even beside an edge."""
-    n, context = pairs.n, pairs.context
-    if pairs.ends is None or n < 3 or pairs.density < 1 or context.reading.directed:
-        return None
-
-    def distance(values: np.ndarray) -> np.ndarray:
-        if context.strengths:
-            return 1 / np.maximum(values, 1e-300)
-        return pairs.values.max() - values if context.closeness else values
-
-    lengths = distance(pairs.values)
-    most = min(len(lengths), max(1, _LOOKUPS // n))
-    longest = np.argpartition(lengths, -most)[-most:]
-    source, target = (nodes[:, None] for nodes in pairs.ends(longest))
-    via = np.arange(n)[None, :]
-    paths = distance(pairs.between(source, via)) + distance(pairs.between(via, target))
-    if not (paths < lengths[longest, None] * (1 - 1e-3)).any():
-        return None
-    return (
-        "every pair is listed, and some are farther apart than a path through a third node, which "
-        "Ward, complete and average linkage take instead: to use the values as they stand, give "
-        "--kind matrix"
     )

@@ -15,6 +15,7 @@ from hoc_dist.inputs.checks import Context
 from hoc_dist.inputs.formats import (
     arff,
     arrays,
+    brackets,
     excel,
     frames,
     networks,
@@ -61,6 +62,7 @@ BINARY = (
 )
 TEXT = (
     Format("mtx", "Matrix Market", arrays.read_mtx_text, arrays.is_mtx, memory=3),
+    Format("brackets", "text", brackets.read_brackets, brackets.is_brackets, memory=8),
     Format("json", "JSON", records.read_json, records.is_json, keyed=True, memory=14),
     Format("arff", "ARFF", arff.read_arff, arff.is_arff, memory=4),
     Format("gml", "GML", networks.read_gml, networks.is_gml, keyed=True, memory=30),
@@ -68,6 +70,8 @@ TEXT = (
     Format("sif", "SIF", networks.read_sif, networks.is_sif, (".sif",), memory=30),
     Format("edgelist", "NetworkX text", networks.read_edge_attributes,
            networks.is_edge_attributes, keyed=True, memory=25),
+    Format("adjlist", "NetworkX text", networks.read_adjacency, lambda *_: False, (".adjlist",),
+           memory=100),
     Format("word2vec", "word vectors", word_vectors.read_word_vectors,
            word_vectors.is_word_vectors, memory=4),
     Format("phylip", "PHYLIP", phylip.read_phylip, phylip.is_phylip, (".phy", ".phylip"), memory=3),

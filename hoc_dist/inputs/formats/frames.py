@@ -9,7 +9,7 @@ from hoc_dist.inputs.objects import from_object
 from hoc_dist.inputs.sources import Folder
 from hoc_dist.network import Network
 
-_BYTES_PER_NUMBER = 16  # in Arrow's table and in the DataFrame
+_BYTES_PER_NUMBER = 24  # in the file's pages, in Arrow's table and in the DataFrame
 _BYTES_PER_TEXT = 80  # a Python string, apart from its characters
 
 
@@ -32,8 +32,12 @@ def _check_size(files: list[Any], context: Context) -> None:
 
 
 def _from_arrow(table: Any, context: Context) -> Network:
+    import pyarrow
+
     context.held += table.nbytes
-    return from_object(table.to_pandas(split_blocks=True, self_destruct=True), context)
+    frame = table.to_pandas(split_blocks=True, self_destruct=True)
+    pyarrow.default_memory_pool().release_unused()  # it would keep what decoding took
+    return from_object(frame, context)
 
 
 def read_parquet(stream: IO[bytes], context: Context) -> Network:

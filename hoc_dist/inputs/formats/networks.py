@@ -121,6 +121,15 @@ def read_sif(text: str, context: Context) -> Network:
     return from_object(graph, context)
 
 
+def read_adjacency(text: str, context: Context) -> Network:
+    """Read lines of a node and its neighbours."""
+    import networkx as nx
+
+    rows = (line.replace(",", " ").replace(": ", " ").strip() for line in lines(text))
+    graph = nx.DiGraph if _empty_graph(context).is_directed() else nx.Graph
+    return from_object(nx.parse_adjlist(filter(None, rows), create_using=graph), context)
+
+
 def is_edge_attributes(start: str, context: Context) -> bool:
     return context.reading.kind in (None, "edges") and bool(_EDGE_WITH_ATTRIBUTES.match(start))
 

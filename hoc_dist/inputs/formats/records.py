@@ -15,6 +15,7 @@ from hoc_dist.wording import listing
 # A table may start with a bracket too, as in [mm],[kg] or in "[1, 2]<tab>name".
 _START = re.compile(r'\s*(\[\s*[\[{"]|\{\s*"|\[[-+\d\s.,eE]*(\][ ,]*(\n|$)|$)|\[[-\d][^\]\t]*")')
 _SPACE = re.compile(r"\s*")
+_MOST_LEVELS = 5
 
 
 def is_json(start: str, context: Context) -> bool:
@@ -23,6 +24,8 @@ def is_json(start: str, context: Context) -> bool:
 
 def read_json(text: str, context: Context) -> Network:
     data = _parse(text)
+    if isinstance(data, dict) and isinstance(data.get("elements"), dict):  # Cytoscape's
+        data = {**data, **data["elements"]}
     if isinstance(data, dict) and "nodes" in data and ("links" in data or "edges" in data):
         return from_object(_graph(data, context), context)
     if isinstance(data, dict):
@@ -30,7 +33,18 @@ def read_json(text: str, context: Context) -> Network:
     context.refuse_flags(("key",), "picks a member of a JSON object, and this file holds an array")
     if isinstance(data, str | int | float | None):
         raise InputError("the JSON holds one value: give an array of rows or of records")
+    if isinstance(data, list) and data and all(isinstance(record, dict) for record in data):
+        data = [_flat(record) for record in data]
     return from_object(data, context)
+
+
+def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """A record with its inner records as columns, such as size.width."""
+    flat: dict[str, Any] = {}
+    for name, value in record.items():
+        inner = isinstance(value, dict) and prefix.count(".") < _MOST_LEVELS
+        flat |= _flat(value, f"{prefix}{name}.") if inner else {prefix + name: value}
+    return flat
 
 
 def _parse(text: str) -> Any:
@@ -101,16 +115,22 @@ def _oriented(frame: Any, context: Context) -> Any:
     return frame
 
 
+def _fields(part: Any) -> dict[str, Any]:
+    if not isinstance(part, dict):
+        return {"id": part}
+    return part["data"] if isinstance(part.get("data"), dict) else part
+
+
 def _graph(data: dict[str, Any], context: Context) -> Any:
     import networkx as nx
 
     graph = nx.MultiDiGraph() if data.get("directed") else nx.MultiGraph()
     try:
-        nodes = [node if isinstance(node, dict) else {"id": node} for node in data["nodes"]]
+        nodes = [_fields(node) for node in data["nodes"]]
         ids = [node.get("id", node.get("name", row)) for row, node in enumerate(nodes)]
         for name, node in zip(ids, nodes, strict=True):
             graph.add_nodes_from([(name, {k: v for k, v in node.items() if k != "id"})])
-        for link in data.get("links", data.get("edges")):
+        for link in map(_fields, data.get("links", data.get("edges"))):
             ends = link.pop("source"), link.pop("target")
             # D3 gives the ends as positions in the list of nodes.
             source, target = (ids[e] if type(e) is int and e not in graph else e for e in ends)

@@ -7,6 +7,7 @@ from hoc_dist.errors import InputError
 _TO_CSV = "save the table as CSV"
 _UNPACK = "unpack it, and name the file inside"
 _FROM_R = "in R, save the table with write.csv"
+_TO_EDGES = "save its edges as CSV, or the graph as GraphML"
 _DISTANCES = "compute the distances between the sequences first, and give those"
 
 # What the file starts with, what it is, and the way out.
@@ -55,6 +56,13 @@ _TEXT = (
     (r"\s*\d+ +\d+ *\n\S+ +[ACGTUN?-]{10}", "a PHYLIP alignment", _DISTANCES),
     (r"##fileformat=VCF", "a VCF file", "give a table of genotypes, or their distances"),
     (r"\s*\([^\n]*\)[^,\s]*;\s*$", "a Newick tree", "give the distances that it was made of"),
+    (r"(c\b.*\n|\n)*+p +[a-z]+ +\d+ +\d+ *\n", "a DIMACS graph", _TO_EDGES),
+    (r"\s*dl[\s,]+n[rc]?\s*=", "a UCINET DL file", _TO_EDGES),
+    (r"\s*nodedef>", "a GDF graph", _TO_EDGES),
+    (r"(#.*\n|\n)*+LEDA\.GRAPH", "a LEDA graph", _TO_EDGES),
+    (r"\s*\(tlp ", "a Tulip graph", _TO_EDGES),
+    (r">>(graph|sparse|digraph)6<<", "a graph6 file", _TO_EDGES),
+    (r"(\d+ [^\W\d][^\n]*\n)++#\n\d+ \d+", "a graph in TGF", _TO_EDGES),
     (r"\s*(strict )?(di)?graph\b[^\n,;]*\s*\{", "a Graphviz file", "save it as GraphML or GML"),
     (
         r"([-+\d.,]+( +\d+:[-+\d.e]+)+ *\n){2}",

@@ -12,20 +12,21 @@ MISSING = frozenset(
 _NO_VALUE = re.compile(r"n\.?[dam]\.?|n/d|b[dq]l|<? ?l?lo[dq]|trace|missing|unknown|failed", re.I)
 TRUTH = {"true": 1.0, "false": 0.0}
 _SPACES = " '\u2019\u00a0\u202f\u2009"
+_MINUS = "\u2212\u2013"  # as typesetters and word processors write it
 
 
 def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{thousands}{_SPACES}]\d{{3}})+)"
     return re.compile(
-        rf"[-+\u2212]?(?:(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[-+]?\d+)?|inf|infinity)",
+        rf"[-+{_MINUS}]?(?:(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[-+]?\d+)?|inf|infinity)",
         re.I | re.A,
     )
 
 
 _NUMBER = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 _TO_PLAIN = {
-    ".": str.maketrans("\u2212", "-", "," + _SPACES),
-    ",": str.maketrans("\u2212,", "-.", "." + _SPACES),
+    ".": str.maketrans(_MINUS, "--", "," + _SPACES),
+    ",": str.maketrans(_MINUS + ",", "--.", "." + _SPACES),
 }
 _QUANTITY = re.compile(
     r"-?[$€£¥] ?-?\d[\d.,]*|-?\d[\d.,]*( ?[%‰€$£°]\w?| [^\W\d]{1,3}(/\w+)?)"
@@ -69,6 +70,11 @@ def to_number(cell: str, decimal: str = ".") -> float:
 def decimal_marks(cell: str) -> str:
     """The decimal marks under which a cell is a number."""
     return "".join(mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell))
+
+
+def has_padded_numbers(cells: Iterable[str]) -> bool:
+    """Whether any cell is a code such as 007."""
+    return bool(re.search(r"\x000\d+\x00", "\0".join(["", *cells, ""])))
 
 
 def counts_up(cells: Iterable[str]) -> bool:

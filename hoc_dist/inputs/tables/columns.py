@@ -10,7 +10,7 @@ from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import Context, show
 from hoc_dist.inputs.ids import check_ids, is_missing
 from hoc_dist.inputs.names import ID_NAME, fold
-from hoc_dist.inputs.tables.cells import TRUTH, is_number, is_quantity, is_word
+from hoc_dist.inputs.tables.cells import TRUTH, has_padded_numbers, is_number, is_quantity, is_word
 from hoc_dist.inputs.tables.table import Table
 from hoc_dist.validation import flag
 from hoc_dist.wording import listing
@@ -92,13 +92,13 @@ def id_column(table: Table, columns: Sequence[int], context: Context) -> int | N
     named = table.names and ID_NAME.fullmatch(fold(table.names[first]))
     if named and not all(map(is_number, cells)):
         return first
-    padded = any(len(cell) > 1 and cell[0] == "0" and cell.isdigit() for cell in cells)
-    return first if padded else None
+    return first if has_padded_numbers(cells) else None
 
 
 def read_ids(table: Table, column: int, context: Context) -> list[Hashable]:
     name = show(table.name(column))
     index = column == 0 and table.has_index and table.origin == 0
+    context.hold_names(table.n)
     ids = table.cells(column)
     way_out = "call reset_index(drop=True)" if index else f"leave them out with --ignore {name}"
     for row in (0, table.n - 1):
@@ -131,7 +131,3 @@ def refuse_totals(
             skip += f" --ignore {show(table.names[-1])}"
         if np.isclose(values[:-1].sum(axis=0), values[-1], rtol=1e-3).mean() >= 0.5:
             raise InputError(f"{table.row_name(table.n - 1)} holds totals, not a node: give {skip}")
-        if fold(ids[-1]).startswith(("total", "grand")):
-            context.warnings.append(
-                f"read the last row, {show(ids[-1])}, as a node: if it is none, give {skip}"
-            )

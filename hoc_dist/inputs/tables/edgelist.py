@@ -11,7 +11,7 @@ from hoc_dist.inputs.checks import Context, check_nodes, check_values, show
 from hoc_dist.inputs.graphs import edges_network
 from hoc_dist.inputs.ids import is_missing
 from hoc_dist.inputs.matrices import matrix_network
-from hoc_dist.inputs.names import ID_NAME, WEIGHT_NAMES, end_columns, fold
+from hoc_dist.inputs.names import ID_NAME, WEIGHT_NAMES, end_columns, fold, twin_columns
 from hoc_dist.inputs.tables.columns import (
     data_columns,
     is_text,
@@ -84,6 +84,7 @@ def _read_pairs(table: Table, columns: Sequence[int], context: Context) -> _Pair
     context.check_edges(table.n)
     source, target, weight = _columns(table, columns, context)
     ids, ends = _number_nodes(table, source, target, context)
+    _doubt_ends(table, (source, target), [j for j in columns if j != weight], ends, context)
     weights = None if weight is None else table.numbers([weight])[:, 0]
     gaps = np.ones(table.n, bool) if weights is None else np.isnan(weights)
 
@@ -108,11 +109,29 @@ def _read_pairs(table: Table, columns: Sequence[int], context: Context) -> _Pair
     return _Pairs(ids, ends, weights, lambda edge: table.place(int(rows[edge]), weight or 0))
 
 
+def _doubt_ends(
+    table: Table, chosen: tuple[int, int], columns: list[int], ends: np.ndarray, context: Context
+) -> None:
+    """Warn if the ends were a guess, have no node in common, and other columns hold names."""
+    names = [table.name(column) for column in chosen]
+    said = context.reading.source is not None or context.reading.target is not None
+    if said or (table.names and (end_columns(names) or twin_columns(names))):
+        return
+    others = [show(table.name(j)) for j in columns[:6] if j not in chosen and is_text(table, j)]
+    if others and table.n > 1 and not np.isin(ends[:, 0], ends[:, 1], kind="table").any():
+        context.warnings.append(
+            f"took columns {' and '.join(map(show, names))} as the ends, though they share no "
+            f"node, and left out {listing(others)}: name the ends with --source and --target"
+        )
+
+
 def _warn_of_lone_nodes(table: Table, rows: np.ndarray, context: Context) -> None:
     places = listing([table.row_name(int(row)) for row in rows[:3]], 3, len(rows))
     note = f"took each row with no target as a node: {places}"
     if rows[0] + len(rows) == table.n:
         note += f"; if that is a footnote, give {context.skip_last(len(rows))}"
+    elif rows[-1] + 1 == len(rows):
+        note += f"; if that is a count or a title, give {context.skip_first(len(rows))}"
     context.warnings.append(note)
 
 
@@ -150,7 +169,10 @@ def _weight_column(table: Table, others: Sequence[int], context: Context) -> int
         and not (table.names and ID_NAME.fullmatch(fold(table.name(column))))
     ]
     if len(numeric) > 1 and table.names is None and table.width == table.n:
-        raise InputError("the input is square, with no header: for a matrix, give --kind matrix")
+        raise InputError(
+            "the input is square, with no header: for a matrix, give --kind matrix, "
+            f"and for edges, --weight-column {table.name(numeric[0])}"
+        )
     if len(numeric) > 1 and table.names:
         names = [show(table.name(column)) for column in numeric]
         raise InputError(
@@ -175,6 +197,7 @@ def _number_nodes(
         raise InputError(
             "a source or a target is a list or the like: use text or numbers"
         ) from None
+    context.hold_names(len(names))
     types = set(map(type, names))
     if types == {int} or (types == {str} and all(names) and "".join(names).isascii()):
         return names, codes.astype(np.int32)

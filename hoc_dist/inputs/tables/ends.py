@@ -1,14 +1,17 @@
 """Which two columns of a table name the ends of its edges or pairs."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import Context, show
 from hoc_dist.inputs.names import ID_NAME, INTERACTIONS, end_columns, fold, twin_columns
+from hoc_dist.inputs.tables.cells import counts_up
 from hoc_dist.inputs.tables.columns import is_text, one_column
-from hoc_dist.inputs.tables.table import Table
+from hoc_dist.inputs.tables.table import SAMPLE, Table
 
 _SAMPLE = 2000
+_MOST_CATEGORIES = 8
 
 
 def _values(table: Table, column: int) -> list[str]:
@@ -28,9 +31,25 @@ def repeats(table: Table, column: int) -> bool:
     return any(len(set(some)) < len(some) for some in cells)
 
 
+def are_categories(table: Table, one: int, other: int) -> bool:
+    """Whether two columns keep repeating a few words, such as yes and no."""
+    cells = _values(table, one), _values(table, other)
+    pairs = set(zip(*cells, strict=True))
+    return len({*cells[0], *cells[1]}) <= _MOST_CATEGORIES and 2 * len(pairs) <= len(cells[0])
+
+
+def share_most_nodes(table: Table, one: int, other: int) -> bool:
+    fewer, more = sorted((set(_values(table, column)) - {""} for column in (one, other)), key=len)
+    return 2 * len(fewer & more) >= len(fewer) > 0 and not are_categories(table, one, other)
+
+
 def _numbers_the_rows(table: Table, columns: Sequence[int]) -> bool:
-    """Whether the first column is the edges' own id, before two columns of names."""
+    """Whether the first column is the edges' own id, before two columns of nodes."""
     first, second, third = columns[:3]
+    if len(columns) == 4 and counts_up(table.words(first, SAMPLE)):
+        whole = [_is_whole(table, column) for column in columns]
+        if whole == [True, True, True, False]:
+            return _share_nodes(table, second, third)
     named = table.names and ID_NAME.fullmatch(fold(table.name(first)))
     return bool(
         (named or not is_text(table, first))
@@ -82,6 +101,11 @@ def _likely_ends(table: Table, columns: Sequence[int]) -> tuple[int, int]:
         linked = text[0] and _share_nodes(table, columns[0], columns[2])
         if linked or kinds <= INTERACTIONS:  # a source, a kind of link and a target
             return 0, 2
+    if not _share_nodes(table, *columns[:2]):
+        wordy = [at for at, column in enumerate(columns[:6]) if is_text(table, column)]
+        for one, other in combinations(wordy, 2):
+            if share_most_nodes(table, columns[one], columns[other]):
+                return one, other
     return 0, 1
 
 

@@ -13,7 +13,7 @@ from hoc_dist.inputs.doubts.shapes import OR_POINTS
 from hoc_dist.inputs.ids import check_ids, given_ids
 from hoc_dist.inputs.names import ID_NAME, SIMILARITY_NAME, end_columns, fold
 from hoc_dist.inputs.points import points_network
-from hoc_dist.inputs.tables.cells import TRUTH, is_number, is_word
+from hoc_dist.inputs.tables.cells import TRUTH, has_padded_numbers, is_number, is_word
 from hoc_dist.inputs.tables.columns import (
     data_columns,
     id_column,
@@ -24,7 +24,7 @@ from hoc_dist.inputs.tables.columns import (
     refuse_totals,
     tally,
 )
-from hoc_dist.inputs.tables.ends import pair_columns, repeats
+from hoc_dist.inputs.tables.ends import are_categories, pair_columns, repeats, share_most_nodes
 from hoc_dist.inputs.tables.gaps import refuse_gaps
 from hoc_dist.inputs.tables.table import Table
 from hoc_dist.inputs.tables.vectors import Vectors, vector_length
@@ -90,18 +90,17 @@ def _doubt_pairs(table: Table, columns: list[int], context: Context) -> None:
     if table.names and table.width < 10 and end_columns(table.names[:3]):
         raise InputError(f"the input looks like an edge list: give --kind edges, {OR_POINTS}")
     ends = None if context.reading.id is not None else pair_columns(table, columns, context)
-    if ends is None:
+    if ends is None or are_categories(table, *ends):
         return
     values = [j for j in columns if j > max(ends) and not is_text(table, j)]
     flags = "--kind edges, or --kind matrix if every pair is listed"
     if len(values) == 1 and SIMILARITY_NAME.search(str(table.name(values[0]))):
         flags += ", with --weights similarity"
-    if repeats(table, ends[0]) and (min(ends) == columns[0] or len(values) <= 1):
+    if min(ends) == 0 and repeats(table, ends[0]):
         raise InputError(f"the input looks like a list of pairs: give {flags}, {OR_POINTS}")
-    if len(values) == 1:
+    if len(values) == 1 or (repeats(table, ends[0]) and share_most_nodes(table, *ends)):
         context.warnings.append(
-            f"read each row as a point, but it starts with a pair of names: "
-            f"give {flags}, {OR_POINTS}"
+            f"read each row as a point, but it has a pair of names: give {flags}, {OR_POINTS}"
         )
 
 
@@ -231,10 +230,14 @@ def _doubt_text(table: Table, column: int, context: Context) -> None:
         return
     counts = tally(table, column)
     numbers = sum(n for cell, n in counts.items() if is_number(cell) or cell.casefold() in TRUTH)
-    odd = [cell for cell in counts if not is_number(cell) and cell.casefold() not in TRUTH]
+    odd = [
+        show(cell) if cell else "gaps"
+        for cell in counts
+        if not is_number(cell) and cell.casefold() not in TRUTH
+    ]
     if numbers >= max(2, counts.total() / 20):
         context.warnings.append(
-            f"left out column {name} as text for its {listing([*map(show, odd)], 3)}, though "
+            f"left out column {name} as text for its {listing(odd, 3)}, though "
             f"{numbers / counts.total():.0%} of it is numbers: "
             f"fill those in, or give --ignore {name}"
         )
@@ -278,10 +281,8 @@ def _for_display(table: Table, column: int) -> np.ndarray | list[Any] | None:
     if table.is_numeric(column):
         return np.array(table.cells(column))
     cells = table.words(column)
-    if table.is_numeric(column) is False or any(
-        len(cell) > 1 and cell[0] == "0" and cell.isdigit() for cell in cells[:1000]
-    ):
-        return cells  # codes such as 007
+    if table.is_numeric(column) is False or has_padded_numbers(cells):
+        return cells
     for dtype in (np.int64, np.float64):
         try:
             return np.array(cells, dtype)

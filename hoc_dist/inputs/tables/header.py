@@ -12,6 +12,8 @@ from hoc_dist.inputs.tables.cells import MISSING, counts_up, is_no_value, is_num
 
 Rows = Sequence[list[str]]
 _MOST_TITLES = 100
+_FEWEST_COUNTED = 10  # rows; fewer match a number by chance
+_COUNTED_KINDS = (None, "points", "edges")
 _EDGE_ID = re.compile(r"(edge|link)?[\W_]?id", re.I)
 
 
@@ -19,7 +21,18 @@ def find_header(
     head: Rows, lines: Sequence[int], total: int, delimiter: str | None, context: Context
 ) -> tuple[int, list[str] | None]:
     """The first row of data and the header, from the first rows of a table of `total` rows."""
-    start = _skip_titles(head, lines, context) if context.reading.skip_rows is None else 0
+    start = 0
+    if context.reading.skip_rows is None:
+        start = _skip_titles(head, lines, context)
+        if _counts_the_rest(head[start:], total - start - 1, context):
+            if len(head[start]) < len(head[start + 1]):
+                start += 1
+            else:
+                context.warnings.append(
+                    f"read line {lines[start]} as data, but it fits the table's size: if it holds "
+                    f"counts, give --skip-rows {lines[start]}, and if not, "
+                    f"--skip-rows {lines[start] - 1}"
+                )
     rows = head[start:]
     said = context.reading.header
     if said is None:
@@ -39,6 +52,17 @@ def find_header(
                 "give --delimiter , for two, or --decimal , for one"
             )
     return start, None
+
+
+def _counts_the_rest(rows: Rows, below: int, context: Context) -> bool:
+    """Whether the first row gives the number of rows and columns, or of nodes and edges."""
+    first, kind = rows[0], context.reading.kind
+    if below < _FEWEST_COUNTED or len(rows) < 2 or len(first) > 3 or kind not in _COUNTED_KINDS:
+        return False
+    if kind == "edges":
+        return first[-1] == str(below) and all(map(str.isdigit, first))
+    sizes = ([], [str(len(rows[1]))], [str(len(rows[1]) - 1)])
+    return first[0] == str(below) and first[1:] in sizes and len(rows[1]) > 1
 
 
 def _may_be_decimals(rows: Rows) -> bool:
@@ -71,6 +95,7 @@ def _skip_titles(head: Rows, lines: Sequence[int], context: Context) -> int:
         below, filled = head[i + 1], _filled(row)
         lead = next(cell for cell in row if cell)
         gap = lines[i + 1] > lines[i] + 1
+        bare = filled == 1 or (filled == 2 and "".join(row).isdigit())
         heading_below = _filled(below) >= max(width - 1, min(width, 2)) and (
             not _numbers(below) or (matrix and not below[0])
         )
@@ -78,12 +103,12 @@ def _skip_titles(head: Rows, lines: Sequence[int], context: Context) -> int:
             heading_below = False
         if lead.casefold() in MISSING:
             break  # a row of data that starts with #N/A
-        if lead.startswith(("#", "%", "//")) and not body[-1][0].startswith(lead[0]):
+        if lead.startswith(("#", "%", "//", "!")) and not body[-1][0].startswith(lead[0]):
             if filled == width and _numbers(row) and _numbers(row) == _numbers(body[-1]):
                 break  # an id such as #12
             start = i + 1
-        elif filled == 1 < width and heading_below and numeric and not _numbers(below):
-            start = i + 1  # even a number, such as a year
+        elif bare and filled < width and heading_below and numeric and not _numbers(below):
+            start = i + 1  # even a year, or the table's size
         elif not is_word(lead) or (filled >= width and _numbers(row) > 1):
             break
         elif heading_below and (filled < width or (gap and numeric)):

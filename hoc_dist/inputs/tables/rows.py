@@ -4,6 +4,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -17,6 +18,7 @@ Block = tuple[bytes, np.ndarray]  # rows that each end in a newline, and their l
 _INNER_NEWLINE = "\udcff"  # is written as the byte 255, which UTF-8 never has
 _WORD = 8  # bytes that are compared as one number
 _MOST_WORDS = 3
+_ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
 def join_rows(rows: Iterable[tuple[int, Iterable[str]]], strip: bool = True) -> Iterator[Block]:
@@ -134,14 +136,17 @@ class Rows:
         return starts, sizes
 
     def cells(self, starts: np.ndarray, sizes: np.ndarray) -> list[str]:
-        return [_decode(cell) for cell in self._bytes(starts, sizes)]
+        cells: list[str] = []
+        for batch in self._batches(starts, sizes):
+            cells += _decode(JOIN.encode().join(batch)).split(JOIN)
+        return cells
 
-    def _bytes(self, starts: np.ndarray, sizes: np.ndarray) -> Iterator[bytes]:
-        data, step = self.data, 2**16
+    def _batches(self, starts: np.ndarray, sizes: np.ndarray) -> Iterator[list[bytes]]:
+        data, step = self.data, 2**10
         for at in range(0, len(starts), step):
             low = starts[at : at + step]
             spans = zip(low.tolist(), (low + sizes[at : at + step]).tolist(), strict=True)
-            yield from [data[start:end] for start, end in spans]
+            yield [data[start:end] for start, end in spans]
 
     def factorize(self, columns: Sequence[int]) -> tuple[np.ndarray, list[str]]:
         """Number the distinct cells of some columns as they appear, row by row."""
@@ -151,7 +156,8 @@ class Rows:
         longest = int(sizes.max())
         if longest > _WORD * _MOST_WORDS:
             seen: dict[bytes, int] = {}
-            numbered = (seen.setdefault(cell, len(seen)) for cell in self._bytes(starts, sizes))
+            cells = chain.from_iterable(self._batches(starts, sizes))
+            numbered = (seen.setdefault(cell, len(seen)) for cell in cells)
             codes = np.fromiter(numbered, np.int64, len(starts))
         else:
             codes = pd.factorize(self._words(starts, sizes, 0))[0]
@@ -165,12 +171,14 @@ class Rows:
         return codes.reshape(-1, len(columns)), self.cells(starts[first], sizes[first])
 
     def _words(self, starts: np.ndarray, sizes: np.ndarray, offset: int) -> np.ndarray:
-        """Eight bytes of each cell as a number, with zeros past its end."""
+        """Eight bytes of each cell as a number that no other eight bytes give."""
         windows = np.ndarray((len(self.data) - _WORD + 1,), "<u8", self.data, strides=(1,))
         masks = np.array([256**size - 1 for size in range(_WORD + 1)], np.uint64)
         words = np.empty(len(starts), np.uint64)
         for at in range(0, len(starts), 2**16):
             part = slice(at, at + 2**16)
             found = windows[np.minimum(starts[part] + offset, len(windows) - 1)]
-            words[part] = found & masks[np.clip(sizes[part] - offset, 0, _WORD)]
+            found &= masks[np.clip(sizes[part] - offset, 0, _WORD)]
+            found *= _ODD  # one to one; as they are, digits collide in pandas' hash table
+            words[part] = found ^ (found >> np.uint64(32))
         return words

@@ -142,7 +142,10 @@ class TextTable(Table):
         if longest > self.width:
             row = int((lengths > self.width).argmax())
             others = "the header has" if header else "most rows have"
-            way_out = self.way_to_drop(row) or ", or check --delimiter"
+            way_out = ", or check --delimiter"
+            if header is None and self.context.reading.kind == "edges" and self.delimiter == " ":
+                way_out = "; for lists of neighbours, give --input-format adjlist"
+            way_out = self.way_to_drop(row) or way_out
             raise InputError(f"{self._ragged(row, others)}: correct the row{way_out}")
         self.names = None if header is None else [*header]
         self.has_index = bool(header and len(header) > 1 and header[0] in ("", "Unnamed: 0"))

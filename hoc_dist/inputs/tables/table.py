@@ -181,11 +181,13 @@ class ObjectTable(Table):
         if not (text or kinds in ({"i"}, {"u"}, {"f"})):
             return super().factorize(columns)
         codes, names = pd.factorize(np.column_stack(arrays).ravel(), use_na_sentinel=False)
-        return codes.reshape(self.n, len(columns)), [*map(plain, names)] if text else names.tolist()
+        return codes.reshape(self.n, len(columns)), [*map(str, names)] if text else names.tolist()
 
     def cells(self, column: int, most: int | None = None) -> list[Any]:
         values = self.columns[column][:most]
-        return [plain(v) for v in values] if values.dtype == object else values.tolist()
+        cells = values.tolist()
+        ready = values.dtype != object or set(map(type, cells)) <= {str, np.ndarray, type(None)}
+        return cells if ready else [plain(cell) for cell in cells]
 
     def cell(self, row: int, column: int) -> Any:
         return plain(self.columns[column][row])
@@ -222,6 +224,9 @@ def _word(cell: Any) -> str:
 def _column(series: Any) -> np.ndarray:
     if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf":
         return series.to_numpy()
+    if series.dtype.name in ("str", "string"):  # one Python string for all copies of a name
+        codes, names = series.factorize()
+        return np.append(names.to_numpy(object), np.array([None]))[codes]
     values = series.astype(object).to_numpy(copy=True)
     values[series.isna().to_numpy()] = None
     return values

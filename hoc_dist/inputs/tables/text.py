@@ -32,6 +32,7 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[\u0192\u02c6\u2020\u2021¤¦¨¬¯\
 # Two or more numbers such as 1,5 with blanks between them, perhaps after a name.
 _SPACED_DECIMALS = re.compile(r"([^\s,]+ +)?-?\d+(,\d+)?( +-?\d+(,\d+)?)+")
 _VECTOR = re.compile(r"\[[-+\d.,eE\s]+\]")
+_BARE_VECTOR = re.compile(r"(?<=,)-?\d+\.[-\de]+([;|]-?\d+\.[-\de]+)+(?=[,\n])")
 _QUOTED_LINES = re.compile(r'(?<![^\n,;\t|])"(?:[^"]++|"")*+"(?=[\n,;\t|])')
 _SNIFFED = 2**21  # bytes
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
@@ -210,7 +211,11 @@ def _plain(block: bytes, delimiter: bytes) -> bytes | None:
 def _sniff(text: str, context: Context) -> str:
     """The rarest mark that most lines have, preferring one that cuts out numbers."""
     start = _VECTOR.sub("0", text)
-    start = _QUOTED_LINES.sub(lambda quoted: '"q"' if "\n" in quoted[0] else quoted[0], start)
+    top = start.lstrip().partition("\n")[0]
+    if re.fullmatch(r"\w+(,\w+)+", top):  # under such a header, 0.1;0.2 is one cell
+        start = _BARE_VECTOR.sub("0", start)
+    if '"' in start:
+        start = _QUOTED_LINES.sub(lambda quoted: '"q"' if "\n" in quoted[0] else quoted[0], start)
     head = list(islice((line for line in lines(start) if line.strip()), 60))
     head = [line for line in head if not line.startswith("#")] or head
     sample = [re.sub(r'"[^"]*"', "q", line[:5000]) for line in head[len(head) // 3 :]]

@@ -15,8 +15,8 @@ from hoc_dist.wording import count
 _SAMPLE = 20
 # What Python, NumPy, PyTorch and SQL write around the numbers.
 _WRAPPING = re.compile(r"(np\.)?(float|u?int)\d+\(|\b(array|tensor)\(|dtype=[\w.]+")
-_PUNCTUATION = str.maketrans("[](){},;|\n", " " * 10)
-_BRACKETED = re.compile(r"(array|tensor)?[\[({][\s\[]*(np\.\w+\()?[-+.\d]")
+_PUNCTUATION = str.maketrans("[](){},;|\n'\"", " " * 12)
+_BRACKETED = re.compile(r"(array|tensor)?[\[({][\s\[]*((np\.\w+\()?[-+.\d]|['\"]-?\d*\.\d)")
 _BARE = re.compile(r"(-?\d+(\.\d+)?(e[-+]?\d+)?[ ,;|]+)+-?\d+(\.\d+)?(e[-+]?\d+)?", re.I)
 
 
