@@ -110,6 +110,9 @@ def test_a_finished_job_is_done(cli, store, command):
         ("cover run.zarr --delta 0 --max-blocks 2", "--max-blocks"),
         ("groups run.zarr -k 46", "45"),
         ("groups run.zarr --export groups.doc", ".csv"),
+        ("groups run.zarr --export run.zarr/zarr.json", "metadata"),
+        ("groups run.zarr --trials 200 --extend", "run DATA --out run.zarr"),
+        ("run run.zarr --out run.zarr --trials 200 --extend", "give its data file"),
         ("status x.zarr", "not a hoc-dist store"),
     ],
 )

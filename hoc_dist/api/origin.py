@@ -53,6 +53,8 @@ def refuse_input(target: str, *, inputs: tuple[str, ...] = (), store: Store | No
     """Refuse to write to one of some `inputs`, or to the input of the run in `store`."""
     if _place(target) in map(_place, inputs) or (store and _is_input(target, store)):
         raise InputError(f"{redact(target)} is the run's input: export to another file")
+    if _name(target) == "zarr.json":
+        raise InputError("zarr.json is the name of a store's metadata: export to another file")
 
 
 def _is_input(target: str, store: Store) -> bool:

@@ -61,6 +61,11 @@ def _open_or_cluster(args: Namespace) -> Run:
         _check_export(args, args.data)
         keywords = {"method": "auto", **given, "store": args.store, **_where(args)}
         return Request.parse(args.data, {**keywords, "groups": args.k}).run()[0]
+    if args.extend:
+        raise InputError(
+            "--extend reads the data again: give the data file in place of the store, as in "
+            f"`hoc-dist run DATA --out {redact(args.data)} --trials J --extend`"
+        )
     if given or args.store:
         name = flag(next(iter(given), "out" if args.command == "groups" else "store"))
         raise InputError(f"{name} is for a data file, and {redact(args.data)} is a store")
@@ -87,6 +92,8 @@ def _names(pairs: list[str]) -> dict[int, str]:
 
 
 def run(args: Namespace) -> None:
+    if args.input == args.out and args.key is None and holds_store(args.out):
+        raise InputError(f"{redact(args.input)} is the store: give its data file as the input")
     ours = ("command", "input", "format", "quiet", "dry_run", "detach")
     keywords = {name: value for name, value in vars(args).items() if name not in ours}
     request = Request.parse(args.input, {**keywords, **_where(args)}, summary=True)

@@ -24,6 +24,7 @@ from hoc_dist.store.manifest import Manifest, describe_settings, noise_probe
 from hoc_dist.store.store import Store
 from hoc_dist.trials.routes.base import Route
 from hoc_dist.validation import check_whole
+from hoc_dist.wording import count
 
 TASK_SECONDS = 1.0
 BATCH_BYTES = 32 * 2**20
@@ -64,12 +65,12 @@ class Plan:
     def __str__(self) -> str:
         size = show_bytes
         tiles = (
-            f"{self.chunks:,} chunks of side {self.chunk:,} in {self.tile_tasks:,} tasks "
-            f"of up to {size(self.tile_memory)} each"
+            f"{count(self.chunks, 'chunk')} of side {self.chunk:,} "
+            f"in {count(self.tile_tasks, 'task')} of up to {size(self.tile_memory)} each"
         )
         return (
-            f"{self.nodes:,} nodes, on {self.threads} threads\n"
-            f"trials  {self.trials:,} in {self.trial_tasks:,} tasks "
+            f"{self.nodes:,} nodes, on {count(self.threads, 'thread')}\n"
+            f"trials  {self.trials:,} in {count(self.trial_tasks, 'task')} "
             f"of up to {size(self.trial_memory)} each\n"
             f"tiles   {tiles if self.chunks else 'on demand'}\n"
             f"memory  up to {size(self.memory)} a process, of {size(self.memory_limit)} allowed\n"
@@ -143,15 +144,15 @@ def draft_manifest(
     network, settings = route.network, route.settings
     n, dithered = network.n, network.kind not in ("cut-metric", "dendrograms")
     noisy = settings.noise > 0 or settings.perturbation is not None
-    count = (settings.trials if noisy else 1) if dithered else len(network.dendrograms)
+    trials = (settings.trials if noisy else 1) if dithered else len(network.dendrograms)
     seconds = route.cost().seconds
     batch = min(
         math.ceil(TASK_SECONDS / max(seconds, 1e-6)),
-        math.ceil(count / 4),
+        math.ceil(trials / 4),
         BATCH_BYTES // (LEAF_BYTES * n),
     )
     if network.directed:
-        batch = max(batch, math.ceil(count / DIRECTED_BATCHES))
+        batch = max(batch, math.ceil(trials / DIRECTED_BATCHES))
     side = 1024 if n <= 2**17 else 2048 if n <= 2**19 else 4096
     manifest = Manifest(
         kind=network.kind,
@@ -159,7 +160,7 @@ def draft_manifest(
         directed=network.directed,
         digest=input_digest(network, arrays),
         settings=describe_settings(settings) if dithered else {},
-        trials=count,
+        trials=trials,
         batch=max(1, batch),
         chunk=min(n, side if chunk is None else check_whole("chunk", chunk, 1, MAX_NODES)),
         inputs={name: list(values.shape) for name, values in arrays.items()},
@@ -172,8 +173,8 @@ def draft_manifest(
         tiles=tiles,
     )
     if manifest.on_demand and not manifest.can_go_on_demand:
-        cause = "a directed run" if count else "a given cut metric"
-        keeps = "its dendrograms do not hold its directions" if count else "it has no trials"
+        cause = "a directed run" if trials else "a given cut metric"
+        keeps = "its dendrograms do not hold its directions" if trials else "it has no trials"
         raise InputError(
             f"{cause} cannot make its tiles on demand, because {keeps}: leave out --tiles on-demand"
         )
@@ -207,13 +208,14 @@ def warn_of_cost(
     way_out = "--tiles on-demand gives the same answers without them"
     free = files.free_space()
     seconds = manifest.n**2 / 2 * _entry_seconds(manifest) / pool.threads
+    slow = f", which take about {show_seconds(seconds)}" if seconds > SLOW_TILES else ""
     if free is not None and free < disk:
         log.warning(
             f"{files.name} has {show_bytes(free)} free, and this run may take up to "
             f"{show_bytes(disk)}; if it fills up, it can resume"
-            + (f". Most of that is tiles: {way_out}" if optional else "")
+            + (f". Most of that is tiles{slow}: {way_out}" if optional else "")
         )
-    elif optional and not tiles_asked and seconds > SLOW_TILES:
+    elif optional and slow and not tiles_asked:
         log.warning(
             f"writing the tiles of {manifest.n:,} nodes will take about {show_seconds(seconds)} "
             f"and up to {show_bytes(disk)}: {way_out}"
