@@ -7,11 +7,13 @@ from hypothesis import strategies as st
 from scipy.cluster.hierarchy import cophenet, is_valid_linkage
 from scipy.spatial.distance import pdist, squareform
 
+import hoc_dist
 from hoc_dist.errors import InputError
 from hoc_dist.network import Dendrogram, Network
 from hoc_dist.settings import LINKAGES, Settings
 from hoc_dist.trials import route
 from tests.linkage_oracles import graph_network, matrix_network, points_network, ultrametric
+from tests.support import matrix
 
 
 @given(
@@ -38,6 +40,21 @@ def test_every_tied_merge_of_single_linkage_is_one_that_it_could_make(seed, n, k
         one, other = members[int(left)], members[int(right)]
         assert true[np.ix_(one, other)].min() == height and len(one + other) == size
         members.append(one + other)
+
+
+@pytest.mark.parametrize("trial", [None, 0, -1])
+def test_a_run_gives_its_tied_merges_in_such_an_order(trial):
+    distances = np.array([[0, 2, 1], [2, 0, 1], [1, 1, 0]])
+    run = hoc_dist.cluster(distances, kind="matrix", method="single", noise=0, progress=False)
+    merges = run.linkage(trial)
+    assert 2 in merges[0, :2] and merges[:, 2].tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("noise", [{"noise": 0.5}, {"perturbation": lambda data, _: 2 * data}])
+def test_the_matrix_of_a_noisy_trial_with_copies_is_that_trial(noise):
+    points = np.random.default_rng(0).integers(4, size=(30, 2))
+    run = hoc_dist.cluster(points, method="single", trials=1, progress=False, **noise)
+    np.testing.assert_allclose(squareform(cophenet(run.linkage(0))), matrix(run), 1e-6)
 
 
 def doubts(network, **settings):

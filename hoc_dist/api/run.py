@@ -15,6 +15,7 @@ from hoc_dist.cutmetric.lazy import lazy_cut_metric
 from hoc_dist.errors import TooManyBlocks
 from hoc_dist.network import Dendrogram
 from hoc_dist.pipeline import driver
+from hoc_dist.pipeline.linkage import linkage_of
 from hoc_dist.pipeline.proposal import propose_tiles
 from hoc_dist.questions.agreement import agreement
 from hoc_dist.questions.covering.cover import cover, cover_by_classes
@@ -31,7 +32,6 @@ from hoc_dist.runtime.cluster import Resources
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.runtime.progress import Progress
 from hoc_dist.store.store import Store
-from hoc_dist.trials.linkage_matrix import to_linkage
 
 if TYPE_CHECKING:
     import dask.array
@@ -123,15 +123,18 @@ class Run:
         """Return the plain dendrogram, or one trial's, as a SciPy linkage matrix over input rows.
 
         A directed run gives the dendrogram of max(u, u.T). A given cut metric has its single
-        linkage as the plain dendrogram, and no trials.
+        linkage as the plain dendrogram, and no trials. Where single linkage has tied merges, the
+        input is linked again, here, to put them in an order that it could have made.
         """
         store = self._intact()
         if trial is None:
             tree = store.plain()
         else:
-            batch, place = divmod(range(store.manifest.trials)[trial], store.manifest.batch)
+            trial = range(store.manifest.trials)[trial]
+            batch, place = divmod(trial, store.manifest.batch)
             tree = list(store.dendrograms([batch]))[place]
-        return to_linkage(Dendrogram(self.order[tree.order].astype(np.int32), tree.heights))
+        tree = Dendrogram(self.order[tree.order].astype(np.int32), tree.heights)
+        return linkage_of(store, tree, trial)
 
     def covering(self, delta: float, *, max_blocks: int | None = None) -> Covering:
         """Return the blocks at `delta`: the maximal cliques of the relation c <= delta.

@@ -6,7 +6,8 @@ exact when they reach the top. A hash table holds the strength between two clust
 moves the smaller heap into the larger.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
@@ -14,6 +15,9 @@ from numba.extending import register_jitable
 from hoc_dist.kernels.jit import kernel
 
 _part = register_jitable(_nrt=False, error_model="numpy")
+
+# A field is int32. Widening it gives each function one signature, and so one compilation.
+_wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 NONE = -1
 ENTRY = np.dtype([("bound", "f4"), ("other", "i4"), ("child", "i4"), ("sibling", "i4")])
@@ -51,7 +55,7 @@ def new_state(m: int, directed_links: int) -> State:
 def _root(clusters: np.ndarray, a: int) -> int:
     while clusters[a]["parent"] != a:
         clusters[a]["parent"] = clusters[clusters[a]["parent"]]["parent"]
-        a = np.int64(clusters[a]["parent"])  # type: ignore[assignment]
+        a = _wide(clusters[a]["parent"])
     return a
 
 
@@ -60,7 +64,7 @@ def _bucket(buckets: np.ndarray, a: int, b: int) -> tuple[int, int]:
     ends = min(a, b) << 32 | max(a, b)
     z = np.uint64(ends) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ z >> np.uint64(32)) * np.uint64(0xBF58476D1CE4E5B9)
-    return ends, np.int64(z >> np.uint64(32)) & len(buckets) - 1  # type: ignore[return-value]
+    return ends, _wide(z >> np.uint64(32)) & len(buckets) - 1
 
 
 @_part
@@ -75,7 +79,7 @@ def _look_up(pairs: np.ndarray, buckets: np.ndarray, a: int, b: int, remove: boo
             buckets[bucket] = pairs[pair]["next"]
         else:
             pairs[before]["next"] = pairs[pair]["next"]
-    return np.int64(pair)  # type: ignore[return-value]
+    return _wide(pair)
 
 
 @_part
@@ -98,9 +102,9 @@ def _meld(entries: np.ndarray, x: int, y: int) -> int:
 @_part
 def _without_top(entries: np.ndarray, top: int) -> int:
     """Meld the children in twos, and then the results from last to first."""
-    melded, x = NONE, np.int64(entries[top]["child"])
+    melded, x = NONE, _wide(entries[top]["child"])
     while x != NONE:
-        y, following = np.int64(entries[x]["sibling"]), NONE
+        y, following = _wide(entries[x]["sibling"]), NONE
         if y != NONE:
             following = entries[y]["sibling"]
             x = _meld(entries, x, y)
@@ -116,7 +120,7 @@ def _without_top(entries: np.ndarray, top: int) -> int:
 def _push(state: State, a: int, entry: int, other: int, bound: float) -> None:
     entries, cluster = state.entries, state.clusters[a]
     entries[entry]["bound"], entries[entry]["other"], entries[entry]["child"] = bound, other, NONE
-    cluster["heap"] = _meld(entries, np.int64(cluster["heap"]), entry)
+    cluster["heap"] = _meld(entries, _wide(cluster["heap"]), entry)
     cluster["entries"] += 1
 
 
@@ -125,8 +129,8 @@ def _nearest(state: State, a: int, search: int) -> int:
     """Make the top of a's heap exact, and return its cluster, or NONE."""
     clusters, entries, pairs, buckets = state
     while clusters[a]["heap"] != NONE:
-        top = np.int64(clusters[a]["heap"])
-        b = _root(clusters, np.int64(entries[top]["other"]))
+        top = _wide(clusters[a]["heap"])
+        b = _root(clusters, _wide(entries[top]["other"]))
         affinity = np.float32(0)
         if b != a:
             affinity = pairs[_look_up(pairs, buckets, a, b, False)]["strength"]
@@ -147,16 +151,16 @@ def _absorb(state: State, a: int, b: int) -> None:
     clusters, entries, pairs, buckets = state
     clusters[b]["parent"] = a
     clusters[a]["weight"] += clusters[b]["weight"]
-    entry = np.int64(clusters[b]["heap"])
+    entry = _wide(clusters[b]["heap"])
     entries[entry]["sibling"] = NONE
     while entry != NONE:
-        child = np.int64(entries[entry]["child"])
+        child = _wide(entries[entry]["child"])
         if child != NONE:  # rotate, so that the heap unwinds with no stack
             entries[entry]["child"], entries[child]["sibling"] = entries[child]["sibling"], entry
             entry = child
             continue
-        following = np.int64(entries[entry]["sibling"])
-        c = _root(clusters, np.int64(entries[entry]["other"]))
+        following = _wide(entries[entry]["sibling"])
+        c = _root(clusters, _wide(entries[entry]["other"]))
         moved = _look_up(pairs, buckets, b, c, True)
         if moved != NONE:
             pair = _look_up(pairs, buckets, a, c, False)
@@ -188,7 +192,7 @@ def finish(
     for a in range(len(clusters)):
         clusters[a]["parent"], clusters[a]["heap"], clusters[a]["weight"] = a, NONE, weight[a]
         for link in range(starts[a], starts[a + 1]):
-            b = np.int64(targets[link])
+            b = _wide(targets[link])
             _push(state, a, link, b, strengths[link] / weight[b])
             if a < b:
                 pairs[count]["strength"] = strengths[link]
@@ -200,7 +204,7 @@ def finish(
         while length or (clusters[start]["parent"] == start and clusters[start]["heap"] != NONE):
             if length == 0:
                 chain[0], clusters[start]["on_chain"], length = start, 1, 1
-            a = np.int64(chain[length - 1])
+            a = _wide(chain[length - 1])
             search += 1
             b = _nearest(state, a, search)
             if b == NONE:
@@ -209,7 +213,7 @@ def finish(
                 chain[length], clusters[b]["on_chain"] = b, 1
                 length += 1
             else:
-                b = np.int64(chain[length - 2])
+                b = _wide(chain[length - 2])
                 length -= 2
                 clusters[a]["on_chain"] = clusters[b]["on_chain"] = 0
                 if clusters[a]["entries"] < clusters[b]["entries"]:
