@@ -93,5 +93,9 @@ def main(wanted: Sequence[str] = ("quality", "speed")) -> None:
         table("10,000 rows placed in a run of 100,000", header, speed())
 
 
+def benchmark(_: object) -> None:
+    main()
+
+
 if __name__ == "__main__":
     main(sys.argv[1:] or ("quality", "speed"))

@@ -67,6 +67,10 @@ def rows(n: int) -> Iterator[list[str]]:
             path.unlink()
 
 
-if __name__ == "__main__":
+def benchmark(_: object, n: int = 10**6) -> None:
     header = ["input", "file", "read and checked", "parsed by pandas or NumPy", "our peak memory"]
-    table("Reading", header, rows(int(sys.argv[1]) if sys.argv[1:] else 10**6))
+    table("Reading", header, rows(n))
+
+
+if __name__ == "__main__":
+    benchmark(None, *map(int, sys.argv[1:2]))

@@ -6,11 +6,13 @@ import numpy as np
 from distributed import LocalCluster
 
 from benchmarks.measure import Measured, hoc_dist, mib, size_of, table
-from benchmarks.speed import Rows, planned, run
+from benchmarks.speed import Rows, planned, run, warm_up
 from benchmarks.workloads import Workloads
 
 
 def growth(work: Workloads) -> None:
+    warm_up(work)
+
     def rows() -> Rows:
         for n in (1000, 10_000, 100_000):
             ours = run(work, work.birch1(n))
@@ -33,6 +35,8 @@ def growth(work: Workloads) -> None:
 
 
 def workers(work: Workloads) -> None:
+    warm_up(work)
+
     def on_processes(path: Path, count: int) -> Measured:
         loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
         with LocalCluster(n_workers=count, threads_per_worker=1, **loopback) as cluster:

@@ -1,5 +1,6 @@
 """Whole `hoc-dist run` commands of 100 trials, beside their peers."""
 
+import functools
 import shutil
 import statistics
 import time
@@ -43,9 +44,9 @@ def _beside_peer(
     work: Workloads, name: str, path: Path, method: str, *flags: object
 ) -> list[object]:
     ours = run(work, path, "--method", method, *flags)
-    routines = ["fastcluster.linkage"] + ["fastcluster.linkage_vector"] * (
-        method in ("ward", "single")
-    )
+    routines = ["fastcluster.linkage"]
+    if method in ("ward", "single"):
+        routines.append("fastcluster.linkage_vector")
     arguments = method, noise_of(work)
     peer = min(peers.seconds(path, r, *arguments, count=3, summed=True) for r in routines)
     # A shared machine's speed drifts, so ours is timed on both sides of the peer.
@@ -58,6 +59,8 @@ def _beside_peer(
 
 
 def ten_thousand(work: Workloads) -> None:
+    warm_up(work)
+
     def rows() -> Rows:
         for method in ("ward", "single", "average", "complete"):
             yield _beside_peer(work, "points", work.mnist(), method)
@@ -86,6 +89,7 @@ def _questions(work: Workloads, k: int) -> list[str]:
 
 
 def large(work: Workloads) -> None:
+    warm_up(work)
     questions = []
 
     def row(k: int, *args: object) -> tuple[Measured, list[object]]:
@@ -116,6 +120,7 @@ def large(work: Workloads) -> None:
 
 
 def blocks(work: Workloads) -> None:
+    warm_up(work)
     run(work, work.mnist(), "--delta", 0)
     found = covering.measure(work.store)
     peer_times = [
@@ -129,6 +134,7 @@ def blocks(work: Workloads) -> None:
 
 
 def directed(work: Workloads) -> None:
+    warm_up(work)
     path = work.directed(1000)
     u, began = np.load(path), time.perf_counter()
     for k in range(len(u)):
@@ -153,6 +159,7 @@ def directed(work: Workloads) -> None:
 
 
 def start_up(work: Workloads) -> None:
+    warm_up(work)
     rounds = [
         (python("-c", DEPENDENCIES), run(work, work.mnist(200)), python("-m", "hoc_dist", "--help"))
         for _ in range(7)
@@ -164,14 +171,12 @@ def start_up(work: Workloads) -> None:
     table("200 nodes", ("`run`", "importing the dependencies", "ratio", "`--help`"), [row])
 
 
+@functools.cache
 def warm_up(work: Workloads) -> None:
     """Compile the kernels, so that no measurement does."""
     for method in ("ward", "single", "average"):
         run(work, work.mnist(3100), "--method", method, "--trials", 4)
     run(work, work.birch1(3100), "--trials", 4, "--delta", 5000)
-    run(work, work.birch1(6000), "--trials", 4, "--tiles", "on-demand", "--max-blocks", 1000)
-    hoc_dist("cover", work.store, "--delta", 100)
-    hoc_dist("report", work.store, "--out", work.folder / "report.html")
     run(work, work.mnist_matrix(200), "--kind", "matrix", "--method", "average")
     run(work, work.directed(100), "--kind", "matrix", "--directed", "--delta", 0)
     run(work, work.graph(200, 2000), "--kind", "edges", "--method", "single")

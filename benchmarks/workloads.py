@@ -11,8 +11,9 @@ from benchmarks import datasets
 
 
 class Workloads:
-    def __init__(self, folder: Path):
+    def __init__(self, folder: Path, against: Path | None = None):
         self.folder = folder
+        self.against = against  # a checkout to compare with, in place of the release
         self.store = folder / "run.zarr"
 
     def _array(self, name: str, make: Callable[[], np.ndarray]) -> Path:

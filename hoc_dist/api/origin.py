@@ -10,7 +10,7 @@ from hoc_dist.inputs import read_network
 from hoc_dist.reading import Reading
 from hoc_dist.store.files import Files
 from hoc_dist.store.input import input_arrays, input_digest
-from hoc_dist.store.manifest import read_manifest
+from hoc_dist.store.manifest import MANIFEST, read_manifest
 from hoc_dist.store.resuming import as_stored
 from hoc_dist.store.store import Store
 
@@ -23,7 +23,7 @@ def holds_store(location: str) -> bool:
         raise InputError(f"{location} is not a hoc-dist store or a data file: nothing is there")
     files = Files(location)
     try:
-        if files.get("zarr.json") is None:
+        if files.get(MANIFEST) is None:
             return False
     except StoreError:  # a server may refuse to look below a file; reading it will tell
         if os.path.splitext(_name(location))[1] in ("", ".zarr"):
@@ -53,8 +53,8 @@ def refuse_input(target: str, *, inputs: tuple[str, ...] = (), store: Store | No
     """Refuse to write to one of some `inputs`, or to the input of the run in `store`."""
     if _place(target) in map(_place, inputs) or (store and _is_input(target, store)):
         raise InputError(f"{redact(target)} is the run's input: export to another file")
-    if _name(target) == "zarr.json":
-        raise InputError("zarr.json is the name of a store's metadata: export to another file")
+    if _name(target) == MANIFEST:
+        raise InputError(f"{MANIFEST} is the name of a store's metadata: export to another file")
 
 
 def _is_input(target: str, store: Store) -> bool:

@@ -27,7 +27,7 @@ from hoc_dist.kernels.simd import (
     zeros,
 )
 
-# A piece of a kernel. Python cannot call it compiled, which saves compile time.
+# A part of a kernel. Python cannot call it compiled, which saves compile time.
 _part = register_jitable(_nrt=False, forceinline=True, error_model="numpy")
 
 UNKNOWN = -1

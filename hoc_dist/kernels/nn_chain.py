@@ -13,7 +13,7 @@ from numba.extending import register_jitable
 from hoc_dist.kernels.jit import kernel
 from hoc_dist.kernels.simd import prefetch
 
-# A piece of a kernel. Python cannot call it compiled, which saves compile time.
+# A part of a kernel. Python cannot call it compiled, which saves compile time.
 _part = register_jitable(_nrt=False, error_model="numpy")
 
 WARD, AVERAGE, COMPLETE, WEIGHTED = range(4)

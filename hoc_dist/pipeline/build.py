@@ -127,7 +127,8 @@ def _write_tiles(store: Store, absent: set[str], pool: Pool) -> Ledger:
 
 
 def _audit(store: Store, claimed: list[tuple[str, Entry]], pool: Pool) -> Ledger:
-    if all(key.startswith("input/") for key, _ in claimed):
+    inputs = {key for array in store.layout.inputs.values() for key in array.chunk_keys()}
+    if all(key in inputs for key, _ in claimed):
         return dict(claimed)  # a new store: the input was written a moment ago
     lots: list[list[tuple[str, Entry]]] = [[]]
     size = 0

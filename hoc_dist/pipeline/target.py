@@ -8,7 +8,7 @@ from hoc_dist.pipeline import status
 from hoc_dist.runtime.cluster import Cluster
 from hoc_dist.store import clearing, extending, writer
 from hoc_dist.store.files import Files
-from hoc_dist.store.manifest import FORMAT, Manifest, read_manifest
+from hoc_dist.store.manifest import FORMAT, MANIFEST, Manifest, read_manifest
 from hoc_dist.store.store import Store
 from hoc_dist.validation import check_choice, check_switch
 
@@ -91,7 +91,7 @@ def _found(files: Files, overwrite: bool) -> Manifest | None:
         if overwrite and clearing.has_job_record(files):
             return None
         raise
-    lost = found is None and overwrite and files.get("zarr.json") is None
+    lost = found is None and overwrite and files.get(MANIFEST) is None
     if found is None and not (lost and clearing.has_job_record(files)):
         raise InputError(
             f"{files.name} exists and is not a hoc-dist store: "

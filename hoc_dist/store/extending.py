@@ -34,6 +34,7 @@ def extend(old: Store, manifest: Manifest) -> None:
     writer.mark_incomplete(old)
     clear_tiles(old.files)  # other readers would not know the old tiles from the new
     writer.replace_manifest(old.files, manifest)
+    new.save_notes("noise", old.notes_on("noise"))  # another batch size makes another lineage
     old.files.delete(f"{key}.npz" for key in receipts if new.archive.get(key) is None)
 
 

@@ -16,6 +16,7 @@ from hoc_dist.store.files import Files
 from hoc_dist.validation import flag
 
 FORMAT = 2
+MANIFEST = "zarr.json"
 
 # Format 1 did not record the types of its input arrays.
 FORMAT_1_DTYPES = {
@@ -105,7 +106,7 @@ def default_tiles(method: object) -> str:
 
 def read_manifest(files: Files) -> Manifest | None:
     """Return the manifest, or None where no store of ours is."""
-    data = files.get("zarr.json")
+    data = files.get(MANIFEST)
     if data is None:
         return None
     try:
@@ -129,7 +130,7 @@ def read_manifest(files: Files) -> Manifest | None:
         raise
     except (ValueError, KeyError, TypeError, AttributeError):
         raise StoreError(
-            f"the manifest {files.name}/zarr.json is damaged: "
+            f"the manifest {files.name}/{MANIFEST} is damaged: "
             "restore it, or run again with --overwrite"
         ) from None
     return manifest

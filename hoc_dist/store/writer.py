@@ -16,7 +16,7 @@ from hoc_dist.store.arrays import Array, Position, checksum, metadata, unseal
 from hoc_dist.store.files import Files
 from hoc_dist.store.layout import GROUPS, Layout
 from hoc_dist.store.ledger import Entry, Ledger
-from hoc_dist.store.manifest import FORMAT, Manifest, read_manifest
+from hoc_dist.store.manifest import FORMAT, MANIFEST, Manifest, read_manifest
 from hoc_dist.store.store import Store
 
 
@@ -34,13 +34,13 @@ def _documents(manifest: Manifest) -> dict[str, bytes]:
 def create(files: Files, manifest: Manifest) -> Store:
     """Write the manifest unless one is there, and mend the other metadata."""
     documents = _documents(manifest)
-    if files.get("zarr.json") is None:
-        files.put("zarr.json", documents["zarr.json"], exclusive=True)
+    if files.get(MANIFEST) is None:
+        files.put(MANIFEST, documents[MANIFEST], exclusive=True)
     found = read_manifest(files) or manifest  # another writer may have won
     if difference := found.difference(manifest):
         raise refusal(files, difference)
     for key, data in (documents if found == manifest else _documents(found)).items():
-        if key != "zarr.json":
+        if key != MANIFEST:
             files.ensure(key, data)
     # Tiles that are added later are announced only once they are all there.
     return Store(files, replace(found, tiles="stored") if not manifest.on_demand else found)
