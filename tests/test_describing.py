@@ -10,6 +10,7 @@ from sklearn.feature_extraction.text import TfidfVectorizer
 
 import hoc_dist
 from hoc_dist.questions.describing import find
+from hoc_dist.results.groups_view import captions
 
 TOPICS = {
     "baking": ["bread", "oven", "flour", "yeast"],
@@ -38,6 +39,15 @@ def test_the_journey_from_texts_to_named_groups_and_new_texts(tmp_path):
     new = questions(20, 1)
     placed = groups.place(new)
     assert [placed.names[g] for g in placed.labels] == new["topic"].tolist()
+
+
+def test_words_come_before_codes_and_no_two_groups_get_one_caption():
+    third = np.repeat([0, 1, 2], [30, 30, 140])
+    kind = np.array(["Monocyte", "Monocyte", "Lymphocyte"])[third]
+    table = pd.DataFrame({"x": 50 * third + np.linspace(0, 5, 200), "old": third, "kind": kind})
+    groups = hoc_dist.cluster(table, ignore="old", trials=2).groups(3)
+    assert [[x.column for x in traits.labels] for traits in groups.traits] == [["kind", "old"]] * 3
+    assert captions(groups) == ["Lymphocyte", "Monocyte", "low x"]
 
 
 def test_words_come_from_text_ids_and_columns_from_sparse_features():

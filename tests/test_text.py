@@ -84,12 +84,13 @@ def table(tmp_path, monkeypatch):
 @pytest.mark.parametrize("command", ["run", "groups"])
 def test_the_groups_lead_and_each_next_step_gives_the_same_ones(cli, table, command):
     out = ("--out", "run.zarr") if command == "run" else ()
-    result = cli(command, "my data.csv", "--ignore", "truth", "--trials", 32, *out)
+    result = cli(command, "my data.csv", "--ignore", "truth", "--trials", 32, "--share", 2, *out)
     said = result.stdout
     assert said.startswith("3 groups suggested") and "high x" in said
     assert "Not clusterable" not in said and "enough" not in said
     assert (said + result.stderr).count("auto chose") == (command == "groups")
-    steps = [shlex.split(line)[1:] for line in said.partition("Next:\n")[2].splitlines()]
+    assert (text.NOT_KEPT in said) == (command == "groups")
+    steps = [shlex.split(line)[1:] for line in said.splitlines() if line.startswith("  hoc-dist")]
     assert steps[0][0] == "report"
     assert all(cli(*step).returncode == 0 for step in steps)
     written = pd.read_csv("groups.csv")

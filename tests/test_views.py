@@ -300,6 +300,15 @@ def test_the_picture_of_sharing_counts_the_nodes_in_each_pair(sets):
     assert found.links[:, 2].tolist() == most[: max(15, 2 * len(sets))]
 
 
+def test_captions_lie_beside_their_own_discs_and_cover_none():
+    words = [f"caption {g}" if g != 3 else "" for g in range(12)]
+    found = sharing(partition(np.arange(240) % 12), random(12, 2), words)
+    assert [text for *_, text in found.captions] == list(filter(None, words))
+    for x, y, text in found.captions:
+        gaps = np.hypot(*(found.xy - (x, y)).T) - found.radii
+        assert gaps.min() > 0 and gaps[words.index(text)] < 0.12
+
+
 def test_fifty_discs_do_not_cover_each_other():
     found = sharing(partition(np.arange(500) % 50), random(50, 2) ** 4)
     assert (pdist(found.xy) > pdist(found.radii[:, None], lambda a, b: a[0] + b[0])).all()

@@ -104,7 +104,7 @@ def run(args: Namespace) -> None:
         name = request.detach().files.name
         output.record(args.format, {"state": "running", "store": name}, text.detached(name))
     else:
-        output.summary(args.format, *request.run(), args.input)
+        output.summary(args.format, *request.run(), args.input, args.share)
 
 
 def levels(args: Namespace) -> None:
@@ -130,7 +130,9 @@ def groups(args: Namespace) -> None:
     if names:
         found.set_names(names)
     _export(args, found)
-    output.groups(args.format, found, _source_words(args), by_node=args.by_node)
+    kept = bool(args.store) or holds_store(args.data)
+    steps = text.after_groups(found, _source_words(args), args.share, kept)
+    output.groups(args.format, found, steps, by_node=args.by_node)
 
 
 def place(args: Namespace) -> None:

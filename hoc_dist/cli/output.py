@@ -106,24 +106,20 @@ def coverings(form: str, found: Sequence[Covering]) -> None:
 
 
 def groups(
-    form: str,
-    found: Groups,
-    source: str | Sequence[str] | None = None,
-    placed: bool = False,
-    by_node: bool = False,
+    form: str, found: Groups, steps: str = "", placed: bool = False, by_node: bool = False
 ) -> None:
-    """Print groups. `source` is the store, or the data file and its flags, as they were typed."""
+    """Print groups, and as text the `steps` that may come next."""
     if form == "json":
         _json(_groups(found))
     elif form == "csv":
         _table(found, by_node)
     else:
-        words = [source] if isinstance(source, str) else source
-        steps = text.after_groups(found, words) if words and not placed else ""
         print(plain.paragraphs(plain.groups(found, placed), steps))
 
 
-def summary(form: str, run: Run, answers: Answers, source: str | None = None) -> None:
+def summary(
+    form: str, run: Run, answers: Answers, source: str | None = None, share: float | None = None
+) -> None:
     """Print what a run found. `source` is its input, as it was typed."""
     if form == "json":
         _json(
@@ -143,4 +139,4 @@ def summary(form: str, run: Run, answers: Answers, source: str | None = None) ->
     elif form == "csv":
         _table(answers.coverings or answers.groups or [])
     else:
-        print(text.summary(run, answers, source))
+        print(text.summary(run, answers, source, share))

@@ -12,6 +12,8 @@ from hoc_dist.results.text import covering, groups, paragraphs
 from hoc_dist.views.levels import about_level, is_readable, offered, sample_note
 from hoc_dist.wording import count
 
+NOT_KEPT = "Add --out STORE to keep the run: for another k, for names, or to place new rows."
+
 
 def levels(found: Levels, nodes: int) -> str:
     if not found:
@@ -40,17 +42,16 @@ def _next(steps: Sequence[str]) -> str:
     return "\n".join(["Next:", *(f"  hoc-dist {step}" for step in steps)])
 
 
-def _group_steps(found: Groups, source: str) -> list[str]:
-    k = "" if found.suggested else f" -k {found.k}"
-    return [
-        f"report {source}{k} --out report.html",
-        f"groups {source}{k} --by-node --export groups.csv",
-    ]
+def _group_steps(found: Groups, source: str, share: float | None) -> list[str]:
+    source += "" if found.suggested else f" -k {found.k}"
+    source += "" if share is None else f" --share {share:g}"
+    return [f"report {source} --out report.html", f"groups {source} --by-node --export groups.csv"]
 
 
-def after_groups(found: Groups, source: Sequence[str]) -> str:
+def after_groups(found: Groups, source: Sequence[str], share: float | None, kept: bool) -> str:
     """Suggest commands on `source`: a store, or a data file and its flags."""
-    return _next(_group_steps(found, shlex.join(map(redact, source))))
+    steps = _next(_group_steps(found, shlex.join(map(redact, source)), share))
+    return steps if kept else f"{steps}\n{NOT_KEPT}"
 
 
 def after_levels(run: Run, found: Levels) -> str:
@@ -60,13 +61,14 @@ def after_levels(run: Run, found: Levels) -> str:
     return _next([*covers, f"groups {store}", f"report {store} --out report.html"])
 
 
-def summary(run: Run, answers: Answers, source: str | None) -> str:
+def summary(run: Run, answers: Answers, source: str | None, share: float | None = None) -> str:
     name, found = run._store.files.name, answers.groups
     store = shlex.quote(name)
     if found is None:
         best, steps = [], [f"groups {store}", f"report {store} --out report.html"]
     else:
-        best, steps = offered(answers.levels or Levels(), found)[:1], _group_steps(found, store)
+        best = offered(answers.levels or Levels(), found)[:1]
+        steps = _group_steps(found, store, share)
     steps += [f"cover {store} --delta {level.delta}" for level in best]
     if (
         source

@@ -68,18 +68,20 @@ def phrases(groups: Any, most: int = 4) -> list[list[str]]:
 def captions(groups: Any) -> list[str]:
     """Return a word or two for each group, to write beside its number in a picture.
 
-    It is the group's name, or else its first trait, or else its most typical member if that has a
-    name. It is empty if there is none of these.
+    It is the group's name, or else its first trait that no larger group has taken, or else its
+    most typical member if that has a name. It is empty if there is none of these.
     """
-    found = []
+    found: list[str] = []
+    taken = set(groups.names)
     for g, (name, traits) in enumerate(zip(groups.names, known_traits(groups), strict=True)):
         features = (str(f) for f in traits.features if not f.name.startswith("column "))
-        labels = (x.value if x.value[0].isalpha() else "" for x in traits.labels)
-        texts = [name, *traits.words, *labels, *features]
-        if not any(texts) and len(groups.members[g]):
+        texts = [*traits.words, *(x.value for x in traits.labels if x.is_word), *features]
+        if not texts and len(groups.members[g]):
             title = node_titles(groups)[ranked(groups, g)[0]]
             texts.append(title if isinstance(title, str) and not re.search(r"\d", title) else "")
-        found.append(label(next(filter(None, texts), ""), CAPTION))
+        text = name or next((text for text in texts if text not in taken), "".join(texts[:1]))
+        taken.add(text)
+        found.append(label(text, CAPTION))
     return found
 
 

@@ -87,18 +87,20 @@ def covering(found: Any) -> str:
 
 
 def _group_lines(found: Any, placed: bool) -> list[str]:
-    """A line for each group, and a second for its members if the first says what sets it apart."""
+    """A line for each group, and a second for its members if any first says what sets it apart."""
     names, traits = groups_view.group_names(found), groups_view.known_traits(found)
     sure, titles = groups_view.mean_confidence(found), node_titles(found)
     held = [g for g, nodes in enumerate(found.members) if len(nodes)]
+    described = not placed and any(any(traits[g]) for g in held[:ROWS])
     lines = []
     for g in held[:ROWS]:
         confidence = "" if np.isnan(sure[g]) else f", confidence {sure[g]:.2f}"
         head = f"  group {names[g]} ({count(len(found.members[g]), 'node')}{confidence}): "
-        if placed or not any(traits[g]):
+        if not described:
             lines.append(_line(head, titles, ranked(found, g)))
         else:
-            lines.append(head + traits[g].summary(max(LINE - len(head), 40)))
+            about = traits[g].summary(max(LINE - len(head), 40))
+            lines.append(head + about if about else head.removesuffix(": "))
             lines.append(_line("      typical: ", titles, ranked(found, g)[:TYPICAL], False))
     return _limited(lines, len(held) - ROWS, "groups")
 

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from hoc_dist.wording import label
 
+_FLAGS = ("True", "False", "yes")
+
 
 class Feature(NamedTuple):
     name: str
@@ -19,6 +21,11 @@ class Label(NamedTuple):
     column: str
     value: str
     share: float  # of the group
+
+    @property
+    def is_word(self) -> bool:
+        """Whether the value says something without its column's name, as a code does not."""
+        return len(self.value) > 2 and self.value[0].isalpha() and self.value not in _FLAGS
 
     def __str__(self) -> str:
         return f"{self.column} = {self.value} ({self.share:.0%})"

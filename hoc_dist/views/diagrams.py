@@ -13,6 +13,8 @@ MOST_DISCS = 100
 MOST_LINKS = 150
 LINKS_A_DISC = 2
 MOST_WRITTEN = 40
+MOST_CAPTIONED = 30  # discs
+SIDES = np.array([(0, -1), (0, 1), (1, 0), (-1, 0)])
 LETTER = 0.014  # the width of a digit
 LEAST_RIBBON = 0.1  # of the finer group
 
@@ -25,6 +27,7 @@ class Sharing(NamedTuple):
     links: np.ndarray  # (links, 3): two blocks and the nodes in both, the most first
     pairs: int  # that share any node
     written: list[tuple[float, float, int]]  # the counts that can be written on their links
+    captions: list[tuple[float, float, str]]  # and the captions that fit beside their discs
 
 
 def shared_pairs(result: Blocks) -> np.ndarray:
@@ -35,14 +38,16 @@ def shared_pairs(result: Blocks) -> np.ndarray:
     return pairs[np.lexsort((pairs[:, 1], pairs[:, 0], -pairs[:, 2]))]
 
 
-def sharing(result: Blocks, centres: np.ndarray) -> Sharing:
+def sharing(result: Blocks, centres: np.ndarray, captions: Sequence[str] = ()) -> Sharing:
     """Put each block's disc about where its centre is on a map."""
     sizes = np.array([len(nodes) for nodes in result.members[:MOST_DISCS]])
     k, pairs = len(sizes), shared_pairs(result)
     links = pairs[pairs[:, 1] < k][: min(max(LINKS_A_DISC * k, 15), MOST_LINKS)]
     largest = min(0.085, 0.2 / np.sqrt(k))
     radii = np.maximum(largest * np.sqrt(sizes / sizes.max()), min(0.026, largest))
-    low, high = radii[:, None] + 0.01, np.array([WIDTH, 1]) - radii[:, None] - 0.01
+    captions = captions if k <= MOST_CAPTIONED and any(captions) else ()
+    low = radii[:, None] + (0.05 if captions else 0.01)
+    high = np.array([WIDTH, 1]) - low
     span = np.ptp(centres[:k], axis=0)
     unit = (centres[:k] - centres[:k].min(axis=0) + (span == 0) / 2) / np.where(span > 0, span, 1)
     xy = low + unit * (high - low)
@@ -53,19 +58,50 @@ def sharing(result: Blocks, centres: np.ndarray) -> Sharing:
         apart = np.sqrt(np.square(offsets).sum(axis=2)) + np.eye(k) + 1e-9
         push = (np.maximum(clearance - apart, 0) / apart)[..., None] * offsets
         xy = np.clip(xy + 0.25 * push.sum(axis=1), low, high)
-    return Sharing(xy, radii, links, len(pairs), _written(xy, radii, links))
+    placed, taken = _captions(xy, radii, links, captions)
+    return Sharing(xy, radii, links, len(pairs), _written(xy, taken, links), placed)
+
+
+def _covers(taken: np.ndarray, circles: np.ndarray) -> bool:
+    """Whether any of some circles (x, y, radius) meets any of those that are taken."""
+    offsets = circles[:, None, :2] - taken[:, :2]
+    return bool((np.hypot(*offsets.T).T <= circles[:, 2:] + taken[:, 2]).any())
+
+
+def _captions(
+    xy: np.ndarray, radii: np.ndarray, links: np.ndarray, captions: Sequence[str]
+) -> tuple[list[tuple[float, float, str]], np.ndarray]:
+    """Put each caption on the free side of its disc that its links leave emptiest.
+
+    Also return the circles that the discs and the captions cover.
+    """
+    taken, found = np.column_stack([xy, radii]), []
+    for block, text in enumerate(captions):
+        half = LETTER * len(text) * 0.6
+        ends = links[(links[:, :2] == block).any(axis=1)]
+        pull = ends[:, 2] @ (xy[ends[:, :2].sum(axis=1) - block] - xy[block])
+        for side in SIDES[np.argsort(SIDES @ pull, kind="stable")] if text else ():
+            x, y = xy[block] + side * (radii[block] + np.array([half, 0]) + 1.7 * LETTER)
+            x = np.clip(x, half, WIDTH - half)
+            along = x + np.linspace(-half, half, len(text))
+            letters = np.column_stack(np.broadcast_arrays(along, y, 1.2 * LETTER))
+            if not _covers(taken, letters):
+                taken = np.vstack([taken, letters])
+                found.append((round(float(x), 4), round(float(y), 4), text))
+                break
+    return found, taken
 
 
 def _written(
-    xy: np.ndarray, radii: np.ndarray, links: np.ndarray
+    xy: np.ndarray, taken: np.ndarray, links: np.ndarray
 ) -> list[tuple[float, float, int]]:
     """Find a free spot for the count of each link, the widest first."""
-    taken, found = np.column_stack([xy, radii]), []
+    found = []
     for a, b, nodes in links[:MOST_WRITTEN].tolist():
         radius = LETTER * (1 + len(f"{nodes:,}")) / 2
         for along in (0.5, 0.4, 0.6, 0.3, 0.7):
             x, y = (xy[a] + along * (xy[b] - xy[a])).round(4).tolist()
-            if (np.hypot(taken[:, 0] - x, taken[:, 1] - y) > taken[:, 2] + radius).all():
+            if not _covers(taken, np.array([[x, y, radius]])):
                 taken = np.vstack([taken, [x, y, radius]])
                 found.append((x, y, nodes))
                 break

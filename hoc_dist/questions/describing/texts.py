@@ -47,7 +47,10 @@ def telling_words(
 
 
 def telling_labels(sample: Sample, columns: Mapping[str, np.ndarray]) -> list[tuple[Label, ...]]:
-    """Find the values of categorical columns that most of a group has, and few others do."""
+    """Find the values of categorical columns that most of a group has, and few others do.
+
+    Words come before codes: "Monocyte" says more than the number of an earlier cluster.
+    """
     found: list[list[tuple[float, Label]]] = [[] for _ in range(sample.k)]
     for name, column in columns.items():
         if column.dtype.kind == "f" or not _is_label(column):
@@ -57,7 +60,8 @@ def telling_labels(sample: Sample, columns: Mapping[str, np.ndarray]) -> list[tu
             j = int(own.argmax())
             if values[j] and own[j] >= 0.5 and own[j] >= LEAST_LIFT * rest[j]:
                 labels.append((rest[j] - own[j], Label(name, values[j], round(float(own[j]), 3))))
-    return [tuple(label for _, label in sorted(labels)[:MOST_LABELS]) for labels in found]
+    ranked = (sorted(labels, key=lambda pair: (not pair[1].is_word, pair)) for labels in found)
+    return [tuple(label for _, label in labels[:MOST_LABELS]) for labels in ranked]
 
 
 def _is_text(column: np.ndarray) -> bool:

@@ -20,7 +20,8 @@ CENTRED: dict[str, Any] = {"ha": "center", "va": "center", "zorder": 4, **style.
 
 
 def draw_sharing(ax: Axes, result: Blocks, paint: Colouring) -> None:
-    xy, radii, links, pairs, written = sharing(result, paint.centres)
+    words = captions(result) if isinstance(result, Groups) else []
+    xy, radii, links, pairs, written, named = sharing(result, paint.centres, words)
     parts = links[:, 2] / links[:, 2].max(initial=1)
     shades = [(0.23, 0.25, 0.28, 0.2 + 0.35 * part) for part in parts]
     lines = LineCollection(list(xy[links[:, :2]]), colors=shades, lw=0.5 + 6 * parts, gid="links")
@@ -31,6 +32,8 @@ def draw_sharing(ax: Axes, result: Blocks, paint: Colouring) -> None:
         ax.text(x, y, str(block), size=7.5, weight="bold", c=style.ink_on(colour), **CENTRED)
     for x, y, nodes in written:
         ax.text(x, y, f"{nodes:,}", size=7.5, c=INK, path_effects=style.HALO, **CENTRED)
+    for x, y, text in named:
+        ax.text(x, y, text, size=7.5, weight="bold", c=INK, path_effects=style.HALO, **CENTRED)
     ax.set(xlim=(0, WIDTH), ylim=(0, 1), aspect="equal")
     style.bare(ax)
     style.heading(

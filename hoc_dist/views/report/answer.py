@@ -29,13 +29,13 @@ def about_groups(groups: Groups) -> str:
         sentences.append(f"The groups hold {least:,} {joint} {count(most, 'node')}.")
     elif groups.k > 1:
         sentences.append(f"The groups hold {count(most, 'node')} each.")
-    if outliers := int(np.count_nonzero(groups.is_outlier)):
-        verb = "is an outlier, and fits" if outliers == 1 else "are outliers, and fit"
-        sentences.append(f"{count(outliers, 'node')} {verb} no group.")
     if groups.suggested:
         sentences.append("Their number comes from the data.")
     if other_ks(groups):
         sentences.append("The buttons show other numbers worth a look.")
+    if outliers := int(np.count_nonzero(groups.is_outlier)):
+        verb = "is an outlier, and fits" if outliers == 1 else "are outliers, and fit"
+        sentences.append(f"{count(outliers, 'node')} {verb} no group.")
     return " ".join(sentences)
 
 

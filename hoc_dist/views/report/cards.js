@@ -45,6 +45,7 @@ function showCards(view, focusOn, most = FIRST_CARDS) {
   if (section.hidden) return;
   const shown = view.cards.length <= most + 8 ? view.cards : view.cards.slice(0, most);
   section.querySelector("h2").textContent = `The ${view.noun}s, with their most typical members`;
+  section.querySelector(".cards").classList.toggle("wordy", shown.some(({ members }) => members[0]?.length > 34));
   section.querySelector(".cards").replaceChildren(...shown.map((_, block) => card(view, block, focusOn)));
   const more = Object.assign(element("button", `Show ${view.cards.length - shown.length} more`), {
     id: "more", onclick: () => showCards(view, focusOn, Infinity),

@@ -50,7 +50,7 @@ function drawSplits(current, choose) {
 function drawSharing(view) {
   byId("sharing").hidden = !view.totals?.between || view.totals.cards < 3;
   if (byId("sharing").hidden) return;
-  const { xy, radii, links, pairs, written, width } = view.sharing;
+  const { xy, radii, links, pairs, written, captions, width } = view.sharing;
   const SIDE = 400;
   const places = xy.map(([x, y]) => [SIDE * x, SIDE * (1 - y)]);
   const lines = links.map(([a, b, nodes]) => {
@@ -59,7 +59,10 @@ function drawSharing(view) {
     return shape("line", { x1, y1, x2, y2, ...look }, tip(`${nameOf(view, a)} and ${nameOf(view, b)} share ${count(nodes, "node")}`));
   });
   const counts = written.map(([x, y, nodes]) =>
-    shape("text", { x: SIDE * x, y: SIDE * (1 - y), class: "halo", "font-size": 11 }, number(nodes)),
+    shape("text", { x: SIDE * x, y: SIDE * (1 - y), class: "halo", "font-size": 10, fill: "#4a5058" }, number(nodes)),
+  );
+  const names = captions.map(([x, y, text]) =>
+    shape("text", { x: SIDE * x, y: SIDE * (1 - y), class: "halo", "font-size": 11, "font-weight": 600 }, text),
   );
   const discs = places.flatMap(([cx, cy], block) => {
     const fill = colourOf(view, block);
@@ -71,7 +74,7 @@ function drawSharing(view) {
   });
   const svg = byId("sharing").querySelector("svg");
   svg.setAttribute("viewBox", `0 0 ${SIDE * width} ${SIDE}`);
-  svg.replaceChildren(...lines, ...discs, ...counts);
+  svg.replaceChildren(...lines, ...discs, ...counts, ...names);
   byId("sharing").querySelector("figcaption").textContent = [
     `A disc is a ${view.noun}. A line is as wide as the number of nodes that two share.`,
     places.length < view.totals.cards ? `The largest ${places.length} ${view.noun}s.` : "",

@@ -5,6 +5,7 @@ const MAX_RINGS = 150;
 const MAX_SVG = 5000;
 const MAX_KEYED = 200;
 const WEBGL = data.ids.length > MAX_SVG && !!document.createElement("canvas").getContext("webgl");
+const HALO = ["1px 1px", "1px -1px", "-1px 1px", "-1px -1px", "0 0", "0 0"].map((at) => `${at} 2px #fff`).join(", ");
 const MAX_DRAWN = WEBGL ? 60000 : MAX_SVG;
 
 function isInside(frame, x, y) {
@@ -115,10 +116,10 @@ function mapLabels(state, drawn, size) {
   const [width, height] = [map.x, map.y].map((values) => extent(drawn.map((n) => values[n]))).map(([low, high]) => high - low);
   const pixels = Math.min(byId("map").clientWidth / width, byId("map").clientHeight / height);
   const few = view.numbered.length <= 30;
-  const look = { font: { size: few ? 12 : 10 }, bgcolor: "rgba(255,255,255,0.8)", borderpad: few ? 1 : 0 };
+  const look = { font: { size: few ? 13 : 10, shadow: HALO } };
   const taken = [];
   const isFree = (node, text) => taken.every(([other, length]) =>
-    pixels * Math.abs(map.x[node] - map.x[other]) > 3.8 * (text.length + length + 1) || pixels * Math.abs(map.y[node] - map.y[other]) > 17,
+    pixels * Math.abs(map.x[node] - map.x[other]) > 4.1 * (text.length + length + 1) || pixels * Math.abs(map.y[node] - map.y[other]) > 17,
   );
   return middles(state, drawn).flatMap(([block, node]) => {
     const text = [(few || view.names?.[block]) && captioned(view, block), `${block}`].find((candidate) => candidate && isFree(node, candidate));

@@ -101,7 +101,7 @@ function fillControls() {
 function writeNotes() {
   const { curve, heat } = data;
   byId("curve-note").textContent = [
-    curve.levels.length ? "Red marks are its zeros and lowest dips; --delta adds any to this page." : "",
+    curve.levels.length ? "Red marks are the levels, best first; --delta adds any to this page." : "",
     curve.sample && `They are ${curve.sample}.`,
     curve.note && `It is ${curve.note}.`,
   ].join(" ");
@@ -109,6 +109,12 @@ function writeNotes() {
     heat.ids.length < data.n ? `A sample of ${heat.ids.length} of ${number(data.n)} nodes.` : "",
     heat.values.some((row) => row.includes(null)) ? "Grey pairs never join." : "",
   ].join(" ");
+}
+
+/** Keep a line from breaking at the hyphens of a flag. */
+function wrapCommands() {
+  const commands = document.querySelector("pre");
+  commands.replaceChildren(...commands.textContent.split(/(\s+)/).map((part, i) => (i % 2 ? part : element("span", part))));
 }
 
 function followClicks() {
@@ -133,4 +139,5 @@ setPaint(data.byLabels ? "0" : "blocks");
 showView(data.first);
 drawHeatMap();
 writeNotes();
+wrapCommands();
 followClicks();

@@ -155,7 +155,7 @@ def _summary(view: View, titles: Titles) -> dict[str, Any]:
     if isinstance(result, Groups):
         headline += groups_view.outlier_count(result)
         head |= _about_groups(result, cards, titles)
-    diagram = sharing(result, view.paint.centres)
+    diagram = sharing(result, view.paint.centres, [card.get("caption", "") for card in cards])
     return {
         **head,
         "headline": headline,
