@@ -24,13 +24,6 @@ def table(text):
     return as_file(text.replace("/", "\n").replace("→", "\t") + "\n")
 
 
-def doubt(data, **settings):
-    try:
-        return warning(data, **settings)
-    except InputError:
-        return refusal(data, **settings)
-
-
 # fmt: off
 ADVICE = [
     # A distance that is a similarity.
@@ -44,6 +37,8 @@ ADVICE = [
      {("x", "y"): 0, ("y", "z"): 10}),
     ("from,to,count/x,y,4/y,z,2", {"kind": "edges"}, "--weights strength",
      {("x", "y"): .25, ("y", "z"): .5}),
+    ("1 2 1082040961/1 3 1082155839/2 3 1082414391/3 4 1082439619", {"kind": "edges"},
+     "--ignore 3", PATH),
     # Points that are a matrix.
     ("-2.4e-7,0.1,0.2/0.1,0,0.15/0.2,0.15,1.2e-7", {}, "--kind matrix",
      [[0, .1, .2], [.1, 0, .15], [.2, .15, 0]]),
@@ -70,7 +65,12 @@ ADVICE = [
     ("a,b,2/b,c,4", {"kind": "matrix"}, "--kind edges", {("a", "b"): 2, ("b", "c"): 4}),
     ("p1,p2,text,lab,all/a,b,1,2,3/b,c,4,5,6", {"kind": "edges"}, "--weight-column 'all'",
      {("a", "b"): 3, ("b", "c"): 6}),
+    ("1.5,2.5/2,1/9,8.5", {"kind": "edges"}, "--kind points", XY[:3]),
     # A feature that is none.
+    ("d,x,y/15012024,1.5,2.5/1022024,2,1/1022024,9,8.5/17022024,8.5,9", {}, "--ignore 'd'", XY),
+    ("n,date,x,y/a,45296,1.5,2.5/b,45297,2,1/c,45297,9,8.5/d,45310,8.5,9", {},
+     "--ignore 'date'", XY),
+    ("Year,x,y/2001,1.5,2.5/2002,2,1/2003,9,8.5/2004,8.5,9", {}, "--id 'Year'", XY),
     ("PatientID,x,y/101,1.5,2.5/117,2,1/104,9,8.5/130,8.5,9", {}, "--id 'PatientID'", XY),
     ("x,GeneID,y/1.5,7157,2.5/2,672,1/9,1956,8.5/8.5,4609,9", {}, "--id 'GeneID'", XY),
     ("subject no.,x,y/3,1.5,2.5/9,2,1/4,9,8.5/6,8.5,9", {}, "--id 'subject no.'", XY),
@@ -117,13 +117,19 @@ ADVICE = [
 
 
 @pytest.mark.parametrize(("text", "settings", "advice", "expected"), ADVICE)
-def test_advice_leads_to_the_right_result_and_no_further_doubt(text, settings, advice, expected):
-    message = doubt(data := table(text), **settings)
+def test_advice_leads_to_the_right_result_and_no_further_doubt(
+    text, settings, advice, expected, cli, tmp_path
+):
+    data, flags = table(text), advice.replace(" with ", " ")
+    said = [
+        f"--{name}" + ("" if value is True else f"={value}") for name, value in settings.items()
+    ]
+    command = ("run", data, "--out", tmp_path / "run.zarr", "--dry-run", "-q", *said)
+    (message,) = cli(*command).stderr.splitlines()
     assert "--delimiter" not in message and advice in message
-    flags = advice.replace(" with ", " ")
-    network = follow(data, flags, flags, **settings)
-    assert len(network.notes) == 1
-    found = values(network)
+    done = cli(*command, *shlex.split(flags))
+    assert (done.returncode, done.stderr) == (0, "")
+    found = values(follow(data, flags, flags, **settings))
     assert found == expected if isinstance(found, dict) else np.allclose(found, expected)
 
 

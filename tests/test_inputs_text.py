@@ -66,6 +66,7 @@ HABITS = {
     "bars": lambda t: t.replace(",", "|"),
     "decimal commas": german,
     "thousands points": lambda t: german(t).replace("1400", "1.400"),
+    "thousands spaces": lambda t: german(t).replace("1400", "1\xa0400").replace(",5", ",500"),
     "thousands commas": lambda t: t.replace("1400.25", '"1,400.25"'),
     "sep line": lambda t: "sep=;\n" + german(t),
     "title": lambda t: "Results of 2024\n" + t,

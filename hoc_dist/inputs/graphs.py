@@ -1,5 +1,7 @@
 """Edge lists, sparse matrices and NetworkX graphs."""
 
+import unicodedata
+from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -212,6 +214,7 @@ def from_networkx(graph: Any, context: Context) -> Network:
         context.reading = replace(reading, symmetrize=None)
         if reading.directed:
             graph = graph.to_directed(as_view=True)
+    graph = _with_one_spelling(graph, context)
     ids = [plain(node) for node in graph]
     check_ids(ids, lambda row: f"node {row}", "relabel the nodes")
     _bring_attributes(graph, context)
@@ -239,6 +242,20 @@ def from_networkx(graph: Any, context: Context) -> Network:
     if default is None and (bare := sum(key not in data for _, _, data in edges)):
         context.warnings.append(f"gave weight 1 to {count(bare, 'edge')} with no {show(key)}")
     return edges_network(ids, ends, weights, place, context)
+
+
+def _with_one_spelling(graph: Any, context: Context) -> Any:
+    """Join the nodes whose names differ only in their Unicode form."""
+    import networkx as nx
+
+    usual = {node: unicodedata.normalize("NFC", node) for node in graph if isinstance(node, str)}
+    twice = Counter(usual.values())
+    joined = {node: name for node, name in usual.items() if twice[name] > 1 and node != name}
+    if not joined:
+        return graph
+    context.details.append(f"joined the Unicode spellings of {count(len(joined), 'name')}")
+    copy = nx.MultiDiGraph(graph) if graph.is_directed() else nx.MultiGraph(graph)
+    return nx.relabel_nodes(copy, joined)
 
 
 def _bring_attributes(graph: Any, context: Context) -> None:

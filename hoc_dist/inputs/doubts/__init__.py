@@ -23,7 +23,7 @@ _OF_POINTS = (
     columns.code_as_value,
     columns.mixed_scales,
 )
-_OF_PAIRS = (weights.similarity_as_distance, weights.similarity_as_strength)
+_OF_PAIRS = (weights.time_as_weight, weights.similarity_as_distance, weights.similarity_as_strength)
 
 
 def check_points(

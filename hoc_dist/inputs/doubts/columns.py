@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from hoc_dist.inputs.checks import show
+from hoc_dist.inputs.doubts.dates import are_dates
 from hoc_dist.inputs.doubts.subjects import Points
 from hoc_dist.wording import listing
 
@@ -13,7 +14,7 @@ _LABEL_NAME = re.compile(
 )
 _ID_NAME = re.compile(
     r"(?i:(^|[\W_])(id|index|idx|row|no|nr|number|code|key|zip|accession|timestamp|pmid|uid)\W*$"
-    r"|^id[\W_]|[a-z]id$|^(#|sample|subject|patient|case|obs|seqn|entrez|fips)$)"
+    r"|^id[\W_]|[a-z]id$|^(#|sample|subject|patient|case|obs|seqn|entrez|fips|year)$)"
     r"|[a-z](No|Nr|Number)$|^I[Dd][A-Z][a-z]"
 )
 _SURE_ID_NAME = re.compile(r"(?i:(^|[\W_])id$|zip)|[a-z]I[Dd]$")
@@ -41,16 +42,6 @@ def _is_unique(points: Points, column: int) -> bool:
     return points.spans[column] >= len(values) - 1 and all(
         len(np.unique(part)) == len(part) for part in parts
     )
-
-
-def _is_date(values: np.ndarray) -> bool:
-    """Whether all are dates such as 202401 or 20240105, perhaps with a time after them."""
-    digits = len(f"{values[0]:.0f}")
-    if digits < 6 or digits == 7:
-        return False
-    days = 100 * values + 1 if digits == 6 else values // 10.0 ** (digits - 8)
-    parts = (days // 10_000, 1900, 2100), (days // 100 % 100, 1, 12), (days % 100, 1, 31)
-    return all(low <= part.min() and part.max() <= high for part, low, high in parts)
 
 
 def _way_out(points: Points, columns: list[int]) -> str:
@@ -83,7 +74,7 @@ def _is_id(points: Points, column: int) -> bool:
 
 def id_as_feature(points: Points) -> str | None:
     candidates = _candidates(points)
-    dates = [column for column in candidates if _is_date(points.sample[:, column])]
+    dates = [j for j in candidates if are_dates(points.sample[:, j], str(points.heading(j)))]
     columns = [column for column in candidates if column in dates or _is_id(points, column)]
     if not columns:
         return None

@@ -1,13 +1,29 @@
-"""Is a distance or a strength really a similarity?"""
+"""Is a distance or a strength really a similarity, or a time?"""
 
 import numpy as np
 
 from hoc_dist.inputs.checks import show
+from hoc_dist.inputs.doubts.dates import are_dates
 from hoc_dist.inputs.doubts.subjects import Pairs
-from hoc_dist.inputs.names import SIMILARITY_NAME, STRENGTH_NAME
+from hoc_dist.inputs.names import SIMILARITY_NAME, STRENGTH_NAME, WEIGHT_NAMES, fold
 
 _TRIPLES = 3000
 _LOOKUPS = 2**20
+
+
+def time_as_weight(pairs: Pairs) -> str | None:
+    """The third column of many edge lists says when each link was made."""
+    reading, headings = pairs.context.reading, pairs.context.headings
+    said = reading.weight_column is not None or reading.key is not None
+    if said or not headings or fold(headings[0]) in WEIGHT_NAMES or len(pairs.values) < 3:
+        return None
+    values, name = pairs.values[:: max(1, len(pairs.values) // _LOOKUPS)], show(headings[0])
+    if (values != np.rint(values)).any() or not are_dates(values, str(headings[0])):
+        return None
+    return (
+        f"column {name} looks like a date, but was read as the weights: "
+        f"give --ignore {name}, or --weight-column {name} if that was meant"
+    )
 
 
 def similarity_as_distance(pairs: Pairs) -> str | None:

@@ -18,7 +18,9 @@ from hoc_dist.network import Network
 
 _BYTES_PER_XML_BYTE = 20
 _GML_START = re.compile(r"(?:\s*(?:#.*|(?:creator|version)\b.*)\n)*+\s*graph\s*\[", re.I)
-_EDGE_WITH_ATTRIBUTES = re.compile(r"\S+[ \t]\S+[ \t]\{.*\}$", re.M)
+_EDGE_WITH_ATTRIBUTES = re.compile(r"\s*\S+[ \t]\S+[ \t]\{.*\}[ \t]*$", re.M)
+_NEIGHBOUR_WITH_ATTRIBUTES = re.compile(r"^\S+ \{.*\} *$", re.M)
+_WRITTEN_AT = re.compile(r"#.*\n# GMT \w{3} \w{3} [ \d]\d \d\d:\d\d:\d\d \d{4}\n#")
 
 
 def has_root(tag: str) -> Callable[[IO[bytes], Context], object]:
@@ -121,12 +123,26 @@ def read_sif(text: str, context: Context) -> Network:
     return from_object(graph, context)
 
 
+def is_adjacency(start: str, context: Context) -> bool:
+    """NetworkX heads its lists of neighbours, and nothing else, with the time of writing."""
+    return bool(_WRITTEN_AT.match(start))
+
+
 def read_adjacency(text: str, context: Context) -> Network:
     """Read lines of a node and its neighbours."""
     import networkx as nx
 
-    rows = (line.replace(",", " ").replace(": ", " ").strip() for line in lines(text))
     graph = nx.DiGraph if _empty_graph(context).is_directed() else nx.Graph
+    if _NEIGHBOUR_WITH_ATTRIBUTES.search(text):  # as write_multiline_adjlist has them
+        rows = (line.strip() for line in lines(text))
+        try:
+            found = nx.parse_multiline_adjlist(filter(None, rows), create_using=graph)
+        except (TypeError, ValueError):
+            raise InputError(
+                "a node's count of neighbours does not fit the lines below it: correct it"
+            ) from None
+        return from_object(found, context)
+    rows = (line.replace(",", " ").replace(": ", " ").strip() for line in lines(text))
     return from_object(nx.parse_adjlist(filter(None, rows), create_using=graph), context)
 
 

@@ -12,7 +12,7 @@ _DISTANCES = "compute the distances between the sequences first, and give those"
 
 # What the file starts with, what it is, and the way out.
 _BINARY = (
-    (rb"RD[XAB][23]\n|[XB]\n\0\0\0[\x02\x03]", "an R data file", _FROM_R),
+    (rb"RD[XAB][23]\n|[XB]\n\0\0\0[\x02\x03]|A\n[23]\n\d{6}\n\d{6}\n", "an R data file", _FROM_R),
     (rb".{257}ustar( {2})?\0", "a tar archive", _UNPACK),
     (rb"7z\xbc\xaf|Rar!\x1a|\x04\x22\x4d\x18|\x1f\x9d", "a 7z, RAR, LZ4 or .Z archive", _UNPACK),
     (rb"\xd0\xcf\x11\xe0", "an old or encrypted Excel file", "save it as .xlsx or CSV"),
@@ -45,6 +45,7 @@ _BINARY_SUFFIXES = {
     ".mat": ("a MATLAB file", _TO_CSV),
     ".tar": ("a tar archive", _UNPACK),
     ".pkl": ("a pickle, and reading one runs its code", "save it as .npy or CSV"),
+    ".pickle": ("a pickle, and reading one runs its code", "save it as .npy or CSV"),
     ".joblib": ("a pickle, and reading one runs its code", "save it as .npy or CSV"),
 }
 _TEXT = (
@@ -52,6 +53,8 @@ _TEXT = (
     (r"\s*<\?xml", "XML, but neither GraphML nor GEXF", _TO_CSV),
     (r"version https://git-lfs", "a Git LFS pointer", "fetch the file with git lfs pull"),
     (r">.*\n[A-Z*-]{10,}\n|@.*\n[A-Z]{10,}\n\+", "a FASTA or FASTQ file", _DISTANCES),
+    (r"#mega\s", "a MEGA file", "export its distances as CSV"),
+    (r"NAME *:.*\n(.*\n){0,9}DIMENSION *:", "a TSPLIB file", _TO_CSV),
     (r"#NEXUS", "a NEXUS file", "save its distances in PHYLIP format"),
     (r"\s*\d+ +\d+ *\n\S+ +[ACGTUN?-]{10}", "a PHYLIP alignment", _DISTANCES),
     (r"##fileformat=VCF", "a VCF file", "give a table of genotypes, or their distances"),

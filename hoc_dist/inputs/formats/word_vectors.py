@@ -15,6 +15,7 @@ from hoc_dist.network import Network
 from hoc_dist.wording import count
 
 _COUNTS = re.compile(r"\s*(\d{1,9})[ \t]+(\d{1,7})[ \t]*\n")
+_TELLING_WORD = re.compile(r'^([#,%]|[^\s"]*"[^\s"]*|\S+,\S+) -?\d+\.\d+ -?\d', re.M)
 _BLANKS = re.compile(r"[ \t]+")  # other kinds of space are letters of a word
 
 
@@ -35,9 +36,9 @@ def is_word_vectors(start: str, context: Context) -> bool:
     if counts:
         worded = int(counts[2]) > 3 or not all(is_number(row[0]) for row in rows)
         return worded and len(rows[0]) == int(counts[2]) + 1
-    # With no counts, only a word that a table would take for a quote or a comment tells them apart.
+    # With no counts, only a word that a table would cut up or leave out tells them apart.
     alike = len({*map(len, rows)}) == 1 and not all(is_number(row[0]) for row in rows)
-    return alike and bool(re.search(r'^["#,%] -?\d+\.\d+ -?\d', body, re.M))
+    return alike and bool(_TELLING_WORD.search(body))
 
 
 def read_word_vectors(text: str, context: Context) -> Network:

@@ -9,9 +9,10 @@ import numpy as np
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import Context, check_nodes, check_values, show
 from hoc_dist.inputs.graphs import edges_network
-from hoc_dist.inputs.ids import is_missing
+from hoc_dist.inputs.ids import is_missing, lookalikes
 from hoc_dist.inputs.matrices import matrix_network
 from hoc_dist.inputs.names import ID_NAME, WEIGHT_NAMES, end_columns, fold, twin_columns
+from hoc_dist.inputs.tables.cells import to_number
 from hoc_dist.inputs.tables.columns import (
     data_columns,
     is_text,
@@ -50,9 +51,12 @@ def pairs_matrix(table: Table, columns: Sequence[int], context: Context) -> Netw
         weights[:, None], lambda pair, _: place(pair), context.reading.kind == "cut-metric"
     )
     if not context.closeness and len(ends) < n * (n - 1) // 2:
+        way_out = "give --kind edges, where a pair that is not listed is no link"
+        if alike := lookalikes(ids):
+            way_out = f"spell {' and '.join(map(ascii, alike[0]))} alike, or {way_out}"
         raise InputError(
             f"the list has {count(len(ends), 'pair')}, but a matrix of {n:,} nodes needs "
-            f"{n * (n - 1) // 2:,}: give --kind edges, where a pair that is not listed is no link"
+            f"{n * (n - 1) // 2:,}: {way_out}"
         )
     context.check_memory(14 * n * n, f"a matrix of {n:,} nodes", "give --kind edges")
     values = np.full((n, n), np.nan)
@@ -112,11 +116,19 @@ def _read_pairs(table: Table, columns: Sequence[int], context: Context) -> _Pair
 def _doubt_ends(
     table: Table, chosen: tuple[int, int], columns: list[int], ends: np.ndarray, context: Context
 ) -> None:
-    """Warn if the ends were a guess, have no node in common, and other columns hold names."""
+    """Warn if the ends were a guess, and hold fractions, or share no node though others might."""
     names = [table.name(column) for column in chosen]
     said = context.reading.source is not None or context.reading.target is not None
     if said or (table.names and (end_columns(names) or twin_columns(names))):
         return
+    for name, column in zip(names, chosen, strict=True):
+        numbers = np.array([to_number(cell) for cell in table.sample(column) if cell])
+        if len(numbers) > 2 and np.isfinite(numbers).all() and (numbers % 1).any():
+            context.warnings.append(
+                f"took column {show(name)} as an end, though it holds fractions: name the ends "
+                "with --source and --target, or give --kind points if each row is a point"
+            )
+            return
     others = [show(table.name(j)) for j in columns[:6] if j not in chosen and is_text(table, j)]
     if others and table.n > 1 and not np.isin(ends[:, 0], ends[:, 1], kind="table").any():
         context.warnings.append(
@@ -147,7 +159,7 @@ def _columns(table: Table, columns: Sequence[int], context: Context) -> tuple[in
         numbered = others[:1] == [0] and all(cell.isdigit() for cell in table.sample(0))
         named = table.names and end_columns([table.name(source), table.name(target)])
         weight = _weight_column(table, after if numbered and not named else others, context)
-    if weight is not None and table.names:
+    if weight is not None:
         context.headings = [table.name(weight)]
     used = [show(table.name(j)) for j in (source, target, weight) if j is not None]
     context.details.insert(0, f"from columns {', '.join(used)}")

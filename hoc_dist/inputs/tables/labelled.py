@@ -96,7 +96,9 @@ def table_matrix(table: Table, context: Context) -> Network:
         faults = gaps & ~filled[np.ix_(at_row, at_column)]
         faults &= ~unlinked(table, faults, columns, context)
         unsaid = context.reading.weights is None and context.reading.kind == "matrix"
-        refuse_gaps(table, faults, columns, NO_LINK if unsaid else "")
+        row, at = divmod(int(faults.argmax()), len(columns))
+        marked = fold(table.cell(row, columns[at])) in MISSING - {""}
+        refuse_gaps(table, faults, columns, NO_LINK if unsaid and marked else "")
         _refuse_words(table, gaps, columns)
     return matrix_network(values, context, ids, place)
 

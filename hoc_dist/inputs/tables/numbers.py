@@ -37,7 +37,7 @@ def find_marks(rows: Rows, columns: Sequence[int]) -> Marks:
     marked, bare = set(), set()
     for span, part in rows.parts():
         text = _text(part)
-        if not re.search(rb"[\0\n][-+]?\d*[.,]\d|[\d ]\d{3}[.,]", b"\n" + text):
+        if not re.search(rb"[\0\n][-+]?\d*[.,]\d|\d{3}[.,]", b"\n" + text):
             bare |= set(columns)
             continue
         for row, cells in enumerate(_picked(text, columns), span.start):

@@ -12,7 +12,7 @@ from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import Context, show
 from hoc_dist.inputs.ids import plain
 from hoc_dist.inputs.names import fold
-from hoc_dist.inputs.tables.cells import TRUTH, is_number, is_percent, to_number
+from hoc_dist.inputs.tables.cells import MISSING, TRUTH, is_number, is_percent, to_number
 from hoc_dist.wording import listing
 
 SAMPLE = 24  # rows from all over a table that show what most columns hold
@@ -97,7 +97,10 @@ class Table(ABC):
         return [_word(cell) for cell in self.cells(column, most)]
 
     def is_empty(self, column: int) -> bool:
-        return not (self.is_numeric(column) or any(self.sample(column)) or any(self.words(column)))
+        """Whether a column holds nothing but gaps and marks for them, such as NA."""
+        if self.is_numeric(column) or any(c.casefold() not in MISSING for c in self.sample(column)):
+            return False
+        return all(cell.casefold() in MISSING for cell in set(self.words(column)))
 
     def is_numeric(self, column: int) -> bool | None:
         """Whether a column's type is numeric, or None if types say nothing here."""
