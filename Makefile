@@ -6,7 +6,7 @@ UV := $(BIN)/uv --quiet
 .PHONY: demo test lint bench versions constraints
 
 demo: .venv/demo.installed
-	$(BIN)/python examples/karate.py
+	$(BIN)/python examples/demo.py
 
 test: .venv/test.installed
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
@@ -32,7 +32,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/demo.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[plot]'
+	$(BIN)/python -m pip install --quiet --editable '.[plot,sklearn]'
 	touch $@
 
 .venv/test.installed: pyproject.toml | $(BIN)/python

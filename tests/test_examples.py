@@ -1,5 +1,6 @@
 """The quick examples run as scripts. docs/paper.md holds the commands of the others."""
 
+import re
 import runpy
 import sys
 from pathlib import Path
@@ -20,11 +21,18 @@ def script(monkeypatch, capsys):
     return run
 
 
-def test_the_demo_needs_no_data_and_shows_who_sits_between(script, monkeypatch, tmp_path):
+def test_the_demo_goes_from_a_file_to_groups_new_rows_and_a_report(script, tmp_path):
+    _, found, placed, _ = script("demo.py", tmp_path).split("$ hoc-dist")
+    assert "groups suggested" in found and "proline" in found
+    assert "4 rows placed" in placed and "fit no group: watered" in placed
+    assert (tmp_path / "report.html").exists()
+
+
+def test_the_karate_club_needs_no_data(script, monkeypatch, tmp_path):
     monkeypatch.setenv("HOC_DIST_SHARED", str(tmp_path))
-    groups, between = script("karate.py").split("Between them:")
-    assert "With the instructor: 1 " in groups and "With the president:" in groups
-    assert "member 9:" in between
+    said = script("karate.py")
+    assert "With the instructor: 1 " in said and "With the president:" in said
+    assert int(re.search(r"really taken for (\d+) of 34", said)[1]) >= 32
 
 
 def test_the_data_folder_is_the_argument_or_else_the_variable(

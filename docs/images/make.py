@@ -23,16 +23,6 @@ def save(figure: Figure, name: str, dpi: int) -> None:
     figure.savefig(Path(__file__).with_name(name), dpi=dpi)
 
 
-def groups() -> None:
-    """Four clouds of points that touch."""
-    centres = np.repeat([[0, 0], [3.9, 0], [1.95, 3.3], [5.85, 3.3]], [90, 80, 70, 60], axis=0)
-    points = centres + np.random.default_rng(0).normal(size=centres.shape)
-    found = hoc_dist.find_groups(points)
-    figure = Figure((7.5, 4.3), layout="constrained")
-    plot.blocks(found.run, found, xy=points, ax=figure.subplots())
-    save(figure, "groups.png", 130)
-
-
 def gallery() -> None:
     """All eight figures: of handwritten digits, Zachary's karate club and a made-up network."""
     run = hoc_dist.cluster(nx.karate_club_graph(), weights="strength")
@@ -95,7 +85,7 @@ def compare() -> None:
             "k-means, given k": cluster.KMeans(k, n_init=10, random_state=0).fit_predict(points),
             "HDBSCAN, size 15": cluster.HDBSCAN(15, copy=True).fit_predict(points),
             "Leiden, resolution 1": leiden(points),
-            "hoc_dist": np.where(ours.is_outlier, -1, ours.labels * ours.structured),
+            "hoc-dist": np.where(ours.is_outlier, -1, ours.labels * ours.structured),
         }
         for ax, (method, labels) in zip(column, rows.items(), strict=True):
             found = labels >= 0
@@ -106,7 +96,7 @@ def compare() -> None:
             ax.set_aspect("equal", adjustable="datalim")
             ax.spines[:].set_color("#dfe2e6")
             if ax in axes[:, 0]:
-                ax.set_ylabel(method, size=12, weight="bold" if method == "hoc_dist" else "normal")
+                ax.set_ylabel(method, size=12, weight="bold" if method == "hoc-dist" else "normal")
         column[0].set_title(name)
         if ours.structured:
             column[-1].scatter(*points[ours.counts > 1].T, 14, "none", edgecolors=INK, lw=0.8)
@@ -132,6 +122,6 @@ def report() -> None:
 
 
 if __name__ == "__main__":
-    for picture in (groups, gallery, compare, report):
+    for picture in (gallery, compare, report):
         if picture.__name__ in sys.argv[1:] or not sys.argv[1:]:
             picture()

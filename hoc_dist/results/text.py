@@ -17,6 +17,7 @@ LINE = 100
 ROWS = 30
 SHARED_ROWS = 5  # of groups; the report has the rest
 TYPICAL = 8  # members named under a group's traits
+MANY = 12  # groups, past which mere row numbers get no line of their own
 WHOLE = "--format csv or json lists everything."
 
 Nodes = Sequence[int] | np.ndarray
@@ -92,16 +93,18 @@ def _group_lines(found: Any, placed: bool) -> list[str]:
     sure, titles = groups_view.mean_confidence(found), node_titles(found)
     held = [g for g, nodes in enumerate(found.members) if len(nodes)]
     described = not placed and any(any(traits[g]) for g in held[:ROWS])
+    brief = len(held) > MANY and not isinstance(titles[0], str)
     lines = []
     for g in held[:ROWS]:
         confidence = "" if np.isnan(sure[g]) else f", confidence {sure[g]:.2f}"
         head = f"  group {names[g]} ({count(len(found.members[g]), 'node')}{confidence}): "
-        if not described:
+        if not described or (brief and not any(traits[g])):
             lines.append(_line(head, titles, ranked(found, g)))
         else:
             about = traits[g].summary(max(LINE - len(head), 40))
             lines.append(head + about if about else head.removesuffix(": "))
-            lines.append(_line("      typical: ", titles, ranked(found, g)[:TYPICAL], False))
+            if not brief:
+                lines.append(_line("      typical: ", titles, ranked(found, g)[:TYPICAL], False))
     return _limited(lines, len(held) - ROWS, "groups")
 
 

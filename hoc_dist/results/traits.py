@@ -53,7 +53,7 @@ class Traits(NamedTuple):
         >>> Traits(features=genes).summary(40), Traits(features=genes).summary(20)
         ('high CD3D, LCK; low LYZ', 'high CD3D; low LYZ')
         """
-        texts = (self._line(*most) for most in ((4, 1), (3, 1), (2, 1), (3, 0), (2, 0), (1, 0)))
+        texts = (self._line(most, labels) for labels in (1, 0) for most in (4, 3, 2, 1))
         return next((text for text in texts if 0 < len(text) <= width), label(self._line(1), width))
 
     def _line(self, most: int, labels: int = 1) -> str:

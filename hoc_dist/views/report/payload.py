@@ -198,7 +198,8 @@ def _about_groups(groups: Groups, cards: list[dict[str, Any]], titles: Titles) -
     captions, known = groups_view.captions(groups), groups_view.known_traits(groups)
     for g, card in enumerate(cards):
         card.update(traits=traits[g], confidence=round(float(sure[g]), 2))
-        card.update(caption=captions[g], about=known[g].summary(KEY_WIDTH) or captions[g])
+        about = known[g]._replace(labels=()).summary(KEY_WIDTH) or known[g].summary(KEY_WIDTH)
+        card.update(caption=captions[g], about=about or captions[g])
     outliers = np.flatnonzero(groups.is_outlier)
     return {
         "names": {g: label(name) for g, name in enumerate(groups.names) if name},
