@@ -4,11 +4,11 @@ import numpy as np
 
 from hoc_dist.cutmetric.restricted import trial_weights
 from hoc_dist.questions.cache import Arrays
-from hoc_dist.questions.groups import communities, given, scales
+from hoc_dist.questions.groups import communities, given, scales, survey
 from hoc_dist.questions.groups.cuts import Outline, cut
 from hoc_dist.questions.groups.partition import Cutting, cutting_need, partition
-from hoc_dist.questions.groups.scales import Probe, Surveyed
 from hoc_dist.questions.groups.source import Source
+from hoc_dist.questions.groups.survey import Probe, Surveyed
 from hoc_dist.results.groups import Scale
 from hoc_dist.runtime.pool import Pool
 
@@ -32,7 +32,7 @@ def choose(source: Source, pool: Pool) -> Arrays:
     if not store.manifest.weights:  # the user's own weights may favour any trial
         weights = weights[: scales.SURVEYED]
     trials = _survey(source, pool, outline, len(weights), nodes, probe)
-    arguments = trials, weights, mass, outline, 1.0 if probe is None else probe.dimension
+    arguments = trials, weights, mass, outline, probe and probe.dimension, probe is not None
     cuts = len(trials) * (24 * SAMPLE + 128 * scales.MAX_SUGGESTED)
     found, structured = pool.run("choosing k", scales.scales, *arguments, need=cuts + 32 * store.n)
     if probe is None or probe.dimension is not None or not len(probe.source):
@@ -49,7 +49,7 @@ def _arrays(found: list[Scale], structured: bool, **more: np.ndarray) -> Arrays:
 def _probe_task(source: Source) -> Probe:
     position = np.empty(source.store.n, np.int32)
     position[source.store.leaf_order()] = np.arange(len(position))
-    return scales.probe(source.links(), position, source.settings.metric)
+    return survey.probe(source.links(), position, source.settings.metric)
 
 
 def _survey(
@@ -60,7 +60,7 @@ def _survey(
     batches, step = -(-count // size), max(1, TASK_LEAVES // (size * store.n))
     lots = [range(first, min(first + step, batches)) for first in range(0, batches, step)]
     items = [(cutting, lot, count - lot.start * size, nodes, probe) for lot in lots]
-    need = cutting_need(store) + 80 * scales.PROBE_LINKS * (probe is not None)
+    need = cutting_need(store) + 96 * survey.PROBE_LINKS * (probe is not None)
     parts = dict(pool.map("surveying trials", _survey_task, items, need=need))
     return [trial for lot in sorted(parts) for trial in parts[lot]]
 
@@ -69,7 +69,7 @@ def _survey_task(
     cutting: Cutting, lot: range, most: int, nodes: np.ndarray, probe: Probe | None
 ) -> list[Surveyed]:
     cuts = zip(range(most), cutting.cuts(lot), strict=False)
-    return [scales.survey(cut, nodes, probe) for _, cut in cuts]
+    return [survey.survey(cut, nodes, probe) for _, cut in cuts]
 
 
 def _clusters(n: int) -> int:
@@ -81,8 +81,8 @@ def _of_cut_metric(source: Source) -> tuple[list[Scale], bool]:
     outline = source.outline()
     tree = given.tree(source.store, outline)
     nodes, sample = np.arange(len(tree.order)), Outline.of(tree.heights, True)
-    trial = scales.survey(cut(tree, _clusters(len(nodes)), True, nodes[:0]), nodes, None)
-    return scales.scales([trial], np.ones(1), np.ones(len(nodes)), sample, 1.0)
+    trial = survey.survey(cut(tree, _clusters(len(nodes)), True, nodes[:0]), nodes, None)
+    return scales.scales([trial], np.ones(1), np.ones(len(nodes)), sample, None, False)
 
 
 def _of_graph(source: Source, pool: Pool, outline: Outline, found: list[Scale], k: int) -> Arrays:

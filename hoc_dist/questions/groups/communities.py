@@ -49,7 +49,9 @@ def merged_to(links: Links, labels: np.ndarray, k: int) -> np.ndarray:
 
 
 def improved(links: Links, labels: np.ndarray) -> np.ndarray:
-    return polish(links, labels, _resolution(links, labels))
+    """Every point has as many neighbours, so the full resolution would even out their groups."""
+    resolution = _resolution(links, labels)
+    return polish(links, labels, resolution if links.graph.distances is None else resolution / 2)
 
 
 def memberships(links: Links, labels: np.ndarray, k: int) -> tuple[csr_array, float]:

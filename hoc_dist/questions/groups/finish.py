@@ -7,7 +7,7 @@ from hoc_dist.questions.cache import Arrays
 from hoc_dist.questions.groups import communities, membership, outliers
 from hoc_dist.questions.groups.cuts import Outline
 from hoc_dist.questions.groups.partition import Partition
-from hoc_dist.questions.groups.polish import Links, polish, surroundings
+from hoc_dist.questions.groups.polish import Links, surroundings
 from hoc_dist.questions.groups.source import Source
 from hoc_dist.questions.groups.votes import SLOTS
 
@@ -84,8 +84,7 @@ def _polished(
         labels[order] = start.labels
         if k <= outline.piece_count:
             return labels
-        improve = communities.improved if links.graph.distances is None else polish
-        found.append(improve(links, labels))
+        found.append(communities.improved(links, labels))
     return max(found, key=lambda labels: round(links.modularity(labels), 9))
 
 

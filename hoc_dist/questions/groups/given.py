@@ -43,7 +43,7 @@ def assign(store: Store, outline: Outline, k: int) -> tuple[np.ndarray, SoftLabe
         means = np.add.reduceat(values, np.cumsum(sizes) - sizes, axis=1) / sizes
         means = np.where(pieces[band, None] == home, np.minimum(means, far), np.inf)
         nearest = np.argsort(means, axis=1, kind="stable")[:, :SLOTS]
-        # The groups that have no slot count as 0, so the others are measured from the first of them.
+        # Groups that have no slot count as 0, so the others are measured from the first of them.
         edge = np.partition(means, SLOTS, axis=1)[:, SLOTS, None] if k > SLOTS else far
         closer = np.minimum(edge, far) - np.take_along_axis(means, nearest, axis=1)
         labels[band], soft.groups[band] = nearest[:, 0], nearest
