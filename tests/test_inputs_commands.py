@@ -62,7 +62,9 @@ def test_too_many_rows_are_refused_before_they_are_parsed(run, tmp_path, kind):
     done = run(path, "--memory=256MiB", "--kind", kind)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert done.returncode == 2 and "raise --memory" in done.stderr and peak < 2 * path.stat().st_size
+    assert (
+        done.returncode == 2 and "raise --memory" in done.stderr and peak < 2 * path.stat().st_size
+    )
 
 
 @pytest.mark.parametrize("form", ["text", "csv", "json"])

@@ -16,7 +16,7 @@ import xarray as xr
 import zarr
 from scipy.spatial.distance import pdist, squareform
 
-from tests.reading import read, refusal, values
+from tests.reading import read, refusal, shown, values
 
 POINTS = np.random.default_rng(0).integers(-99, 99, size=(6, 3)) / 8
 MATRIX = squareform(np.arange(1.0, 16))
@@ -36,6 +36,7 @@ ARRAYS = {
 FRAMES = {
     "a.xlsx": pd.DataFrame.to_excel,
     "a.parquet": pd.DataFrame.to_parquet,
+    "a.feather": pd.DataFrame.to_feather,
     "a.tsv.gz": lambda frame, path: frame.to_csv(path, sep="\t"),
     "a.zarr": lambda frame, path: xr.DataArray(frame, dims=["row", "column"], name="v").to_zarr(
         path, consolidated=False
@@ -64,6 +65,22 @@ def test_labelled_tables(tmp_path, name, kind):
 def test_the_content_decides_the_format(tmp_path, name):
     FRAMES[name](FRAME, tmp_path / name)
     assert values(read((tmp_path / name).rename(tmp_path / "download.csv"))) == POINTS.tolist()
+
+
+def test_a_folder_of_parquet_files_is_one_table(tmp_path):
+    FRAME.assign(part=[*"ppqqrr"]).to_parquet(tmp_path / "table", partition_cols="part")
+    network = read(tmp_path / "table")
+    assert (network.ids, values(network)) == (IDS, POINTS.tolist())
+    assert shown(network) == {"part": [*"ppqqrr"]}
+
+
+@pytest.mark.parametrize("name", ["a.parquet", "a.tsv.gz"])
+def test_a_table_of_many_blocks(tmp_path, name):
+    points = np.random.default_rng(0).normal(size=(2100, 600 if "parquet" in name else 100))
+    frame = pd.DataFrame(points).rename(index="n{}".format, columns="x{}".format)
+    FRAMES[name](frame, tmp_path / name)
+    network = read(tmp_path / name)
+    assert network.ids == frame.index.tolist() and np.array_equal(values(network), points)
 
 
 def test_a_workbook_with_a_cover_sheet_a_title_and_formatted_ids(tmp_path):

@@ -2,6 +2,7 @@
 
 import csv
 import io
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hoc_dist.errors import InputError
+from hoc_dist.inputs.checks import Context
 from hoc_dist.inputs.formats import TEXT
+from hoc_dist.inputs.tables import numbers
+from hoc_dist.inputs.tables.cells import to_number
+from hoc_dist.inputs.tables.rows import Rows
+from hoc_dist.reading import Reading
 from tests.reading import as_file, read, values
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -57,6 +63,11 @@ SOUND = [
     "@relation r\n@attribute x real\n@attribute 'c d' {a,b}\n@data\n1,a\n{0 2, 1 b}\n",
     '*Vertices 3\n1 "a b"\n2 c\n*Arcs\n1 2 2\n*Edgeslist\n1 2 3\n*Matrix\n0 1 0\n',
     'graph [\nnode [ id 0 label "a" ]\nnode [ id 1 ]\nedge [ source 0 target 1 weight 2 ]\n]\n',
+    '{"a": {"b": 1, "c": {"weight": 2}}, "b": {"c": 3}}',
+    '{"a": ["b", 1], "b": ["a"]}',
+    '[["id", "x"], ["a", 1], ["b", 2]]',
+    '{"schema": {"primaryKey": ["index"]}, "data": [{"index": 0, "x": 1}]}',
+    "#p\n# GMT Thu Jan  1 00:00:00 2020\n# \na 2\nb {}\nc {'weight': 2}\nb 0\n",
     "a pp b c\nc pd d\ne\n",
     '3 2\nthe 0.1 0.2\n" 0.3 0.4\n, 0.5 0.1\n',
 ]
@@ -153,3 +164,20 @@ def test_any_ids_and_numbers_come_back(rows, delimiter, encoding):
     writer.writerows([("id", "x", "y"), *((name, *row) for name, row in rows.items())])
     network = read(as_file(text.getvalue().encode(encoding)), kind="points", id="id")
     assert (network.ids, values(network)) == (list(rows), [*map(list, rows.values())])
+
+
+SPELLINGS = st.one_of(
+    st.floats(allow_nan=False).map(repr),
+    st.from_regex(r"[-+]?[0-9]{0,25}\.?[0-9]{0,25}([eE][-+]?[0-9]{1,3})?", fullmatch=True),
+    st.sampled_from([*NUMBERS, "", "NA", "nan", "0x1p3", "1_0", "1d2", "1f", "1\x1f2", '"1"']),
+)
+
+
+@thorough
+@given(st.lists(st.lists(SPELLINGS, min_size=1, max_size=3), min_size=1, max_size=3))
+def test_the_parser_of_large_tables_agrees_with_float(cells):
+    rows = Rows.of_cells(enumerate(["id", *row] for row in cells), Context(Reading()))
+    with mock.patch.object(numbers, "_MANY_CELLS", 0):
+        found = numbers.parse_numbers(rows, [2, 1], ".")
+    expected = [[to_number([*row, ""][j]) for j in (1, 0)] for row in cells]
+    assert np.array_equal(found, expected, equal_nan=True)

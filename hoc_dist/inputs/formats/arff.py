@@ -22,6 +22,7 @@ def is_arff(start: str, context: Context) -> bool:
 
 
 def read_arff(text: str, context: Context) -> Network:
+    context.held += len(text)
     numbered = ((i, line.strip()) for i, line in enumerate(lines(text), 1))
     content = ((i, line) for i, line in numbered if line[:1] not in ("", "%"))
     names, types = [], []

@@ -42,6 +42,7 @@ def is_word_vectors(start: str, context: Context) -> bool:
 
 
 def read_word_vectors(text: str, context: Context) -> Network:
+    context.held += len(text)
     counts = _COUNTS.match(text)
     if counts:
         check_nodes(int(counts[1]))

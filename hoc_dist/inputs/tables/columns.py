@@ -10,7 +10,7 @@ from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import Context, show
 from hoc_dist.inputs.ids import check_ids, is_missing
 from hoc_dist.inputs.names import ID_NAME, fold
-from hoc_dist.inputs.tables.cells import TRUTH, has_padded_numbers, is_number, is_quantity, is_word
+from hoc_dist.inputs.tables.cells import TRUTH, is_number, is_quantity, is_word
 from hoc_dist.inputs.tables.table import Table
 from hoc_dist.validation import flag
 from hoc_dist.wording import listing
@@ -88,11 +88,10 @@ def id_column(table: Table, columns: Sequence[int], context: Context) -> int | N
         return first
     if table.is_numeric(first) or len(columns) == 1:
         return None
-    cells = table.words(first)
     named = table.names and ID_NAME.fullmatch(fold(table.names[first]))
-    if named and not all(map(is_number, cells)):
+    if named and not all(map(is_number, table.words(first))):
         return first
-    return first if has_padded_numbers(cells) else None
+    return first if table.has_codes(first) else None
 
 
 def read_ids(table: Table, column: int, context: Context) -> list[Hashable]:

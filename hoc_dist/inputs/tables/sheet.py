@@ -10,6 +10,7 @@ from hoc_dist.inputs.checks import Context, show
 from hoc_dist.inputs.tables.cells import (
     TRUTH,
     counts_up,
+    has_padded_numbers,
     is_no_value,
     is_number,
     is_percent,
@@ -211,6 +212,12 @@ class TextTable(Table):
         return self.rows.cells(starts[:most, at], sizes[:most, at])
 
     words = cells
+
+    def has_codes(self, column: int) -> bool:
+        starts, sizes = (values[:, 0] for values in self.rows.spans([column]))
+        data = np.frombuffer(self.rows.data, np.uint8)
+        likely = (data[starts] == ord("0")) & (data[starts + 1] != ord(".")) & (sizes > 1)
+        return has_padded_numbers(self.rows.cells(starts[likely], sizes[likely]))
 
     def sample(self, column: int, size: int = SAMPLE) -> list[str]:
         if size == SAMPLE:

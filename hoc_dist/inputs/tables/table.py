@@ -12,7 +12,14 @@ from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import Context, show
 from hoc_dist.inputs.ids import plain
 from hoc_dist.inputs.names import fold
-from hoc_dist.inputs.tables.cells import MISSING, TRUTH, is_number, is_percent, to_number
+from hoc_dist.inputs.tables.cells import (
+    MISSING,
+    TRUTH,
+    has_padded_numbers,
+    is_number,
+    is_percent,
+    to_number,
+)
 from hoc_dist.wording import listing
 
 SAMPLE = 24  # rows from all over a table that show what most columns hold
@@ -95,6 +102,10 @@ class Table(ABC):
 
     def words(self, column: int, most: int | None = None) -> list[str]:
         return [_word(cell) for cell in self.cells(column, most)]
+
+    def has_codes(self, column: int) -> bool:
+        """Whether a column holds a code such as 007."""
+        return has_padded_numbers(self.words(column))
 
     def is_empty(self, column: int) -> bool:
         """Whether a column holds nothing but gaps and marks for them, such as NA."""
