@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hoc_dist import cutmetric
 from hoc_dist.api.keywords import naming_keywords
 from hoc_dist.cutmetric.base import evenly_spaced
 from hoc_dist.errors import InputError
@@ -169,7 +168,7 @@ def cut_metric(run: "Run", result: Blocks | None = None, *, ax: "Axes | None" = 
         middles = np.bincount(homes, stored)[homes] / np.bincount(homes)[homes]
         stored = np.lexsort((homes, middles))
     shown = stored[evenly_spaced(len(order), _HEAT_MAP_NODES)]
-    values = cutmetric.cut_metric(run._intact()).between(shown, shown)
+    values = run._among(shown)
     ax = style.axes(ax, (6.6, 5.8))
     ordered.heat_map(ax, values, run.ids, order[stored], run.directed, strip)
     return ax

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import Any, Protocol
 
-from hoc_dist.cutmetric import cut_metric
+import numpy as np
+
 from hoc_dist.cutmetric.base import evenly_spaced
 from hoc_dist.errors import InputError, TooManyBlocks, require
 from hoc_dist.inputs.display import ATTACHMENT, unpack_columns
@@ -36,6 +37,7 @@ class Questions(Protocol):
     def levels(self) -> Levels: ...
     def overlap_function(self) -> OverlapFunction: ...
     def agreement(self) -> Agreement | None: ...
+    def _among(self, nodes: np.ndarray) -> np.ndarray: ...
 
 
 def write_report(
@@ -84,7 +86,7 @@ def write_report(
         order=store.input_rows(),
         tree=store.plain(),
         heat_nodes=heat_nodes,
-        heat=cut_metric(store).between(heat_nodes, heat_nodes),
+        heat=run._among(heat_nodes),
     )
     save(path, render(contents).encode(errors="backslashreplace"))
 

@@ -119,6 +119,14 @@ class Run:
         """The input positions of the nodes, in the plain dendrogram's leaf order."""
         return self._intact().input_rows()
 
+    def _among(self, nodes: np.ndarray) -> np.ndarray:
+        """Return c among a few store positions, for a figure."""
+        if not self._store.manifest.on_demand:
+            return cut_metric(self._intact()).between(nodes, nodes)
+        rising, place = np.unique(nodes, return_inverse=True)
+        with self._pool() as pool:
+            return cut_metric(self._store).among(rising, pool)[np.ix_(place, place)]
+
     def linkage(self, trial: int | None = None) -> np.ndarray:
         """Return the plain dendrogram, or one trial's, as a SciPy linkage matrix over input rows.
 

@@ -123,7 +123,8 @@ class OnDemand(CutMetric):
     def lots(self) -> list[np.ndarray]:
         """Strips of rows. Tiles near a delta mostly lie by the diagonal: one pass serves each."""
         upper = np.transpose(np.triu_indices(self.bands))
-        height = max(1, min(self._pass_bands // 2, self.bands // FEWEST_LOTS))
+        own = self._pass_bands * 7 // 8  # the rest of a pass is for columns beyond the strip
+        height = max(1, min(own, self.bands // FEWEST_LOTS))
         return np.split(upper, upper[:, 0].searchsorted(range(height, self.bands, height)))
 
     def task_bytes(self) -> int:
