@@ -332,6 +332,11 @@ def test_sums_and_means_are_found_after_rounding_and_only_they(seed, n, d):
         assert "--skip-first 1" in warning(np.vstack([row, points]).round(2))
 
 
+def test_no_row_of_yes_and_no_is_a_rounded_mean():
+    tables = np.random.default_rng(0).integers(2, size=(50, 6, 20))
+    assert [read(answers).notes[1:] for answers in tables] == [()] * 50
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_edges_are_told_from_whole_coordinates(seed):
     rng = np.random.default_rng(seed)

@@ -96,7 +96,8 @@ def _summary(row: np.ndarray, body: np.ndarray, sums: np.ndarray, named: bool) -
     slack = 1e-6 * np.abs(row) + 1e-12 * scale
     # A sum may have been taken before its terms were rounded.
     is_sum = np.abs(row - sums) <= slack + np.where(unit < 1, unit * max(1, n**0.5), 0)
-    is_mean = np.abs(row - sums / n) <= slack + unit / 2
+    # Rounded more coarsely than its column varies, a mean would be just any usual value.
+    is_mean = np.abs(row - sums / n) <= slack + np.where(named | (unit <= scale), unit / 2, 0)
     fits = is_sum | is_mean
     if fits.mean() < (0.5 if named else 0.65):
         return None
