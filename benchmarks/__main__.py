@@ -19,6 +19,10 @@ PARTS = {
     "on-demand": "million:birch1",
     "million": "million:million",
     "release": "release:compare",
+    "graph-embeddings": "graph:embeddings",
+    "graph-million": "graph:million",
+    "graph-planted": "graph:planted",
+    "graph-real": "graph:real",
     "placing": "placing:benchmark",
     "reading": "reading:benchmark",
 }

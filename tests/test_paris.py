@@ -73,13 +73,10 @@ def test_under_ties_every_merge_is_at_the_least_height(algorithm, seed, n, densi
     if seed % 2:
         distances = np.where(linked, 1 - np.eye(n), np.inf)
     graph = graph_of(graph_network(distances))
-    merges = paris.linkage(graph._relabelled(), n, np.ones(4096, np.float32), 0)
+    merges = paris.linkage(graph._laid_out()[0], n, np.ones(4096, np.float32), 0)
     owner, strengths, left = np.arange(n), strengths_of(distances), list(zip(*merges, strict=True))
-    for (
-        a,
-        b,
-        height,
-    ) in left:  # merges come in no order of height, but each pair is mutually nearest
+    # Merges come in no order of height, but each pair is mutually nearest.
+    for a, b, height in left:
         names = np.unique(owner).tolist()
         heights = heights_between(strengths, [np.flatnonzero(owner == name) for name in names])
         i, j = names.index(owner[a]), names.index(owner[b])
@@ -117,6 +114,8 @@ def test_no_shape_makes_the_rounds_scan_more_than_a_few_times_the_links(shape, i
         scanned.append(old.starts[-1])
         paris_rounds.contract(old, *rest)
 
+    if index is not None:
+        graph.dendrogram(0, None)  # which the first trial would make
     monkeypatch.setattr(paris, "contract", contract)
     heights = graph.dendrogram(0, index).heights
     assert sum(scanned) < 30 * len(graph.targets)
@@ -131,6 +130,7 @@ def test_a_trial_is_the_plain_linkage_of_lognormal_strengths(monkeypatch):
         paris_rounds.dither(clusters, factors, key, out)
         seen.append(out[: len(graph.targets)].copy())
 
+    graph.dendrogram(0, None)  # which the first trial would make
     monkeypatch.setattr(paris, "dither", dither)
     trees = [graph.dendrogram(seed, index, 0.7) for seed, index in [(1, 0), (1, 1), (2, 0), (1, 0)]]
     noise = np.log(seen / graph.strengths)

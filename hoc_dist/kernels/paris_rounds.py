@@ -11,11 +11,13 @@ import numpy as np
 from numba.extending import register_jitable
 
 from hoc_dist.kernels.jit import kernel
+from hoc_dist.kernels.simd import prefetch
 
 _part = register_jitable(_nrt=False, error_model="numpy", forceinline=True)
 
 FACTOR_BITS = 12  # a trial's table of noise has 2 ** FACTOR_BITS factors
 SUM, INVERSE = range(2)  # the columns of `cells`
+CACHED = 2**16  # the cells of so many clusters stay in the cache; more are fetched ahead
 FREE, ON_CHAIN, WAITING = -1, -2, -3  # in `partner`; WAITING is for the next round
 
 _u = np.uint32  # an unsigned index spares numba's test for a negative one
@@ -58,17 +60,48 @@ def _bid(affinity: float, cluster: int) -> int:
 
 
 @kernel(_nrt=False)
+def first_bids(graph: Clusters, cells: np.ndarray, best: np.ndarray) -> None:
+    """Fill `cells` and `best` as `contract` does, before anything has merged."""
+    starts, targets, strengths, weight, _ = graph
+    for a in range(len(weight)):
+        cells[a, SUM], cells[a, INVERSE] = 0.0, np.float32(1) / weight[a]
+    for a in range(len(weight)):
+        top = -1
+        for link in range(np.uint64(starts[a]), np.uint64(starts[a + 1])):
+            other = targets[link]
+            top = max(top, _bid(strengths[link] * cells[_u(other), INVERSE], other))
+        best[a] = top
+
+
+@kernel(_nrt=False)
+def label_targets(targets: np.ndarray, label: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out`, which may be `targets`, with their labels. Alone, these loads overlap."""
+    for link in range(len(targets)):
+        out[link] = label[_u(targets[link])]
+
+
+@_part
+def _fetch_ahead(old: Clusters, members: np.ndarray, c: int, cells: np.ndarray) -> None:
+    """Start loading what `contract` will need of the clusters after c."""
+    prefetch(old.starts, members[c + 8, 1])
+    first = old.starts[max(members[c + 4, 1], 0)]
+    for link in (first, first + 16):
+        prefetch(old.targets, link)
+        prefetch(old.strengths, link)
+    for side in range(2):
+        a = members[c + 1, side]
+        if a >= 0:
+            for link in range(np.uint64(old.starts[a]), np.uint64(old.starts[a + 1])):
+                prefetch(cells[0], 2 * old.targets[link])
+
+
+@kernel(_nrt=False)
 def contract(
-    old: Clusters,
-    label: np.ndarray,
-    members: np.ndarray,
-    new: Clusters,
-    cells: np.ndarray,
-    best: np.ndarray,
+    old: Clusters, members: np.ndarray, new: Clusters, cells: np.ndarray, best: np.ndarray
 ) -> None:
     """Fill `new`, whose cluster c is the old `members[c]` (int32 (m, 2); the second may be < 0).
 
-    `label` (int32) is the new cluster of each old one. `best` int64 (m,) gets the bid of each
+    The targets of `old` already name new clusters. `best` int64 (m,) gets the bid of each
     cluster's nearest, or -1. `cells` float32 (m, 2) gets zeros and the inverse weights.
     """
     starts, targets, strengths, weight, node = old
@@ -81,6 +114,8 @@ def contract(
     stop = np.uint64(0)
     new.starts[0] = 0
     for c in range(len(members)):
+        if len(members) > CACHED and c + 8 < len(members):
+            _fetch_ahead(old, members, c, cells)
         first = stop
         cells[c, SUM] = 1.0  # as if listed already, so that links inside it are dropped
         for side in range(2):
@@ -88,7 +123,7 @@ def contract(
             if a < 0:
                 break
             for link in range(np.uint64(starts[a]), np.uint64(starts[a + 1])):
-                other = label[_u(targets[link])]
+                other = targets[link]
                 before = cells[_u(other), SUM]
                 cells[_u(other), SUM] = before + strengths[link]
                 new_targets[stop] = other
@@ -109,6 +144,10 @@ def contract(
 def _rescan(graph: Clusters, a: int, leader: np.ndarray, cells: np.ndarray) -> int:
     """The bid of a's nearest, where each pair made in this round counts as its `leader`."""
     first, stop = np.uint64(graph.starts[a]), np.uint64(graph.starts[a + 1])
+    if len(graph.node) > 2 * CACHED:
+        prefetch(graph.strengths, first)
+        for link in range(first, stop):
+            prefetch(cells[0], 2 * leader[_u(graph.targets[link])])
     top = -1
     for link in range(first, stop):
         other = leader[_u(graph.targets[link])]

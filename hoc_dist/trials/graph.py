@@ -13,6 +13,7 @@ from hoc_dist.network import Dendrogram
 from hoc_dist.settings import GRAPH_NOISE
 from hoc_dist.trials import paris
 from hoc_dist.trials.noise import generator
+from hoc_dist.trials.pairwise import Merges
 
 LOCAL_NODES = 2**15  # up to here a trial fits the cache in any order
 
@@ -45,7 +46,7 @@ class Graph:
     nearest: np.ndarray | None = None  # int32 (n, k), -1 where there are fewer
     distances: np.ndarray | None = None  # float64 (n, k), infinite where there are fewer
     _lock: threading.Lock = field(default_factory=threading.Lock, repr=False)
-    _local: list[Clusters] = field(default_factory=list, repr=False)
+    _local: list[tuple[Clusters, Merges]] = field(default_factory=list, repr=False)
 
     @property
     def n(self) -> int:
@@ -59,13 +60,13 @@ class Graph:
         z is standard normal, or uniform from 0 to 1. Copies join at height 0. Bridged pieces join
         above all else, at heights in proportion to their distances.
         """
-        factors, key = np.zeros(2**FACTOR_BITS), 0
+        graph, merges = self._laid_out()
         if index is not None:
             rng = generator(seed, index)
             draw = rng.random if shape == "uniform" else rng.standard_normal
-            factors, key = noise * draw(len(factors)), int(rng.integers(2**62))
-        exponentials(factors)
-        merges = paris.linkage(self._relabelled(), self.n, factors.astype(np.float32), key)
+            factors, key = noise * draw(2**FACTOR_BITS), int(rng.integers(2**62))
+            exponentials(factors)
+            merges = paris.linkage(graph, self.n, factors.astype(np.float32), key)
         copies = np.flatnonzero(self.original != np.arange(self.n))
         above = 2 * merges.heights.max(initial=1.0) * _ratios(self.bridges.distance)
         return join_in_order(
@@ -81,15 +82,15 @@ class Graph:
 
         return csr_array((self.strengths, self.targets, self.starts), (self.n, self.n))
 
-    def _relabelled(self) -> Clusters:
-        """The nodes that have links, numbered so that related ones are close in memory."""
+    def _laid_out(self) -> tuple[Clusters, Merges]:
+        """The nodes that have links, related ones close in memory, and their plain merges."""
         with self._lock:
             if not self._local:
                 graph = self._in_order(np.arange(self.n, dtype=np.int32))
+                merges = paris.linkage(graph, self.n, np.ones(2**FACTOR_BITS, np.float32), 0)
                 if len(graph.node) > LOCAL_NODES:
-                    merges = paris.linkage(graph, self.n, np.ones(2**FACTOR_BITS, np.float32), 0)
                     graph = self._in_order(join_in_order(self.n, *merges).order)
-                self._local.append(graph)
+                self._local.append((graph, merges))
             return self._local[0]
 
     def _in_order(self, order: np.ndarray) -> Clusters:

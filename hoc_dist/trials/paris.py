@@ -3,7 +3,15 @@
 import numpy as np
 
 from hoc_dist.kernels import paris_heaps
-from hoc_dist.kernels.paris_rounds import Clusters, contract, dither, never_fall, pair_up
+from hoc_dist.kernels.paris_rounds import (
+    Clusters,
+    contract,
+    dither,
+    first_bids,
+    label_targets,
+    never_fall,
+    pair_up,
+)
 from hoc_dist.trials.pairwise import Merges
 
 STALLED = 1 / 16  # of the clusters: a round that merges fewer does not repay its scan
@@ -25,22 +33,23 @@ def linkage(graph: Clusters, n: int, factors: np.ndarray, key: int) -> Merges:
     graph = graph._replace(strengths=there[1])
     total = np.cumsum(graph.weight, dtype=np.float64)[-1] if m else 1.0
 
-    label, members = np.arange(m, dtype=np.int32), np.full((m, 2), -1, np.int32)
-    members[:, 0] = label
+    label, members = np.empty(m, np.int32), np.empty((m, 2), np.int32)
     cells, best, work = np.empty((m, 2), np.float32), np.empty(m, np.int64), np.empty((3, m), "i4")
+    first_bids(graph, cells, best)
     allowance = PATIENCE * (size + 8 * ROUND_COST)
-    while m:
-        new = Clusters(np.empty(m + 1, np.int64), *here, np.empty(m, "f4"), np.empty(m, "i4"))
-        contract(graph, label, members[:m], new, cells, best)
-        graph, here, there, before = new, there, here, done
-        if allowance < 0:
-            del here
-            state = paris_heaps.new_state(m, int(graph.starts[m]))
-            done = paris_heaps.finish(tuple(graph), state, work[0], links, heights, done)
-            break
+    while m and allowance >= 0:
+        before = done
         done, left = pair_up(graph, cells, best[:m], work, links, heights, done, label, members)
         if done - before < STALLED * m:
             allowance -= int(graph.starts[m]) + ROUND_COST
+        label_targets(graph.targets[: graph.starts[m]], label, there[0])
         m = left
+        new = Clusters(np.empty(m + 1, np.int64), *here, np.empty(m, "f4"), np.empty(m, "i4"))
+        contract(graph._replace(targets=there[0]), members[:m], new, cells, best)
+        graph, here, there = new, there, here
+    if m:
+        del here
+        state = paris_heaps.new_state(m, int(graph.starts[m]))
+        done = paris_heaps.finish(tuple(graph), state, work[0], links, heights, done)
     never_fall(links, heights[:done], np.zeros(n))
     return Merges(links[0, :done], links[1, :done], heights[:done] / total)
