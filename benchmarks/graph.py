@@ -16,6 +16,7 @@ from benchmarks.speed import Rows, run
 from benchmarks.workloads import Workloads
 from hoc_dist import neighbours
 from hoc_dist.settings import Settings
+from hoc_dist.trials import route
 
 MILLION = 1_000_000
 HEADER = (
@@ -66,12 +67,13 @@ def _real() -> Iterator[Case]:
 
 
 def _trial_seconds(work: Workloads, case: Case) -> float:
-    """The mean of two trials on the graph of the last run, after one that lays it out."""
-    graph = neighbours.load(api.open(work.store)._store, Settings("graph", case.metric or "e"))
-    graph.dendrogram(0, 0)
+    """The mean of two trials on the last run's graph, after one that lays it out."""
+    store, settings = api.open(work.store)._store, Settings("graph", case.metric or "euclidean")
+    trials = route(store.network(), settings, lambda: neighbours.load(store, settings))
+    trials.dendrogram(0, settings.noise)
     began = time.perf_counter()
     for index in (1, 2):
-        graph.dendrogram(0, index)
+        trials.dendrogram(index, settings.noise)
     return (time.perf_counter() - began) / 2
 
 

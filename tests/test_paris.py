@@ -157,3 +157,19 @@ def test_strengths_of_any_range_give_heights_that_float32_holds():
     for index in range(5):
         heights = to_linkage(graph_of(network).dendrogram(0, index, 3.0))[:, 2].astype(np.float32)
         assert heights.min() > 0 and np.isfinite(heights).all()
+
+
+def test_a_graph_too_large_for_the_cache_links_each_piece_as_if_alone():
+    """Copies of one small graph, so that the plain twin can say what is right."""
+    distances = random_links(np.random.default_rng(1), 20, 0.6)
+    source, target = np.nonzero(np.triu(np.isfinite(distances), 1))
+    copies = paris_rounds.CACHED // 8
+    shift = 20 * np.arange(copies)[:, None]
+    lengths = np.tile(distances[source, target], copies)
+    network = edges_network(
+        20 * copies, (source + shift).ravel(), (target + shift).ravel(), lengths
+    )
+    heights = np.append(graph_of(network).dendrogram(0, None).heights, np.inf).reshape(copies, 20)
+    alone = plain_paris(strengths_of(distances))
+    expected = np.unique(alone)[1:] / copies
+    np.testing.assert_allclose(np.sort(heights)[:, :-1], np.tile(expected, (copies, 1)), 1e-5)

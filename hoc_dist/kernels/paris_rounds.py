@@ -16,7 +16,7 @@ from hoc_dist.kernels.simd import prefetch
 _part = register_jitable(_nrt=False, error_model="numpy", forceinline=True)
 
 FACTOR_BITS = 12  # a trial's table of noise has 2 ** FACTOR_BITS factors
-SUM, INVERSE = range(2)  # the columns of `cells`
+CELL = np.dtype([("sum", "f4"), ("inverse", "f4")])  # of strengths so far, and of the weight
 CACHED = 2**16  # the cells of so many clusters stay in the cache; more are fetched ahead
 FREE, ON_CHAIN, WAITING = -1, -2, -3  # in `partner`; WAITING is for the next round
 
@@ -64,12 +64,12 @@ def first_bids(graph: Clusters, cells: np.ndarray, best: np.ndarray) -> None:
     """Fill `cells` and `best` as `contract` does, before anything has merged."""
     starts, targets, strengths, weight, _ = graph
     for a in range(len(weight)):
-        cells[a, SUM], cells[a, INVERSE] = 0.0, np.float32(1) / weight[a]
+        cells[a]["sum"], cells[a]["inverse"] = 0.0, np.float32(1) / weight[a]
     for a in range(len(weight)):
         top = -1
         for link in range(np.uint64(starts[a]), np.uint64(starts[a + 1])):
             other = targets[link]
-            top = max(top, _bid(strengths[link] * cells[_u(other), INVERSE], other))
+            top = max(top, _bid(strengths[link] * cells[_u(other)]["inverse"], other))
         best[a] = top
 
 
@@ -92,7 +92,7 @@ def _fetch_ahead(old: Clusters, members: np.ndarray, c: int, cells: np.ndarray) 
         a = members[c + 1, side]
         if a >= 0:
             for link in range(np.uint64(old.starts[a]), np.uint64(old.starts[a + 1])):
-                prefetch(cells[0], 2 * old.targets[link])
+                prefetch(cells, old.targets[link])
 
 
 @kernel(_nrt=False)
@@ -102,7 +102,7 @@ def contract(
     """Fill `new`, whose cluster c is the old `members[c]` (int32 (m, 2); the second may be < 0).
 
     The targets of `old` already name new clusters. `best` int64 (m,) gets the bid of each
-    cluster's nearest, or -1. `cells` float32 (m, 2) gets zeros and the inverse weights.
+    cluster's nearest, or -1. `cells` CELL (m,) gets zeros and the inverse weights.
     """
     starts, targets, strengths, weight, node = old
     new_targets, new_strengths = new.targets, new.strengths
@@ -110,32 +110,32 @@ def contract(
         a, b = members[c, 0], members[c, 1]
         new.weight[c] = weight[a] + weight[b] if b >= 0 else weight[a]
         new.node[c] = node[a]
-        cells[c, SUM], cells[c, INVERSE] = 0.0, np.float32(1) / new.weight[c]
+        cells[c]["sum"], cells[c]["inverse"] = 0.0, np.float32(1) / new.weight[c]
     stop = np.uint64(0)
     new.starts[0] = 0
     for c in range(len(members)):
         if len(members) > CACHED and c + 8 < len(members):
             _fetch_ahead(old, members, c, cells)
         first = stop
-        cells[c, SUM] = 1.0  # as if listed already, so that links inside it are dropped
+        cells[c]["sum"] = 1.0  # as if listed already, so that links inside it are dropped
         for side in range(2):
             a = members[c, side]
             if a < 0:
                 break
             for link in range(np.uint64(starts[a]), np.uint64(starts[a + 1])):
                 other = targets[link]
-                before = cells[_u(other), SUM]
-                cells[_u(other), SUM] = before + strengths[link]
+                before = cells[_u(other)]["sum"]
+                cells[_u(other)]["sum"] = before + strengths[link]
                 new_targets[stop] = other
                 stop += np.uint64(np.float32(before).view(np.int32) == 0)
-        cells[c, SUM] = 0.0
+        cells[c]["sum"] = 0.0
         top = -1
         for link in range(first, stop):
             other = new_targets[link]
-            strength = cells[_u(other), SUM]
-            cells[_u(other), SUM] = 0.0
+            strength = cells[_u(other)]["sum"]
+            cells[_u(other)]["sum"] = 0.0
             new_strengths[link] = strength
-            top = max(top, _bid(strength * cells[_u(other), INVERSE], other))
+            top = max(top, _bid(strength * cells[_u(other)]["inverse"], other))
         best[c] = top
         new.starts[c + 1] = stop
 
@@ -147,15 +147,15 @@ def _rescan(graph: Clusters, a: int, leader: np.ndarray, cells: np.ndarray) -> i
     if len(graph.node) > 2 * CACHED:
         prefetch(graph.strengths, first)
         for link in range(first, stop):
-            prefetch(cells[0], 2 * leader[_u(graph.targets[link])])
+            prefetch(cells, leader[_u(graph.targets[link])])
     top = -1
     for link in range(first, stop):
         other = leader[_u(graph.targets[link])]
-        strength = cells[_u(other), SUM] + graph.strengths[link]
-        cells[_u(other), SUM] = strength
-        top = max(top, _bid(strength * cells[_u(other), INVERSE], other))
+        strength = cells[_u(other)]["sum"] + graph.strengths[link]
+        cells[_u(other)]["sum"] = strength
+        top = max(top, _bid(strength * cells[_u(other)]["inverse"], other))
     for link in range(first, stop):
-        cells[_u(leader[_u(graph.targets[link])]), SUM] = 0.0
+        cells[_u(leader[_u(graph.targets[link])])]["sum"] = 0.0
     return top
 
 
@@ -204,7 +204,7 @@ def pair_up(
                 heights[done] = np.float64(weight[b]) / affinity
                 done += 1
                 partner[a], partner[b], leader[high] = b, a, low
-                cells[low, INVERSE] = np.float32(1) / (weight[a] + weight[b])
+                cells[low]["inverse"] = np.float32(1) / (weight[a] + weight[b])
             else:
                 for place in range(length):
                     partner[chain[place]] = WAITING

@@ -53,12 +53,18 @@ class Graph:
         return len(self.original)
 
     def dendrogram(
-        self, seed: int, index: int | None, noise: float = GRAPH_NOISE, shape: str = "gaussian"
+        self,
+        seed: int,
+        index: int | None,
+        noise: float = GRAPH_NOISE,
+        shape: str = "gaussian",
+        buffer: np.ndarray | None = None,
     ) -> Dendrogram:
         """Trial `index`, in which each strength is multiplied by exp(noise * z); None is no noise.
 
         z is standard normal, or uniform from 0 to 1. Copies join at height 0. Bridged pieces join
-        above all else, at heights in proportion to their distances.
+        above all else, at heights in proportion to their distances. A `buffer` from
+        `paris.new_buffer` spares a series of trials the page faults of fresh memory.
         """
         graph, merges = self._laid_out()
         if index is not None:
@@ -66,7 +72,7 @@ class Graph:
             draw = rng.random if shape == "uniform" else rng.standard_normal
             factors, key = noise * draw(2**FACTOR_BITS), int(rng.integers(2**62))
             exponentials(factors)
-            merges = paris.linkage(graph, self.n, factors.astype(np.float32), key)
+            merges = paris.linkage(graph, self.n, factors.astype(np.float32), key, buffer)
         copies = np.flatnonzero(self.original != np.arange(self.n))
         above = 2 * merges.heights.max(initial=1.0) * _ratios(self.bridges.distance)
         return join_in_order(

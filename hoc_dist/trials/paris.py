@@ -4,6 +4,7 @@ import numpy as np
 
 from hoc_dist.kernels import paris_heaps
 from hoc_dist.kernels.paris_rounds import (
+    CELL,
     Clusters,
     contract,
     dither,
@@ -19,7 +20,14 @@ PATIENCE = 8  # scans of the whole graph that such rounds may cost, before heaps
 ROUND_COST = 4000  # the fixed cost of a round, in links
 
 
-def linkage(graph: Clusters, n: int, factors: np.ndarray, key: int) -> Merges:
+def new_buffer(entries: int) -> np.ndarray:
+    """Scratch for a graph of so many entries: two copies of its targets and strengths."""
+    return np.empty((2, 2, entries + 1), np.int32)
+
+
+def linkage(
+    graph: Clusters, n: int, factors: np.ndarray, key: int, buffer: np.ndarray | None = None
+) -> Merges:
     """Dither and link a graph whose every cluster has a link. Its nodes are below n.
 
     Each merge comes after its parts. Its height is w(A) w(B) / (W w(A, B)).
@@ -27,14 +35,14 @@ def linkage(graph: Clusters, n: int, factors: np.ndarray, key: int) -> Merges:
     m, size = len(graph.node), int(graph.starts[-1]) + 1
     links, heights, done = np.empty((2, m), np.int32), np.empty(m), 0
     graph = graph._replace(weight=np.empty(m, np.float32))
-    # Rounds write to these in turn.
-    here, there = ((np.empty(size, np.int32), np.empty(size, np.float32)) for _ in range(2))
+    buffer = new_buffer(size - 1) if buffer is None else buffer
+    here, there = ((half[0], half[1].view(np.float32)) for half in buffer)  # written in turn
     dither(graph, factors, key, there[1])
     graph = graph._replace(strengths=there[1])
     total = np.cumsum(graph.weight, dtype=np.float64)[-1] if m else 1.0
 
     label, members = np.empty(m, np.int32), np.empty((m, 2), np.int32)
-    cells, best, work = np.empty((m, 2), np.float32), np.empty(m, np.int64), np.empty((3, m), "i4")
+    cells, best, work = np.empty(m, CELL), np.empty(m, np.int64), np.empty((3, m), "i4")
     first_bids(graph, cells, best)
     allowance = PATIENCE * (size + 8 * ROUND_COST)
     while m and allowance >= 0:
@@ -48,7 +56,6 @@ def linkage(graph: Clusters, n: int, factors: np.ndarray, key: int) -> Merges:
         contract(graph._replace(targets=there[0]), members[:m], new, cells, best)
         graph, here, there = new, there, here
     if m:
-        del here
         state = paris_heaps.new_state(m, int(graph.starts[m]))
         done = paris_heaps.finish(tuple(graph), state, work[0], links, heights, done)
     never_fall(links, heights[:done], np.zeros(n))

@@ -3,10 +3,12 @@
 import threading
 from collections.abc import Callable
 
+import numpy as np
+
 from hoc_dist.errors import InputError
 from hoc_dist.network import Dendrogram, Network
 from hoc_dist.settings import NEIGHBOURS, Settings, metric_name
-from hoc_dist.trials import checks
+from hoc_dist.trials import checks, paris
 from hoc_dist.trials.graph import Graph
 from hoc_dist.trials.paths import count_links, is_graph
 from hoc_dist.trials.routes.base import NS, Cost, Route
@@ -24,6 +26,7 @@ class GraphRoute(Route):
         super().__init__(network, settings)
         self._load, self._loading = load, threading.Lock()
         self._graph: Graph | None = None
+        self._idle_buffers: list[np.ndarray] = []
 
     def check(self) -> None:
         checks.refuse_directed(self.network, "graph")
@@ -39,9 +42,9 @@ class GraphRoute(Route):
     def cost(self) -> Cost:
         """The graph itself is counted by `neighbours.memory`."""
         n, links = self.network.n, most_links(self.network, self.settings)
-        # Rounds have two buffers. If they stall, heaps take the place of one.
-        buffer, heaps, clusters = 8 * links, 28 * links, 160 * n
-        return Cost(1e-3 + 120 * NS * links, 2**20 + 2 * buffer + heaps + clusters)
+        # Heaps are made only if the rounds stall.
+        buffer, heaps, clusters = 16 * links, 28 * links, 160 * n
+        return Cost(1e-3 + 120 * NS * links, 2**20 + buffer + heaps + clusters)
 
     def noise_scale(self) -> float:
         return self.settings.noise
@@ -54,7 +57,14 @@ class GraphRoute(Route):
             if self._graph is None:
                 assert self._load is not None, "the trials of this route need its graph"
                 self._graph = self._load()
-        return self._graph.dendrogram(self.settings.seed, index, scale, self.settings.noise_shape)
+        try:
+            buffer = self._idle_buffers.pop()
+        except IndexError:
+            buffer = paris.new_buffer(len(self._graph.targets))
+        seed, shape = self.settings.seed, self.settings.noise_shape
+        tree = self._graph.dendrogram(seed, index, scale, shape, buffer)
+        self._idle_buffers.append(buffer)
+        return tree
 
 
 def graph_seconds(network: Network) -> float:
