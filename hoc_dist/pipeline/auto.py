@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from hoc_dist.network import Network
+from hoc_dist.pipeline.pilot import prefers_single
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.settings import MAX_GRAPH_NOISE, NOISE, Settings
 from hoc_dist.trials import route
@@ -48,6 +49,8 @@ def _method(network: Network, given: Mapping[str, Any]) -> tuple[str, str]:
         return "graph", "the input is a graph, so its links are clustered as they are"
     if network.n < FEW_NODES and "neighbours" not in given:
         return "ward", "there are too few nodes for a graph of neighbours"
+    if not given.keys() & {"neighbours", "noise"} and prefers_single(network, Settings(**given)):
+        return "single", "thin clusters lie apart, but so close that neighbours would link them"
     return "graph", "links to near neighbours follow groups of any shape"
 
 

@@ -75,7 +75,8 @@ def memberships(links: Links, labels: np.ndarray, k: int) -> tuple[csr_array, fl
         half, other = (1 - mixing) / 2, volumes[rivals.groups]
         evidence = inside[:, None] * np.log((half + mixing * own) / (2 * half + mixing * own))
         evidence = evidence + rivals.shares * np.log1p(half / (mixing * other))
-        prior = in_two / (1 - in_two) * other / np.maximum(1 - own, other)
+        # Twice, as either group of a pair may be the main one.
+        prior = 2 * in_two / (1 - in_two) * other / np.maximum(1 - own, other)
         odds = np.where(rivals.shares > 0, prior * np.exp(np.minimum(evidence / unit, 30)), 0)
         second = np.take_along_axis(rivals.groups, odds.argmax(axis=1)[:, None], axis=1)[:, 0]
         # Rounded, since the last bits of a logarithm vary between processors.

@@ -40,16 +40,18 @@ def curves(trials: Sequence[Surveyed], weights: np.ndarray, most: int) -> Curves
     return Curves(gap, np.maximum(modularity, 0))
 
 
+def labels_at(cut: Cut, k: int) -> np.ndarray:
+    """Each node's cluster after the first k - 1 splits."""
+    starts = np.zeros(len(cut.sizes) + 1, np.int64)
+    starts[cut.splits[: k - 1]] = 1
+    return np.cumsum(starts)[cut.cells]
+
+
 def agreement(trials: Sequence[Surveyed], weights: np.ndarray, mass: np.ndarray, k: int) -> float:
     """The mean adjusted Rand index between each trial's cut into k and the next trial's."""
     if len(trials) < 2:
         return 1.0
-    labels = []
-    for cut, *_ in trials:
-        starts = np.zeros(len(cut.sizes) + 1, np.int64)
-        starts[cut.splits[: k - 1]] = 1
-        labels.append(np.cumsum(starts)[cut.cells])
-    pairs = pairwise(labels)
+    pairs = pairwise(labels_at(trial.cut, k) for trial in trials)
     both = weights[1:] * weights[:-1]
     return float(np.average([_rand_index(a, b, mass) for a, b in pairs], weights=both + 1e-12))
 
