@@ -96,7 +96,16 @@ def trace(page, name):
 
 
 def point_at(page, node):
-    """Move the mouse to a node on the map."""
+    """Zoom in until no other node covers one, and move the mouse to it."""
+    page.evaluate(
+        """node => {
+            const trace = map.data.find(t => t.customdata?.includes(node));
+            const i = trace.customdata.indexOf(node), near = at => [at[i] - 0.05, at[i] + 0.05];
+            const frame = {'xaxis.range': near(trace.x), 'yaxis.range': near(trace.y)};
+            return Plotly.relayout(map, frame).then(() => null);
+        }""",
+        node,
+    )
     page.locator("#map").scroll_into_view_if_needed()
     x, y = page.evaluate(
         """node => {
@@ -138,11 +147,13 @@ def test_the_answer_comes_first_and_each_button_shows_its_groups_or_blocks(show,
             blocks = [str(i) for i, block in enumerate(result.blocks) if node in block]
             between.setdefault(tuple(blocks[:6]), set()).add(node)
         rows = page.locator("#between tbody tr").all() if result.overlap else []
-        assert {
-            tuple(row.locator(".chip").all_inner_texts()): members(row) for row in rows
-        } == between
+        assert {numbers(row): members(row) for row in rows} == between
         cards = page.locator(".card").all()
         assert list(map(members, cards)) == list(map(set, result.blocks[: len(cards)]))
+
+
+def numbers(row):
+    return tuple(chip.split()[0] for chip in row.locator(".chip").all_inner_texts())
 
 
 def members(part):
@@ -209,6 +220,7 @@ def test_hover_and_search_give_ids_as_text(show, run):
         page.wait_for_function(
             "id => document.querySelector('#map .hovertext')?.textContent.startsWith(id)", arg=node
         )
+    page.evaluate("Plotly.relayout(map, {'xaxis.autorange': true}).then(() => null)")
     page.mouse.click(*point_at(page, 20))
     page.wait_for_function("id => document.querySelector('#search').value === id", arg=run.ids[20])
     assert page.evaluate("window.hit") is None

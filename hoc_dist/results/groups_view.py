@@ -79,7 +79,7 @@ def captions(groups: Any) -> list[str]:
         if not texts and len(groups.members[g]):
             title = node_titles(groups)[ranked(groups, g)[0]]
             texts.append(title if isinstance(title, str) and not re.search(r"\d", title) else "")
-        text = name or next((text for text in texts if text not in taken), "".join(texts[:1]))
+        text = name or next((text for text in texts if text not in taken), "")
         taken.add(text)
         found.append(label(text, CAPTION))
     return found

@@ -33,7 +33,7 @@ def curve(function: OverlapFunction, marked: Sequence[float]) -> Curve:
         if function.exact and first > 0:
             first -= 1  # the step that holds at the start
         deltas, counts = np.maximum(deltas[first:], start), counts[first:]
-    note = "" if function.exact else "sampled, and exact at the dots"
+    note = "" if function.exact else "worked out only at the dots"
     if function.exact and len(deltas):
         deltas = np.append(deltas, 1.3 * end if log else end + (end - start) / 16)
         counts = np.append(counts, counts[-1])

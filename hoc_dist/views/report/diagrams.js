@@ -28,10 +28,11 @@ function drawSplits(current, choose) {
       const text = `${count(nodes, "node")} from group ${nameOf(above, coarse)} of ${above.name} to group ${nameOf(view, fine)} of ${view.name}`;
       return shape("path", { d, fill: colourOf(above, coarse), opacity: 0.3, class: "ribbon" }, tip(text));
     });
+    const crowded = widths.filter((part) => WIDTH * part < 15).length > widths.length / 2;
     const bars = lefts.flatMap((left, group) => {
       const [fill, width] = [colourOf(view, group), Math.max(WIDTH * widths[group], 0.7)];
       const about = [captioned(view, group), `${group}`];
-      const text = about.find((candidate) => 6.6 * candidate.length + 2 <= width) ?? "";
+      const text = about.find((candidate) => 6.6 * candidate.length + (crowded ? 9 : 2) <= width) ?? "";
       return [
         shape("rect", { x: x(left), y, width, height: BAR, rx: 2, fill }, tip(`group ${about[0]}`)),
         shape("text", { x: x(left) + width / 2, y: y + BAR / 2, fill: inkOn(fill), "font-size": 11 }, text),
@@ -76,7 +77,7 @@ function drawSharing(view) {
   svg.setAttribute("viewBox", `0 0 ${SIDE * width} ${SIDE}`);
   svg.replaceChildren(...lines, ...discs, ...counts, ...names);
   byId("sharing").querySelector("figcaption").textContent = [
-    `A disc is a ${view.noun}. A line is as wide as the number of nodes that two share.`,
+    `A disc is a ${view.noun}. A line is as wide as the number of nodes that two share, whether or not with others too.`,
     places.length < view.totals.cards ? `The largest ${places.length} ${view.noun}s.` : "",
     links.length < pairs ? `The ${links.length} widest lines of ${number(pairs)}.` : "",
   ].join(" ");

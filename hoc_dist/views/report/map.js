@@ -5,7 +5,7 @@ const MAX_RINGS = 150;
 const MAX_SVG = 5000;
 const MAX_KEYED = 200;
 const WEBGL = data.ids.length > MAX_SVG && !!document.createElement("canvas").getContext("webgl");
-const HALO = ["1px 1px", "1px -1px", "-1px 1px", "-1px -1px", "0 0", "0 0"].map((at) => `${at} 2px #fff`).join(", ");
+const HALO = [-1.5, 0, 1.5].flatMap((x) => [-1.5, 0, 1.5].map((y) => `${x}px ${y}px 1px #fff`)).join(", ");
 const MAX_DRAWN = WEBGL ? 60000 : MAX_SVG;
 
 function isInside(frame, x, y) {
@@ -108,24 +108,43 @@ function middles({ view, map }, drawn) {
   });
 }
 
-function mapLabels(state, drawn, size) {
+const labelAt = ({ map }, node, text, more) => ({ x: map.x[node], y: map.y[node], text, showarrow: false, ...more });
+
+/** Write each node's name on a free side of it. One that has none appears on zooming in. */
+function nodeLabels(state, drawn, size, [across, up]) {
   const { view, map } = state;
-  const label = (node, text, more) => ({ x: map.x[node], y: map.y[node], text, showarrow: false, ...more });
-  if (drawn.length <= MAX_NAMED) return drawn.map((n) => label(n, plain(TITLES[n].slice(0, 24)), { yshift: size + 4 }));
+  const taken = drawn.map((node) => [across * map.x[node], up * map.y[node], size / 2 - 2, size / 2 - 2]);
+  const isFree = ([x, y, w, h]) => taken.every((box) => Math.abs(x - box[0]) >= w + box[2] || Math.abs(y - box[1]) >= h + box[3]);
+  const isShared = (node) => Number(!!view.shared?.[node]);
+  return [...drawn].sort((a, b) => isShared(b) - isShared(a)).flatMap((node) => {
+    const text = TITLES[node].slice(0, 24);
+    const [w, h, gap] = [3.5 * text.length, 6.5, 0.65 * size + 1];
+    const boxAt = ([right, above]) => [across * map.x[node] + right, up * map.y[node] + above, w, h];
+    const side = [[0, h + gap], [0, -h - gap], [w + gap, 0], [-w - gap, 0]].find((shift) => isFree(boxAt(shift)));
+    if (!side) return [];
+    taken.push(boxAt(side));
+    return [labelAt(state, node, plain(text), { xshift: side[0], yshift: side[1], font: { shadow: HALO } })];
+  });
+}
+
+function mapLabels(state, drawn, size, square) {
+  const { view, map, frame } = state;
+  const spans = [frame.x ?? extent(map.x), frame.y ?? extent(map.y)].map(([low, high]) => high - low || 1e-9);
+  const scales = [byId("map").clientWidth, byId("map").clientHeight].map((pixels, i) => (0.82 * pixels) / spans[i]);
+  const [across, up] = square ? scales.map(() => Math.min(...scales)) : scales;
+  if (drawn.length <= MAX_NAMED) return nodeLabels(state, drawn, size, [across, up]);
   if (!view.homes) return [];
-  const [width, height] = [map.x, map.y].map((values) => extent(drawn.map((n) => values[n]))).map(([low, high]) => high - low);
-  const pixels = Math.min(byId("map").clientWidth / width, byId("map").clientHeight / height);
   const few = view.numbered.length <= 30;
   const look = { font: { size: few ? 13 : 10, shadow: HALO } };
   const taken = [];
   const isFree = (node, text) => taken.every(([other, length]) =>
-    pixels * Math.abs(map.x[node] - map.x[other]) > 4.1 * (text.length + length + 1) || pixels * Math.abs(map.y[node] - map.y[other]) > 17,
+    across * Math.abs(map.x[node] - map.x[other]) > (few ? 4.1 : 3.2) * (text.length + length + 1) || up * Math.abs(map.y[node] - map.y[other]) > 15,
   );
   return middles(state, drawn).flatMap(([block, node]) => {
     const text = [(few || view.names?.[block]) && captioned(view, block), `${block}`].find((candidate) => candidate && isFree(node, candidate));
     if (!text) return [];
     taken.push([node, text.length]);
-    return [label(node, `<b>${plain(text)}</b>`, look)];
+    return [labelAt(state, node, `<b>${plain(text)}</b>`, look)];
   });
 }
 
@@ -142,9 +161,9 @@ function drawMap(state) {
   const side = (i, range) => axis(plain(map.axes?.[i] ?? ""), { visible: !!map.axes?.[i], ...(range && { range: [...range] }) });
   Plotly.react("map", [links, ...nodeTraces(state, drawn, size), marks], {
     ...LAYOUT,
-    xaxis: side(0, frame.x),
+    xaxis: { ...side(0, frame.x), constrain: map.axes && !frame.x ? "domain" : "range" },
     yaxis: { ...side(1, frame.y), ...(square && { scaleanchor: "x" }) },
-    annotations: mapLabels(state, drawn, size),
+    annotations: mapLabels(state, drawn, size, square),
   }, { ...CONFIG, doubleClick: "autosize", modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "toImage"]] });
   const sample = `A sample of ${number(drawn.length)} of the ${number(inside.length)} nodes in view: drag to zoom in for the rest.`;
   return drawn.length < inside.length ? sample : "";
@@ -170,8 +189,10 @@ function mapKey({ view, labelling, paint }) {
   if (view.colours.some((_, block) => alone(block))) {
     key.push({ text: "alone", colour: GREY, name: "alone", holds: (node) => alone(view.homes[node]) });
   }
+  // Traits help only if they tell most of the groups apart.
+  const telling = new Set(view.cards.map((card) => card.about).filter(Boolean)).size >= 0.75 * view.cards.length;
   view.cards.forEach((card, block) => {
-    const about = view.names?.[block] ?? card.about;
+    const about = view.names?.[block] ?? (telling && card.about);
     const text = about ? `${block}: ${about}` : `${view.noun} ${block} (${number(card.size)})`;
     if (!alone(block)) key.push({ text, colour: colourOf(view, block), ...blockFocus(view, block) });
   });

@@ -102,7 +102,7 @@ function writeNotes() {
   const { curve, heat } = data;
   byId("curve-note").textContent = [
     curve.levels.length ? "Red marks are the levels, best first; --delta adds any to this page." : "",
-    curve.sample && `They are ${curve.sample}.`,
+    curve.sample && `Nodes are ${curve.sample}.`,
     curve.note && `It is ${curve.note}.`,
   ].join(" ");
   byId("heat-note").textContent = [
