@@ -59,7 +59,7 @@ def test_an_outage_of_s3_is_not_blamed_on_the_input(monkeypatch, status, code, e
 def test_too_many_rows_are_refused_before_they_are_parsed(run, tmp_path, kind):
     (path := tmp_path / "long.csv").write_bytes(b"1,2\n" * 11_000_000)
     tracemalloc.start()
-    done = run(path, "--memory=256MiB", "--kind", kind)
+    done = run(path, "--memory=1GiB", "--kind", kind)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert (

@@ -9,6 +9,7 @@ import sys
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 from packaging.requirements import Requirement
 from packaging.version import Version
@@ -44,8 +45,9 @@ def test_the_lowest_environment_has_the_declared_bounds():
 
 
 @pytest.mark.parametrize("name", ["lowest", "newest"])
-def test_a_job_on_a_scheduler_and_s3_gives_the_same_bits(name, tmp_path):
+def test_jobs_on_a_scheduler_and_s3_give_the_same_bits(name, tmp_path):
     python, points = python_of(name), write_points(tmp_path / "points.csv", blobs(80))
+    np.save(wide := tmp_path / "wide.npy", blobs(300, 20))
     with S3() as s3, Cluster(tmp_path, python) as cluster:
         # Kernels from another numba must not displace those of the other tests.
         env = s3.env | {"PYTHONPATH": str(ROOT), "NUMBA_CACHE_DIR": str(python.parents[1] / "jit")}
@@ -56,9 +58,14 @@ def test_a_job_on_a_scheduler_and_s3_gives_the_same_bits(name, tmp_path):
         summary = json.loads(cluster.hoc_dist(*command, **env).finished().out)
         assert cluster.work("finished trials") and cluster.work("finished tiles")
         theirs = matrix(hoc_dist.open(store, storage_options=s3.options))
+        command = ("groups", wide, "--out", tmp_path / "auto.zarr", "--pca=8", "--format=json")
+        groups = json.loads(cluster.hoc_dist(*command, **env).finished().out)
     ours = hoc_dist.cluster(points, **OPTIONS)
     assert theirs.tobytes() == matrix(ours).tobytes()
     assert summary["coverings"][0]["blocks"] == ours.covering(4).blocks
+    found = hoc_dist.find_groups(wide, pca=8)
+    assert found.run.settings["method"] == "graph" and groups["blocks"] == found.blocks
+    assert matrix(hoc_dist.open(tmp_path / "auto.zarr")).tobytes() == matrix(found.run).tobytes()
 
 
 def test_a_worker_on_another_python_is_refused_and_unharmed(tmp_path):

@@ -20,6 +20,8 @@ from hoc_dist.reading import Reading
 
 __all__ = ["read_network", "read_rows"]
 
+_LIBRARY_BYTES = 160 * 2**20  # the interpreter, NumPy and pandas
+
 
 def read_network(
     data: Any,
@@ -86,6 +88,8 @@ def read_rows(
 
 
 def _read(data: Any, context: Context, options: dict[str, Any]) -> Network:
+    # A limit too small for them is left for the plan to refuse.
+    context.held = min(_LIBRARY_BYTES, (context.memory or 0) // 4)
     try:
         if isinstance(context.reading.ids, str):
             ids = read_id_file(context.reading.ids, context, options)

@@ -15,6 +15,7 @@ from hoc_dist.wording import count
 LARGEST = 1e30
 SYMMETRY_TOLERANCE = 1e-6
 BLOCK_VALUES = 2**20
+BYTES_PER_NODE = 80  # of points: its number as a Python int, and the arrays that sort the rows
 _BYTES_PER_EDGE = 72  # at the peak, while the ends are numbered or repeated pairs are merged
 _BYTES_PER_NAME = 130  # a short Python string, and its entries in a list and a set
 _MOST_OTHER_LINES = 1000  # titles, comments and the like
@@ -54,28 +55,33 @@ class Context:
     def check_memory(self, need: int, what: str, way_out: str = "use fewer nodes") -> None:
         need += self.held
         if self.memory is not None and need > self.memory:
+            size, limit = show_bytes(need), show_bytes(self.memory)
             raise InputError(
-                f"{what} needs {show_bytes(need)} of memory, and the limit is "
-                f"{show_bytes(self.memory)}: raise --memory, or {way_out}"
+                f"{what} needs {f'over {size}' if size == limit else size} of memory, and the "
+                f"limit is {limit}: raise --memory, or {way_out}"
             )
 
-    def check_edges(self, edges: int) -> None:
-        self.check_memory(_BYTES_PER_EDGE * edges, f"reading {edges:,} edges", "use fewer edges")
+    def check_edges(self, edges: int, more: int = 0) -> None:
+        need = _BYTES_PER_EDGE * edges + more
+        self.check_memory(need, f"reading {edges:,} edges", "use fewer edges")
 
     def hold_names(self, names: int) -> None:
         self.check_memory(_BYTES_PER_NAME * names, f"reading {names:,} names")
         self.held += _BYTES_PER_NAME * names
 
-    def check_rows(self, rows: int) -> None:
-        """Refuse a table of so many rows before it is parsed."""
+    def check_rows(self, rows: int, size: int = 0) -> None:
+        """Refuse a table of so many rows before it is parsed, which will give `size` bytes."""
         if self.reading.kind == "edges":
-            self.check_edges(rows)
-        points = self.reading.kind in (None, "points") and not self.reading.transpose
-        if points and rows > MAX_NODES + _MOST_OTHER_LINES:
+            self.check_edges(rows, size)
+        if self.reading.kind not in (None, "points") or self.reading.transpose:
+            return
+        if rows > MAX_NODES + _MOST_OTHER_LINES:
             raise InputError(
                 f"the input has {rows:,} rows, and the limit is {MAX_NODES:,} nodes: "
                 "use a sample, or give --kind edges if each row is an edge"
             )
+        two_copies = 16  # of a single feature
+        self.check_memory(size + (BYTES_PER_NODE + two_copies) * rows, f"reading {rows:,} rows")
 
     def kept_rows(self, rows: int) -> slice:
         """The rows that --skip-first and --skip-last leave."""

@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 
 from hoc_dist.errors import InputError
-from hoc_dist.inputs.checks import Context, Place, array_place, check_nodes, check_values, row_spans
+from hoc_dist.inputs.checks import (
+    BYTES_PER_NODE,
+    Context,
+    Place,
+    array_place,
+    check_nodes,
+    check_values,
+    row_spans,
+)
 from hoc_dist.inputs.doubts import check_points
 from hoc_dist.inputs.ids import id_order
 from hoc_dist.inputs.pca import pca_memory, principal_components
@@ -17,8 +25,6 @@ from hoc_dist.inputs.transform import ATTACHMENT, Transform, dense, standardize
 from hoc_dist.limits import MAX_FEATURES
 from hoc_dist.network import Network
 from hoc_dist.wording import count
-
-_BYTES_PER_NODE = 80  # its number as a Python int, and the arrays that sort the rows
 
 
 def points_network(
@@ -115,7 +121,7 @@ def _check_memory(array: Any, sparse: bool, context: Context) -> None:
         need = max(need, one_copy + 16 * n * d)  # scaled in float64, and sorted again
         if sparse:
             way_out = "drop --standardize, which makes sparse points dense"
-    need += _BYTES_PER_NODE * n
+    need += BYTES_PER_NODE * n
     if reading.pca:
         need += pca_memory(n, d, reading.pca, sparse and not reading.standardize)
     context.check_memory(need, f"reading {n:,} x {d:,} points", way_out)

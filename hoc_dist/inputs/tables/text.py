@@ -118,7 +118,7 @@ def split_rows(data: bytes, context: Context) -> tuple[Rows, str]:
     """The rows of delimited UTF-8 text, and the delimiter."""
     count = data.count(b"\n")
     filled = max(0, count - 2 * data.count(b"\n\n") - (context.reading.skip_rows or 0))
-    context.check_rows(filled)
+    context.check_rows(filled, len(data) + BYTES_PER_ROW * filled)
     # The text and its cells, and the rows in blocks and joined.
     context.check_memory(2 * len(data) + 2 * BYTES_PER_ROW * filled, f"reading {count:,} lines")
     at, line = 0, 1
