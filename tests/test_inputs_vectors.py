@@ -73,6 +73,22 @@ def test_the_longest_vectors_are_the_features_and_a_layout_comes_along():
     assert values(read(two, features="n")) == [[10], [90], [11], [3], [5]]
 
 
+def test_the_vectors_of_spark():
+    cells = [{"type": 1, "size": None, "indices": None, "values": [x, 0.5]} for x in (1.0, 4.0)]
+    frame = pd.DataFrame({"n": [10, 90], "features": cells})
+    assert values(read(as_file(frame.to_parquet()))) == [[1, 0.5], [4, 0.5]]
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [("embedding", [b"\0\0\x80?", b"\0\0\0@", b"\0\0@@"]), ("v", [[0.5] * n for n in (2, 3, 4)])],
+)
+def test_vectors_that_cannot_be_read_are_not_left_out_in_silence(name, cells):
+    frame = pd.DataFrame({"n": [1.5, 9.0, 4.0], name: cells})
+    network = follow(frame, warning(frame), f"--ignore '{name}'")
+    assert (values(network), network.notes[1:]) == ([[1.5], [9], [4]], ())
+
+
 def test_a_short_vector_among_many_numbers_is_in_doubt():
     frame = pd.DataFrame(VECTORS[:, :6]).assign(place=list(VECTORS[:, 6:8]))
     assert values(read(frame)) == VECTORS[:, :6].tolist()

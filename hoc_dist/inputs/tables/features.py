@@ -27,11 +27,12 @@ from hoc_dist.inputs.tables.columns import (
 from hoc_dist.inputs.tables.ends import are_categories, pair_columns, repeats, share_most_nodes
 from hoc_dist.inputs.tables.gaps import refuse_gaps
 from hoc_dist.inputs.tables.table import Table
-from hoc_dist.inputs.tables.vectors import Vectors, vector_length
+from hoc_dist.inputs.tables.vectors import Vectors, to_vector, vector_length
 from hoc_dist.network import Network
 from hoc_dist.wording import listing
 
 _PROSE_NAME = re.compile(r"title|text|sentence|headline|abstract|question|description|content")
+_VECTOR_NAME = re.compile(r"(^|[\W_])(embeddings?|emb|vectors|vec)$|^features$")
 _MOST_SHOWN = 10_000_000  # cells
 
 
@@ -196,6 +197,8 @@ def _features(
     leave_out(table, text, "text ", context)
     for column in text[:MOST_COLUMNS]:
         _doubt_text(table, column, context)
+        if numeric and not lengths:
+            _doubt_vectors(table, column, context)
     leave_out(table, empty, "empty ", context)
     if lengths:
         longest = [j for j in lengths if lengths[j] == max(lengths.values())]
@@ -240,6 +243,18 @@ def _doubt_text(table: Table, column: int, context: Context) -> None:
             f"left out column {name} as text for its {listing(odd, 3)}, though "
             f"{numbers / counts.total():.0%} of it is numbers: "
             f"fill those in, or give --ignore {name}"
+        )
+
+
+def _doubt_vectors(table: Table, column: int, context: Context) -> None:
+    """Warn of vectors that are left out for their form: bytes, say, or many lengths."""
+    vectors = map(to_vector, table.cells(column, 3))
+    fractions = any(v is not None and len(v) > 1 and (v != np.rint(v)).any() for v in vectors)
+    if fractions or _VECTOR_NAME.search(fold(table.name(column))):
+        name = show(table.name(column))
+        context.warnings.append(
+            f"left out column {name}, which may hold vectors: if they are the features, save them "
+            f"as lists of numbers of one length, and if not, give --ignore {name}"
         )
 
 

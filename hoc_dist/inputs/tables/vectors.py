@@ -26,6 +26,8 @@ def to_vector(cell: Any) -> np.ndarray | None:
     >>> to_vector("[1, 2.5]").tolist(), to_vector("0.5 1.5").tolist(), to_vector("1,234.5")
     ([1.0, 2.5], [0.5, 1.5], None)
     """
+    if isinstance(cell, dict) and cell.get("indices", ()) is None:
+        cell = cell.get("values")  # a dense vector of Spark
     if isinstance(cell, np.ndarray) and cell.dtype.kind in "biuf":
         return cell if cell.ndim == 1 else cell[0] if cell.shape[:-1] == (1,) else None
     if isinstance(cell, str):
