@@ -101,6 +101,7 @@ SHAPES = {
     "three hubs": (np.arange(3).repeat(N - 3), np.tile(ALL[3:], 3)),
     "wheel": (np.append(np.zeros(N - 1), ALL[1:-1]), np.append(ALL[1:], ALL[2:])),
     "chain": (ALL[:-1], ALL[1:], 1.001 ** ALL[1:]),
+    "star of chains": (np.maximum(ALL[1:] - 99, 0), ALL[1:]),
     "lone nodes": ([0], [1]),
 }
 
@@ -120,6 +121,22 @@ def test_no_shape_makes_the_rounds_scan_more_than_a_few_times_the_links(shape, i
     heights = graph.dendrogram(0, index).heights
     assert sum(scanned) < 30 * len(graph.targets)
     assert np.isinf(heights).sum() == (N - 2 if shape == "lone nodes" else 0)
+
+
+def test_a_hub_is_not_scanned_again_for_each_neighbour_that_pairs_off(monkeypatch):
+    legs, scanned, rescan = np.arange(1, 300), [], paris_rounds._rescan
+    graph = graph_of(edges_network(600, np.append(0 * legs, legs), np.append(legs, legs + 300)))
+
+    def counted(clusters, a, *rest):
+        scanned.append(clusters.starts[a + 1] - clusters.starts[a])
+        return rescan(clusters, a, *rest)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(paris_rounds, "_rescan", counted)
+        patch.setattr(paris, "pair_up", paris_rounds.pair_up.py_func)
+        patch.setattr(paris, "PATIENCE", 0.1)
+        graph.dendrogram(0, None)
+    assert 0 < sum(scanned) < 5 * len(graph.targets)
 
 
 def test_a_trial_is_the_plain_linkage_of_lognormal_strengths(monkeypatch):

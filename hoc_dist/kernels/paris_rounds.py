@@ -18,6 +18,7 @@ _part = register_jitable(_nrt=False, error_model="numpy", forceinline=True)
 FACTOR_BITS = 12  # a trial's table of noise has 2 ** FACTOR_BITS factors
 CELL = np.dtype([("sum", "f4"), ("inverse", "f4")])  # of strengths so far, and of the weight
 CACHED = 2**16  # the cells of so many clusters stay in the cache; more are fetched ahead
+MAX_RESCANS = 3  # of one cluster in a round, or a hub would be scanned for each neighbour
 FREE, ON_CHAIN, WAITING = -1, -2, -3  # in `partner`; WAITING is for the next round
 
 _u = np.uint32  # an unsigned index spares numba's test for a negative one
@@ -177,10 +178,10 @@ def pair_up(
     into `links` int32 (2, n) and `heights` float64 (n,), as w(A) w(B) / w(A, B), from `done` on.
     `work` int32 (3, m) is scratch. Returns the new `done`, and the clusters of the next round.
     """
-    partner, leader, chain = work[0], work[1], work[2]
+    partner, leader, chain, rescans = work[0], work[1], work[2], label
     weight, node, m = graph.weight, graph.node, len(best)
     for a in range(m):
-        partner[a], leader[a] = FREE, a
+        partner[a], leader[a], rescans[a] = FREE, a, 0
     for start in range(m):
         if partner[start] != FREE or best[start] < 0:
             continue
@@ -188,7 +189,8 @@ def pair_up(
         while length:
             a = chain[length - 1]
             b = best[a] & 0xFFFFFFFF
-            if partner[b] >= 0:
+            if partner[b] >= 0 and rescans[a] < MAX_RESCANS:
+                rescans[a] += 1
                 best[a] = _rescan(graph, a, leader, cells)
                 b = best[a] & 0xFFFFFFFF
             if partner[b] == FREE:
