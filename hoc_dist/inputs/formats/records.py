@@ -181,7 +181,7 @@ def _graph(data: dict[str, Any], context: Context) -> Any:
         ids = [node.get("id", node.get("name", row)) for row, node in enumerate(nodes)]
         for name, node in zip(ids, nodes, strict=True):
             graph.add_nodes_from([(name, {k: v for k, v in node.items() if k != "id"})])
-        for link in map(_fields, data.get("links", data.get("edges"))):
+        for link in map(_fields, data["links" if "links" in data else "edges"]):
             ends = link.pop("source"), link.pop("target")
             # D3 gives the ends as positions in the list of nodes.
             source, target = (ids[e] if type(e) is int and e not in graph else e for e in ends)

@@ -39,7 +39,7 @@ def unlinked(
     """The gaps that mean no link: NA and the like, among strengths or similarities."""
     marked = np.zeros_like(gaps)
     if context.closeness:
-        for position in np.flatnonzero(gaps.any(axis=0)):
+        for position in np.flatnonzero(gaps.any(axis=0)).tolist():
             cells = table.cells(columns[position])
             for row in np.flatnonzero(gaps[:, position]).tolist():
                 marked[row, position] = cells[row] != "" and fold(cells[row]) in MISSING

@@ -61,7 +61,7 @@ def _counts_the_rest(rows: Rows, below: int, context: Context) -> bool:
         return False
     if kind == "edges":
         return first[-1] == str(below) and all(map(str.isdigit, first))
-    sizes = ([], [str(len(rows[1]))], [str(len(rows[1]) - 1)])
+    sizes = [[], [str(len(rows[1]))], [str(len(rows[1]) - 1)]]
     return first[0] == str(below) and first[1:] in sizes and len(rows[1]) > 1
 
 

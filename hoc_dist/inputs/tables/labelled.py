@@ -69,7 +69,7 @@ def table_matrix(table: Table, context: Context) -> Network:
     n = len(ids) if ids else int(max(at_row.max(), at_column.max())) + 1
     if n > min(values.shape) + 1 or (n > min(values.shape) and not gaps.any()):
         if gaps[-1].all() or gaps[0].all():
-            refuse_gaps(table, gaps & gaps.all(axis=1)[:, None], columns)
+            refuse_gaps(table, gaps & gaps.all(axis=1, keepdims=True), columns)
         raise InputError(
             f"a matrix must be square, but this has {count(table.n, 'row')} and "
             f"{count(len(columns), 'column')} of numbers: check --id, --ignore and --header, "
