@@ -1,5 +1,6 @@
 """What sets a group apart, and the names that it is given."""
 
+import json
 import pickle
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 from sklearn.datasets import load_wine
 from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.metrics import adjusted_rand_score
 
 import hoc_dist
 from hoc_dist.questions.describing import find
@@ -39,6 +41,14 @@ def test_the_journey_from_texts_to_named_groups_and_new_texts(tmp_path):
     new = questions(20, 1)
     placed = groups.place(new)
     assert [placed.names[g] for g in placed.labels] == new["topic"].tolist()
+
+
+def test_real_embeddings_give_topics_with_no_flags(shared, cli):
+    path = shared / "data/stackoverflow.parquet"
+    found = json.loads(cli("groups", path, "--format", "json").stdout)
+    assert found["structured"] and 10 <= found["k"] <= 40
+    assert adjusted_rand_score(pd.read_parquet(path)["label"], found["labels"]) > 0.4
+    assert {"excel", "haskell", "matlab", "oracle", "scala"} <= {w[0] for w in found["traits"] if w}
 
 
 def test_words_come_before_codes_and_no_two_groups_get_one_caption():

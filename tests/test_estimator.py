@@ -46,6 +46,14 @@ def test_it_gives_the_groups_of_the_same_run():
     assert np.flatnonzero(model.shared_).tolist() == groups.overlap != []
 
 
+def test_it_answers_the_calls_that_bertopic_makes():
+    model, rows = OverlappingClustering(3, method="auto", metric="cosine"), np.float32(X + 3)
+    model.fit(rows[:60], y=None)
+    assert model.probabilities_.shape == model.labels_.shape == (60,)
+    assert 0 <= model.probabilities_.min() <= model.probabilities_.max() <= 1
+    assert np.array_equal(model.predict(rows[:1]), model.labels_[:1])
+
+
 def test_it_takes_precomputed_distances():
     model = OverlappingClustering(3, metric="precomputed", method="average", trials=5)
     assert adjusted_rand_score(TRUTH, model.fit_predict(cdist(X, X))) == 1

@@ -31,7 +31,9 @@ function drawSplits(current, choose) {
     const crowded = widths.filter((part) => WIDTH * part < 15).length > widths.length / 2;
     const bars = lefts.flatMap((left, group) => {
       const [fill, width] = [colourOf(view, group), Math.max(WIDTH * widths[group], 0.7)];
-      const about = [captioned(view, group), `${group}`];
+      // One word would misname a coarse group that holds several topics.
+      const traits = !view.names?.[group] && view.cards[group]?.about;
+      const about = [...(traits ? [`${group} ${traits}`] : []), captioned(view, group), `${group}`];
       const text = about.find((candidate) => 6.6 * candidate.length + (crowded ? 9 : 2) <= width) ?? "";
       return [
         shape("rect", { x: x(left), y, width, height: BAR, rx: 2, fill }, tip(`group ${about[0]}`)),

@@ -27,7 +27,7 @@ function drawCurve(view) {
     text: levels.map((_, i) => `<b>${i + 1}</b>`),
     mode: "markers+text",
     textposition: "top center",
-    textfont: { color: data.accent },
+    textfont: { color: data.accent, shadow: HALO },
     marker: { size: 11, color: data.accent },
     cliponaxis: false,
     hovertemplate,
