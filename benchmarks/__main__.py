@@ -23,6 +23,7 @@ PARTS = {
     "graph-million": "graph:million",
     "graph-planted": "graph:planted",
     "graph-real": "graph:real",
+    "graph-recall": "graph:recall",
     "placing": "placing:benchmark",
     "reading": "reading:benchmark",
 }

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
+from sklearn.neighbors import NearestNeighbors
 
 import hoc_dist as api
 from benchmarks import datasets, graph_data, peers_graph
@@ -15,6 +16,7 @@ from benchmarks.measure import Measured, mib, table
 from benchmarks.speed import Rows, run
 from benchmarks.workloads import Workloads
 from hoc_dist import neighbours
+from hoc_dist.network import Network
 from hoc_dist.settings import Settings
 from hoc_dist.trials import route
 
@@ -129,3 +131,33 @@ def planted(work: Workloads) -> None:
 
 def real(work: Workloads) -> None:
     _compare(work, "real data", lambda: (_row(work, case) for case in _real()))
+
+
+def _recall(points: np.ndarray, found: np.ndarray) -> float:
+    """The share of the true neighbours of 500 points that are in their lists."""
+    some, k = np.arange(0, len(points), len(points) // 500), found.shape[1]
+    true = NearestNeighbors(n_neighbors=k + 1).fit(points).kneighbors(points[some])[1][:, 1:]
+    return float((found[some, :, None] == true[:, None]).any(axis=2).mean())
+
+
+def recall(_: Workloads) -> None:
+    def ours(points: np.ndarray) -> np.ndarray:
+        network = Network.of_points(points, list(range(len(points))))
+        return neighbours.graph_of(network, Settings("graph")).nearest
+
+    def peer(points: np.ndarray) -> np.ndarray:
+        return peers_graph.search(points, "euclidean")[0][:, 1:]
+
+    def rows() -> Rows:
+        for intrinsic in (16, 32, 64):
+            points, row = graph_data.embeddings(100_000, 64, intrinsic)[0], [f"{intrinsic}"]
+            for search in (ours, peer):
+                if intrinsic == 16:
+                    search(points[:40_000])
+                began = time.process_time()
+                found = search(points)
+                row += [f"{time.process_time() - began:.1f} s", f"{_recall(points, found):.3f}"]
+            yield row
+
+    header = "intrinsic dimension", "ours", "its recall", "PyNNDescent", "its recall"
+    table("The neighbours of 100,000 x 64, in processor time", header, rows())

@@ -4,9 +4,12 @@ import os
 import subprocess
 import sys
 
+import networkx as nx
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.spatial.distance import cdist
+from sklearn.neighbors import kneighbors_graph
 
 import hoc_dist
 from hoc_dist import neighbours
@@ -106,3 +109,46 @@ def test_one_answer_on_a_processor_with_no_wide_vectors_or_fused_products():
         for extra in ({}, plain)
     ]
     assert digests[0] == digests[1] and len(digests[0]) > 64
+
+
+@pytest.mark.parametrize(
+    ("options", "weights"),
+    [({"mode": "distance"}, None), ({"include_self": True}, "strength"), ({}, None)],
+)
+def test_lists_of_neighbours_are_a_graph_with_each_link_both_ways(options, weights):
+    lists = kneighbors_graph(embeddings(80), 5, **options)
+    both = lists.maximum(lists.T).tolil()
+    both.setdiag(0)
+    given, mirrored = (hoc_dist.cluster(g, weights=weights, **GRAPH) for g in (lists, both.tocsr()))
+    np.testing.assert_allclose(matrix(given), matrix(mirrored), 1e-5)
+    assert "one way stands for both" in given.notes[0]
+
+
+def test_lists_whose_two_ways_disagree_are_refused():
+    lists = kneighbors_graph(embeddings(80), 5, mode="distance")
+    with pytest.raises(hoc_dist.InputError, match="not symmetric"):
+        hoc_dist.cluster(lists.multiply(np.arange(1, 81)[:, None]), **GRAPH)
+
+
+def test_what_will_be_ignored_dense_or_slow_is_said(caplog, monkeypatch):
+    hoc_dist.cluster(nx.karate_club_graph(), neighbours=3, **GRAPH)
+    assert "neighbours has no effect" in caplog.text and "processor time" not in caplog.text
+    monkeypatch.setattr(tasks, "SLOW_SECONDS", 0)
+    hoc_dist.cluster(sparse.csr_array(np.eye(20, 60)), metric="chebyshev", **GRAPH)
+    assert "made dense" in caplog.text and "processor time: fewer features" in caplog.text
+
+
+def test_damaged_neighbours_are_found_again(tmp_path):
+    points, store, more = embeddings(201), tmp_path / "run.zarr", GRAPH | {"trials": 6}
+    hoc_dist.cluster(points, store=store, **GRAPH)
+    lists = next(store.rglob("lists.npz"))
+    intact = lists.read_bytes()
+    lists.write_bytes(intact[:1000] + bytes(100) + intact[1100:])
+    run = hoc_dist.cluster(points, store=store, extend=True, **more)
+    assert tasks._saved(run._store, Settings("graph"), "lists") is not None
+    lists.unlink()
+    labels = hoc_dist.open(store).groups(3).labels
+    assert lists.exists()
+    fresh = hoc_dist.cluster(points, **more)
+    np.testing.assert_array_equal(matrix(run), matrix(fresh))
+    np.testing.assert_array_equal(labels, fresh.groups(3).labels)

@@ -10,6 +10,8 @@ from scipy.spatial.distance import cdist, pdist, squareform
 from hoc_dist import neighbours
 from hoc_dist.network import Network
 from hoc_dist.settings import Settings
+from hoc_dist.trials.metrics import facts
+from hoc_dist.trials.routes.graph import SPARSE_METRICS
 from tests.linkage_oracles import matrix_network, points_network, ultrametric
 
 SQUARED = ("euclidean", "sqeuclidean", "cosine", "correlation", "seuclidean", "mahalanobis")
@@ -73,17 +75,20 @@ def test_ties_go_to_the_first_node_and_copies_fill_no_list(seed, width, n, k):
     assert np.isfinite(u).all() and ((u == 0) == (true == 0)).all()
 
 
-@pytest.mark.parametrize("metric", ["euclidean", "cosine", "correlation", "cityblock", "jaccard"])
+@pytest.mark.parametrize("metric", SPARSE_METRICS)
 def test_sparse_features_are_searched_without_being_made_dense(metric, monkeypatch):
     rng = np.random.default_rng(2)
-    values = rng.normal(1, 1, (160, 60)) ** 2 * (rng.random((160, 60)) < 0.3)
+    values = rng.normal(1, 1, (160, 60)).round(1) * (rng.random((160, 60)) < 0.3)
+    if facts(metric).binary:
+        values = (values != 0) * 1.0
     network, points = sparse_network(values[10:])
     monkeypatch.delattr(Network, "widened")
     graph = graph_of(network, metric=metric)
     new, points = (x != 0 if metric == "jaccard" else x for x in (values[:10], points))
     assert_nearest(graph.nearest, graph.distances, apart(points, metric), 1e-9)
     found = nearest_to(network, metric, sparse.csr_array(new), 4)
-    assert_nearest(*found, cdist(new, points, metric), 1e-9)
+    fitted = {"V": points.var(axis=0, ddof=1)} if metric == "seuclidean" else {}
+    assert_nearest(*found, cdist(new, points, metric, **fitted), 1e-9)
 
 
 def test_texts_with_no_word_in_common_are_not_neighbours_but_join_at_last():

@@ -27,6 +27,7 @@ from hoc_dist.inputs.display import MOST_COLUMNS
 from hoc_dist.inputs.doubts import check_pairs
 from hoc_dist.inputs.doubts.subjects import Pairs
 from hoc_dist.inputs.ids import check_ids, given_ids, id_order, lookalikes, plain
+from hoc_dist.inputs.sparse import lists_neighbours, without_diagonal
 from hoc_dist.network import Edges, Network
 from hoc_dist.wording import count, listing
 
@@ -185,6 +186,11 @@ def from_sparse(matrix: Any, context: Context) -> Network:
     context.check_edges(matrix.nnz)
     entries = matrix.tocoo(copy=True).astype(np.float64)
     entries.sum_duplicates()
+    reading = context.reading
+    if not (reading.directed or reading.symmetrize) and lists_neighbours(entries):
+        context.details.append("every row lists as many neighbours, so one way stands for both")
+        context.reading = replace(reading, symmetrize="max" if context.closeness else "min")
+        entries = without_diagonal(entries)
     ends = np.column_stack([entries.row, entries.col])
     ids = given_ids(matrix.shape[0], context) or list(range(matrix.shape[0]))
     return edges_network(

@@ -17,7 +17,7 @@ _part = register_jitable(_nrt=False, error_model="numpy")
 
 QUERIES = 4  # measured together, so that their sums fill the registers
 _CACHED_VALUES = 2**15  # of the candidates, which every query sees before any sees more
-PRODUCT, CITYBLOCK, JACCARD = range(3)
+PRODUCT, CITYBLOCK, JACCARD, BRAYCURTIS, HAMMING, CANBERRA = range(6)
 
 
 @_part
@@ -156,12 +156,14 @@ def scan_postings(
     keys: np.ndarray,
     found: np.ndarray,
     sums: np.ndarray,
+    opposed: np.ndarray,
 ) -> None:
     """Distances between sparse rows, for every query, from the features that they share.
 
     `queries` holds CSR arrays and `postings` CSC arrays (starts int64, indices int32, values
-    float64), then the size and the shift of each row. A PRODUCT key is a squared distance:
-    size + size - 2 (product - shift * shift). `sums` float64 (candidates,) is given as zeros.
+    float64), then the size and the shift of each row. A key is size + size - 2 (sum - shift *
+    shift), where the sum has a term for each shared feature; JACCARD and BRAYCURTIS divide that.
+    `sums` and `opposed`, float64 (candidates,), are given as zeros.
     """
     starts, features, values, size, shift = queries
     list_starts, holders, held, sizes, shifts = postings
@@ -170,18 +172,31 @@ def scan_postings(
         for entry in range(starts[query], starts[query + 1]):
             x, feature = values[entry], features[entry]
             first, stop = np.uint64(list_starts[feature]), np.uint64(list_starts[feature + 1])
-            if rule == CITYBLOCK:
-                for at in range(first, stop):
-                    y = held[at]
-                    sums[np.uint32(holders[at])] += (abs(x) + abs(y) - abs(x - y)) / 2
-            else:
+            if rule in (PRODUCT, JACCARD):
                 for at in range(first, stop):
                     sums[np.uint32(holders[at])] += x * held[at]
+                continue
+            for at in range(first, stop):
+                y, holder = held[at], np.uint32(holders[at])
+                if rule == HAMMING:
+                    sums[holder] += 1.0 if x == y else 0.5
+                elif rule == CANBERRA:
+                    sums[holder] += 1 - abs(x - y) / (abs(x) + abs(y)) / 2
+                else:
+                    sums[holder] += (abs(x) + abs(y) - abs(x - y)) / 2
+                    if rule == BRAYCURTIS:
+                        opposed[holder] += abs(x) + abs(y) - abs(x + y)
         own, own_shift = size[query], shift[query]
         if rule == JACCARD:
             for name in range(len(sums)):
                 union = own + sizes[name] - sums[name]
                 sums[name] = (union - sums[name]) / max(union, 1.0)
+        elif rule == BRAYCURTIS:
+            for name in range(len(sums)):
+                both = own + sizes[name]
+                key = both - 2 * sums[name]
+                sums[name] = key / abs(both - opposed[name]) if key > 0 else 0.0
+                opposed[name] = 0.0
         else:
             for name in range(len(sums)):
                 key = own + sizes[name] - 2 * (sums[name] - own_shift * shifts[name])

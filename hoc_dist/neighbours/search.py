@@ -22,6 +22,7 @@ from hoc_dist.neighbours.sparse import SparseSpace
 from hoc_dist.network import Network
 from hoc_dist.settings import NEIGHBOURS, Settings, metric_name
 from hoc_dist.trials.metrics import facts
+from hoc_dist.trials.routes.graph import stays_sparse
 
 EXACT_SECONDS = 2.5  # an exact search that takes no longer is cheap
 EXACT_ROWS = 4000  # as is any of so few rows
@@ -34,23 +35,22 @@ Arrays = dict[str, np.ndarray]
 class Plan(NamedTuple):
     parts: int
     cells: cells.Cells | None  # None for an exact search
+    seconds: float  # of processor time, roughly
 
     def arrays(self) -> Arrays:
         centres, probes = self.cells or (np.empty(0), 0)
-        return {"parts": np.array(self.parts), "centres": centres, "probes": np.array(probes)}
+        numbers = {"parts": self.parts, "probes": probes, "seconds": self.seconds}
+        return {"centres": centres} | {name: np.array(value) for name, value in numbers.items()}
 
     @classmethod
     def of(cls, arrays: Arrays) -> "Plan":
         probes = int(arrays["probes"])
-        return cls(int(arrays["parts"]), cells.Cells(arrays["centres"], probes) if probes else None)
+        found = cells.Cells(arrays["centres"], probes) if probes else None
+        return cls(int(arrays["parts"]), found, float(arrays["seconds"]))
 
 
 def list_length(n: int, settings: Settings) -> int:
     return max(1, min(settings.neighbours or NEIGHBOURS, n - 1))
-
-
-def stays_sparse(network: Network, metric: str) -> bool:
-    return network.sparse_points is not None and metric_name(metric) in SparseSpace.METRICS
 
 
 def space_of(network: Network, metric: str) -> Space:
@@ -89,7 +89,7 @@ class Search:
                 chosen, seconds, width = found, 2 * seconds * share, max(width, found.probes)
         parts = max(min(seconds / TASK_SECONDS, 256), space.n * width / PART_ENTRIES)
         # An even number keeps two threads busy to the end.
-        return Plan(min(space.n, 1 if parts < 0.2 else 2 * math.ceil(parts / 2)), chosen)
+        return Plan(min(space.n, 1 if parts < 0.2 else 2 * math.ceil(parts / 2)), chosen, seconds)
 
     def _span(self, plan: Plan, part: int) -> slice:
         return slice(part * self.space.n // plan.parts, (part + 1) * self.space.n // plan.parts)

@@ -1,27 +1,42 @@
 """The space of sparse features, searched exactly through an inverted index."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from hoc_dist.kernels.knn_scan import CITYBLOCK, JACCARD, PRODUCT, scan_postings
+from hoc_dist.kernels.knn_scan import (
+    BRAYCURTIS,
+    CANBERRA,
+    CITYBLOCK,
+    HAMMING,
+    JACCARD,
+    PRODUCT,
+    scan_postings,
+)
 from hoc_dist.neighbours.space import Lists, Space, empty_lists, first_of_equal, hash_factors
 from hoc_dist.trials.metrics import facts
 
 _RULES = {
     **dict.fromkeys(("euclidean", "minkowski", "sqeuclidean", "cosine", "correlation"), PRODUCT),
+    **dict.fromkeys(("jaccard", "dice", "sokalsneath"), JACCARD),
+    **dict.fromkeys(("hamming", "rogerstanimoto"), HAMMING),
+    "seuclidean": PRODUCT,
     "cityblock": CITYBLOCK,
-    "jaccard": JACCARD,
+    "braycurtis": BRAYCURTIS,
+    "canberra": CANBERRA,
 }
 
 
 class SparseSpace(Space):
-    METRICS = tuple(_RULES)
+    """For any of `SPARSE_METRICS`."""
 
     def __init__(self, points: Any, metric: str):
         self._metric, self._rule = metric, _RULES[metric]
-        if metric in ("cosine", "jaccard"):
+        if metric == "cosine" or self._rule in (JACCARD, BRAYCURTIS):
             self.apart = 1.0
+        self._width = points.shape[1]
+        self._deviations = _deviations(points) if metric == "seuclidean" else None
         rows = self.place(points)
         super().__init__(_first_copies(rows))
         self.rows = rows if self.n == rows.shape[0] else rows[self.first]
@@ -40,6 +55,8 @@ class SparseSpace(Space):
         lengths = np.diff(rows.indptr)
         if self._rule == JACCARD:
             rows.data[:] = 1.0
+        elif self._deviations is not None:
+            rows.data /= self._deviations[rows.indices]
         elif facts(self._metric).angular:
             rows.data /= np.repeat(abs(rows).max(axis=1).toarray(), lengths)
             squares = _row_sums(rows, np.square(rows.data)) - np.square(self._shifts(rows))
@@ -55,6 +72,8 @@ class SparseSpace(Space):
     def _arrays(self, rows: Any, layout: Any) -> tuple[np.ndarray, ...]:
         if facts(self._metric).angular:
             sizes = np.ones(rows.shape[0])
+        elif self._rule in (HAMMING, CANBERRA):
+            sizes = np.diff(rows.indptr).astype(np.float64)
         else:
             sizes = _row_sums(rows, (np.square if self._rule == PRODUCT else np.abs)(rows.data))
         starts, indices = layout.indptr.astype(np.int64), layout.indices.astype(np.int32)
@@ -64,16 +83,38 @@ class SparseSpace(Space):
         return self._arrays(rows, rows.tocsc())
 
     def search(self, queries: Any, index: tuple[np.ndarray, ...], k: int) -> Lists:
-        lists, sums = empty_lists(queries.shape[0], k), np.zeros(len(index[-1]))
-        scan_postings(self._rule, self._arrays(queries, queries), index, *lists, sums)
+        lists, sums = empty_lists(queries.shape[0], k), np.zeros((2, len(index[-1])))
+        scan_postings(self._rule, self._arrays(queries, queries), index, *lists, *sums)
         # Rows that share no feature all tie, and the first few would be everyone's neighbours.
-        apart = self.distances(lists.keys) == self.apart
+        apart = self.distances(lists.keys) >= self.apart
         lists.keys[apart], lists.found[apart] = np.inf, -1
         return lists
 
     def distances(self, keys: np.ndarray) -> np.ndarray:
+        if self._metric == "dice":
+            return _where_finite(keys, lambda jaccard: jaccard / (2 - jaccard))
+        if self._metric == "sokalsneath":
+            return _where_finite(keys, lambda jaccard: 2 * jaccard / (1 + jaccard))
+        if self._metric == "rogerstanimoto":
+            return _where_finite(keys, lambda unlike: 2 * unlike / (self._width + unlike))
+        if self._metric == "hamming":
+            return keys / self._width
         from_squares = facts(self._metric).from_squares
         return from_squares(keys) if from_squares else keys
+
+
+def _where_finite(keys: np.ndarray, convert: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return np.where(keys < np.inf, convert(keys), np.inf)
+
+
+def _deviations(points: Any) -> np.ndarray:
+    """The standard deviation of each feature of CSR rows, or 1 where it is constant."""
+    (n, width), features = points.shape, points.indices
+    means = np.bincount(features, points.data, width) / n
+    squares = np.bincount(features, np.square(points.data - means[features]), width)
+    squares = squares + (n - np.bincount(features, minlength=width)) * np.square(means)
+    return np.where(squares > 0, np.sqrt(squares / max(n - 1, 1)), 1.0)
 
 
 def _row_sums(rows: Any, values: np.ndarray) -> np.ndarray:

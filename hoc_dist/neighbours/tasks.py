@@ -1,5 +1,6 @@
 """Finding the neighbours of a store's input by Dask tasks, each of which saves its result."""
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import NamedTuple
@@ -14,7 +15,6 @@ from hoc_dist.neighbours.search import (
     Plan,
     Search,
     list_length,
-    stays_sparse,
 )
 from hoc_dist.neighbours.sharing import shared
 from hoc_dist.neighbours.strengths import neighbour_graph, own_graph
@@ -25,10 +25,13 @@ from hoc_dist.store.store import Store
 from hoc_dist.trials.graph import Graph
 from hoc_dist.trials.metrics import facts
 from hoc_dist.trials.paths import is_graph
-from hoc_dist.trials.routes.graph import most_links
+from hoc_dist.trials.routes.graph import most_links, stays_sparse
 
 VERSION = 1  # of the search and of what it saves
 SEARCH_LINGER, GRAPH_LINGER = 1.0, 3.0  # seconds
+SLOW_SECONDS = 600
+
+log = logging.getLogger("hoc_dist")
 
 
 class Memory(NamedTuple):
@@ -71,6 +74,11 @@ def find(store: Store, settings: Settings, pool: Pool) -> None:
     for _ in pool.map("indexing", _plan_task, [(store, settings)], need=need, shared=common):
         pass
     plan = Plan.of(_read(store, settings, "parts/plan"))
+    if plan.seconds > SLOW_SECONDS:
+        wide = network.features is not None and network.features.shape[1] > 50
+        way = ": fewer features, as from --pca 50, would make it faster" if wide else ""
+        minutes = f"{plan.seconds / 60:,.0f} minutes"
+        log.warning("finding the neighbours may take %s of processor time%s", minutes, way)
 
     def run(stage: str, task: Callable[..., None], prefix: str) -> None:
         parts = range(plan.parts)

@@ -60,7 +60,7 @@ class Source:
 
     def prepare(self, pool: Pool) -> None:
         """Make sure that `links` can be read."""
-        if self.has_graph and self.store.manifest.kind != "edges" and self.method != "graph":
+        if self.has_graph and self.store.manifest.kind != "edges":
             neighbours.find(self.store, self.settings, pool)
 
     def links(self) -> Links:

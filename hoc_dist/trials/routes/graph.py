@@ -15,6 +15,11 @@ from hoc_dist.trials.routes.base import NS, Cost, Route
 
 MAX_LINKS = 2**31 - 1  # entries of a graph, which are numbered in int32
 SEARCH_SECONDS = 2e-5, 2e-7  # to find the neighbours of a point: in all, and for each feature
+# The metrics whose distances follow from the features that two rows share.
+SPARSE_METRICS = (
+    *("euclidean", "minkowski", "sqeuclidean", "seuclidean", "cosine", "correlation", "cityblock"),
+    *("braycurtis", "canberra", "hamming", "jaccard", "dice", "sokalsneath", "rogerstanimoto"),
+)
 
 
 class GraphRoute(Route):
@@ -50,7 +55,24 @@ class GraphRoute(Route):
         return self.settings.noise
 
     def way_out(self) -> str:
+        if self._densifies():
+            return "use a --metric that keeps the features sparse, such as cosine, or "
         return "" if is_graph(self.network) else "use fewer --neighbours, or "
+
+    def advice(self) -> str | None:
+        if self._densifies():
+            return (
+                f"the {metric_name(self.settings.metric)} distance needs the sparse features made "
+                "dense: cosine, euclidean and most others do not"
+            )
+        if self.settings.neighbours != NEIGHBOURS and is_graph(self.network):
+            return "--neighbours has no effect, because a graph is clustered with its own links"
+        return None
+
+    def _densifies(self) -> bool:
+        return self.network.sparse_points is not None and not stays_sparse(
+            self.network, self.settings.metric
+        )
 
     def _dendrogram(self, index: int | None, scale: float) -> Dendrogram:
         with self._loading:
@@ -65,6 +87,10 @@ class GraphRoute(Route):
         tree = self._graph.dendrogram(seed, index, scale, shape, buffer)
         self._idle_buffers.append(buffer)
         return tree
+
+
+def stays_sparse(network: Network, metric: str) -> bool:
+    return network.sparse_points is not None and metric_name(metric) in SPARSE_METRICS
 
 
 def graph_seconds(network: Network) -> float:
