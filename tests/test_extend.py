@@ -74,6 +74,14 @@ def test_a_directed_run_says_when_it_must_start_over(tmp_path, caplog):
     assert np.array_equal(matrix(extended), matrix(cases.STORES["directed"](trials=30)))
 
 
+def test_a_doubt_about_the_noise_outlasts_new_batches(tmp_path):
+    distances = np.random.default_rng(0).uniform(1, 9, (12, 12)) * (1 - np.eye(12))
+    options = {"store": tmp_path, "kind": "matrix", "directed": True, "noise": 9}
+    notes = hoc_dist.cluster(distances, trials=4, **options).notes
+    assert "mostly chance" in notes[-1]
+    assert hoc_dist.cluster(distances, trials=8, extend=True, **options).notes == notes
+
+
 @pytest.mark.parametrize(
     "key", ["state/carried", "state/receipts", "zarr.json", "trials/heights/c/3", "cut_metric/c/1"]
 )

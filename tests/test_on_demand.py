@@ -53,7 +53,8 @@ def test_it_answers_every_question_as_a_stored_run_does(run, stored, tmp_path):
     assert np.array_equal(run.groups().membership, stored.groups().membership)
     assert run.agreement() == stored.agreement()
     run.report(tmp_path / "report.html")
-    assert hoc_dist.plot.cut_metric(run).images
+    drawn = [hoc_dist.plot.cut_metric(one, one.groups(3)).images[0] for one in (run, stored)]
+    assert np.array_equal(drawn[0].get_array(), drawn[1].get_array())
     assert np.array_equal(matrix(hoc_dist.cluster(POINTS, **run.settings)), c)
     assert run.settings["tiles"] == "on-demand" and not chunks(run.store)
 

@@ -42,7 +42,7 @@ class CutMetric(ABC):
 
     @abstractmethod
     def lots(self) -> list[np.ndarray]:
-        """Divide the upper tiles among tasks, as int (tiles, 2), in a way that never changes."""
+        """Divide the upper tiles among tasks, as int (tiles, 2), the same way whatever the pool."""
 
     @abstractmethod
     def task_bytes(self) -> int:

@@ -27,12 +27,13 @@ from hoc_dist.validation import check_whole
 from hoc_dist.wording import count
 
 TASK_SECONDS = 1.0
+TILE_TASK_SECONDS = 2.5, 2.5e-7  # at least; and for each leaf of the trials, all of which it reads
 BATCH_BYTES = 32 * 2**20
 DIRECTED_BATCHES = 32  # each keeps an n x n sum in the store
 ID_BYTES = 200  # an id as a Python object, in a few lists
 LABEL_BYTES = 200  # an id again, as text in store order and encoded
 TILE_COPIES = 4  # as laid out, padded, compressed and sealed
-ENTRY_SECONDS = 4e-9, 2e-11  # one entry of a tile and its mirror: writing, and each trial
+ENTRY_SECONDS = 6e-9, 1e-10  # one entry of a tile and its mirror: writing, and each trial
 USUAL_GROUPS = 100  # that a plan allows for, when their number is left to the data
 SLOW_TILES = 10  # seconds, past which a run says that it could go without them
 
@@ -122,8 +123,7 @@ def tile_span(manifest: Manifest, pool: Pool) -> int:
     """Choose how many bands each way a tile task takes."""
     bands = math.ceil(manifest.n / manifest.chunk)
     entry = _entry_seconds(manifest)
-    # Every task reads all trials, so it must be large enough to outweigh that.
-    seconds = max(TASK_SECONDS, 1e-7 * manifest.trials * manifest.n)
+    seconds = max(TILE_TASK_SECONDS[0], TILE_TASK_SECONDS[1] * manifest.trials * manifest.n)
     span = math.sqrt(min(seconds / entry, 256 * manifest.chunk**2 * 4)) / manifest.chunk
     span = max(1, min(round(span), math.ceil(bands / math.sqrt(8 * pool.threads))))
     available = (pool.memory - input_memory(manifest)) / min(pool.threads, 4)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hoc_dist._version import __version__
 from hoc_dist.cutmetric import CutMetric, cut_metric
 from hoc_dist.cutmetric.base import Ranges, Tile
 from hoc_dist.errors import StoreError
@@ -59,8 +60,8 @@ def name(delta: float) -> str:
 
 
 def _folder(store: Store, delta: float) -> str:
-    # The two kinds of cut metric have bands and lots of their own.
-    return f"cover-{name(delta)}-{store.manifest.tiles}"
+    # Each kind of cut metric, and each version, has bands and lots of its own.
+    return f"cover-{name(delta)}-{store.manifest.tiles}-v{__version__}"
 
 
 def load(store: Store, delta: float, entry: str) -> dict[str, np.ndarray] | None:

@@ -15,6 +15,7 @@ from hoc_dist.runtime.pool import Pool
 SAMPLE = 5000  # nodes on which the trials are compared
 TOO_FINE = 3  # a graph's communities are merged from so many times the number that the trials show
 TASK_LEAVES = 2**21
+PROBING_BYTES = 200 * survey.PROBE_LINKS  # the sampled links, and the arrays that weigh them
 
 
 def choose(source: Source, pool: Pool) -> Arrays:
@@ -26,7 +27,8 @@ def choose(source: Source, pool: Pool) -> Arrays:
         return _arrays(*pool.run("choosing k", _of_cut_metric, source, need=given.need(store, 1)))
     probe = None
     if source.has_graph:
-        probe = pool.run("reading links", _probe_task, source, need=source.links_bytes())
+        need = source.links_bytes() + PROBING_BYTES
+        probe = pool.run("reading links", _probe_task, source, need=need)
     nodes, mass = outline.sample(SAMPLE)
     weights = trial_weights(store)
     if not store.manifest.weights:  # the user's own weights may favour any trial
@@ -34,7 +36,8 @@ def choose(source: Source, pool: Pool) -> Arrays:
     trials = _survey(source, pool, outline, len(weights), nodes, probe)
     arguments = trials, weights, mass, outline, probe and probe.dimension, probe is not None
     cuts = len(trials) * (24 * SAMPLE + 128 * scales.MAX_SUGGESTED)
-    found, structured = pool.run("choosing k", scales.scales, *arguments, need=cuts + 32 * store.n)
+    plain_tree = 32 * store.n
+    found, structured = pool.run("choosing k", scales.scales, *arguments, need=cuts + plain_tree)
     if probe is None or probe.dimension is not None or not len(probe.source):
         return _arrays(found, structured)
     best = int(scales.curves(trials, weights, scales.most_groups(store.n)).modularity.argmax())
@@ -60,7 +63,8 @@ def _survey(
     batches, step = -(-count // size), max(1, TASK_LEAVES // (size * store.n))
     lots = [range(first, min(first + step, batches)) for first in range(0, batches, step)]
     items = [(cutting, lot, count - lot.start * size, nodes, probe) for lot in lots]
-    need = cutting_need(store) + 96 * survey.PROBE_LINKS * (probe is not None)
+    probed_links = 0 if probe is None else 96 * survey.PROBE_LINKS
+    need = cutting_need(store) + probed_links
     parts = dict(pool.map("surveying trials", _survey_task, items, need=need))
     return [trial for lot in sorted(parts) for trial in parts[lot]]
 
