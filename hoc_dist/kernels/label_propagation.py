@@ -126,7 +126,7 @@ def mean_field(
             y = targets[p]
             links += strengths[p]
             for slot in range(slots):
-                if shares[y, slot] < 1e-3 or y == x:
+                if shares[y, slot] < 1e-3:
                     break
                 count = _add(sums, seen, count, groups[y, slot], strengths[p] * shares[y, slot])
         best = -np.inf

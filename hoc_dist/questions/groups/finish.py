@@ -1,5 +1,7 @@
 """From the trials' partition to groups: polish, memberships, confidence and outliers."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -11,7 +13,18 @@ from hoc_dist.questions.groups.polish import Links, surroundings
 from hoc_dist.questions.groups.source import Source
 from hoc_dist.questions.groups.votes import SLOTS
 
+POINT_STEPS, GRAPH_STEPS = 4, 2  # of a random walk; a user's graph is crossed in a few
 NEARNESS = 0.1  # the part of confidence that depends on how near a node's neighbours are
+
+
+class _Found(NamedTuple):
+    """In store order."""
+
+    labels: np.ndarray
+    affinity: csr_array
+    far: np.ndarray
+    nearness: np.ndarray
+    planted: tuple[np.ndarray, csr_array, float] | None = None  # as `membership.strengths` gives
 
 
 def need(source: Source, k: int, fine: int) -> int:
@@ -26,47 +39,62 @@ def need(source: Source, k: int, fine: int) -> int:
 def finish(source: Source, k: int, start: Partition | None, fine: np.ndarray | None) -> Arrays:
     """The groups in store order. A user's graph may start from its `fine` communities instead."""
     outline = source.outline(k)
-    is_crumb, planted = outline.pieces < 0, None
     if source.has_graph:
-        order = source.store.leaf_order()
-        links = source.links().without(order[is_crumb])
-        labels = _polished(links, order, outline, k, start, fine)
-        affinity = surroundings(links, labels, k).take(order).matrix(k)
-        if links.graph.distances is None:
-            others, threshold = communities.memberships(links, labels, k)
-            planted = np.ones(len(labels)), others[order], threshold
-            reach = 1 / np.maximum(links.weights[links.graph.original[order]], 1e-30)
-        else:
-            reach = outliers.reach_in_graph(links.graph)[order]
-        if start is not None:
-            affinity = (affinity + start.affinity.matrix(k)) / 2
-        labels = labels[order]
+        found = _on_graph(source, outline, k, start, fine)
     else:
         assert start is not None
-        labels, affinity = start.labels, start.affinity.matrix(k)
         reach = outliers.reach_in_tree(outline.heights)
-    far, nearness = outliers.judge(reach, labels)
-    if planted is not None:
-        far[:] = False  # to have few links is common, and no sign of lying far away
+        far, usual = outliers.judge(reach, start.labels)
+        found = _Found(start.labels, start.affinity.matrix(k), far, _nearness(reach, usual))
+    labels, affinity, far, nearness, planted = found
+    is_crumb = outline.pieces < 0
     if is_crumb.any():
         labels[is_crumb] = np.bincount(labels[~is_crumb]).argmax()
     is_outlier = far | is_crumb
     own, others, threshold = planted or membership.strengths(labels, affinity)
     strengths = membership.assemble(labels, np.where(is_outlier, 0, own), others, is_outlier)
-    certainty = _certainty(labels, affinity) * ~is_outlier
+    certainty = _certainty(labels, affinity) * np.where(far, nearness, 1) * ~is_crumb
+    confidence = certainty * (1 - NEARNESS * np.maximum(1 - 2 * nearness, 0))
     return {
         "labels": labels,
         "starts": strengths.indptr,
         "groups": strengths.indices,
         "strengths": strengths.data,
         "threshold": np.array(threshold),
-        "confidence": (certainty * (1 - NEARNESS * np.maximum(1 - 2 * nearness, 0))).astype(
-            np.float32
-        ),
+        "confidence": confidence.astype(np.float32),
         "typicality": (certainty * (1 + nearness) / 2).astype(np.float32),
         "outliers": np.flatnonzero(is_outlier),
         "pieces": np.array(outline.piece_count),
     }
+
+
+def _on_graph(
+    source: Source, outline: Outline, k: int, start: Partition | None, fine: np.ndarray | None
+) -> _Found:
+    order = source.store.leaf_order()
+    links = source.links().without(order[outline.pieces < 0])
+    graph, labels = links.graph, _polished(links, order, outline, k, start, fine)
+    planted = None
+    if graph.distances is None:
+        others, threshold = communities.memberships(links, labels, k)
+        planted = np.ones(len(labels)), others[order], threshold
+        reach = 1 / np.maximum(links.weights[graph.original], 1e-30)
+        usual = outliers.judge(reach, labels)[1]
+        far = np.zeros(len(labels), bool)  # to have few links is common, and no sign of lying far
+    else:
+        reach = outliers.reach_in_graph(graph)
+        far, usual = outliers.judge(reach, labels)
+        far = outliers.unattached(graph, far, usual)
+    steps = GRAPH_STEPS if graph.distances is None else POINT_STEPS
+    affinity = surroundings(links, labels, k, steps).take(order).matrix(k)
+    if start is not None and fine is None:  # or else its groups may be numbered otherwise
+        affinity = (affinity + start.affinity.matrix(k)) / 2
+    return _Found(labels[order], affinity, far[order], _nearness(reach, usual)[order], planted)
+
+
+def _nearness(reach: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """From 0 to 1, and a half at the usual reach."""
+    return 1 / (1 + np.minimum(reach, 1e300) / np.maximum(usual, 1e-300))
 
 
 def _polished(

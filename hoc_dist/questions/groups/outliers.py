@@ -6,6 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from hoc_dist.questions.groups.cuts import LEAST_HOST, MOST_STRAYS
 from hoc_dist.trials.graph import Graph
 
+LONGEST_PATH = 100  # steps
 LEAST_FACTOR = 2.0  # of the median reach, as on a grid the quartiles are equal
 
 
@@ -27,11 +28,11 @@ def reach_in_graph(graph: Graph) -> np.ndarray:
 
 
 def judge(reach: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which nodes have a reach far beyond their group's, and how near each is, from 0 to 1."""
+    """Which nodes have a reach far beyond their group's, and that group's median reach."""
     k = int(labels.max()) + 1
     known = np.flatnonzero((reach > 0) & np.isfinite(reach))
     if len(known) < LEAST_HOST:
-        return np.zeros(len(labels), bool), np.ones(len(labels))
+        return np.zeros(len(labels), bool), np.full(len(labels), np.inf)
     known = known[np.argsort(reach[known])]
     known = known[np.argsort(labels[known].astype(np.min_scalar_type(k)), kind="stable")]
     sizes = np.bincount(labels[known], minlength=k)
@@ -45,7 +46,20 @@ def judge(reach: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray
         mostly_copies.all(), np.inf, fence[~mostly_copies].max(initial=0)
     )
     far = (reach > fence[labels]) & np.isfinite(reach)
-    return far, median[labels] / (median[labels] + reach)
+    return far, median[labels]
+
+
+def unattached(graph: Graph, far: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """The `far` nodes that no path of short steps joins to the rest, as it does those of a bridge."""
+    assert graph.nearest is not None and graph.distances is not None
+    nodes, far = np.flatnonzero(far), far.copy()
+    nearest, short = graph.nearest[nodes], graph.distances[nodes] <= step[nodes, None]
+    for _ in range(LONGEST_PATH):
+        joined = far[nodes] & (short & ~far[nearest]).any(axis=1)
+        if not joined.any():
+            break
+        far[nodes[joined]] = False
+    return far
 
 
 def _running(best: np.ufunc, values: np.ndarray, width: int) -> np.ndarray:

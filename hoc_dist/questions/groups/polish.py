@@ -15,7 +15,6 @@ SHARPNESS = 4.0  # the log odds of a typical node's own group, while labels are 
 HARD = 8  # times that, in the last rounds
 ROUNDS = 20
 SETTLED = 1e-3  # of the nodes
-DIFFUSIONS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,10 +106,10 @@ def polish(
     return labels if lost else moved
 
 
-def surroundings(links: Links, labels: np.ndarray, k: int) -> SoftLabels:
+def surroundings(links: Links, labels: np.ndarray, k: int, steps: int) -> SoftLabels:
     """The groups in which short random walks from each node end."""
     soft = SoftLabels.certain(labels, min(k, SLOTS + 1))
-    for _ in range(DIFFUSIONS):
+    for _ in range(steps):
         check_wanted()
         diffuse(*links.csr, k, *soft)
     return soft.take(links.graph.original)
