@@ -14,7 +14,7 @@ import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
 import hoc_dist
-from benchmarks.datasets import DATA
+from benchmarks.datasets import DATA, multilabel
 from benchmarks.measure import table
 
 FOLDS = 3
@@ -29,6 +29,8 @@ def labelled() -> Iterator[tuple[str, np.ndarray, np.ndarray, dict[str, Any]]]:
     for name in ("cells_bladder", "cells_pbmc"):
         with np.load(DATA / f"{name}.npz") as file:
             yield name, file["points"], file["labels"], {}
+    photographs, labels = multilabel("scene")
+    yield "scene, by first label", photographs, labels.argmax(axis=1), {}
     plane = pd.read_csv(DATA / "s2.csv")
     yield "s2", plane[["x", "y"]].to_numpy(), plane["label"].to_numpy(), {}
 

@@ -20,7 +20,7 @@ from hoc_dist.store.store import Store
 from hoc_dist.trials.condensed import row_start
 from hoc_dist.trials.metrics import facts
 
-NEIGHBOURS = 15
+NEIGHBOURS = 25
 RADIUS = 3  # a row's radius is its distance to the third of them
 SAMPLE = 2000  # nodes whose radii show what is ordinary, of all groups together
 GROUP_SAMPLE = 16, 100  # and of one group, at least and at most

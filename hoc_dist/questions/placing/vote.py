@@ -11,6 +11,7 @@ from hoc_dist.results.groups import Groups
 
 COPY = 1e-5  # a node this near, against the farthest neighbour, is the row itself but for rounding
 LEAST_WEIGHT = 1e-6
+LEAST_TRUST = 0.01  # added to a node's confidence, so that a row among doubtful nodes has a vote
 
 
 def neighbour_weights(nodes: np.ndarray, distances: np.ndarray, n: int) -> Any:
@@ -54,12 +55,15 @@ def vote(
     def mean(values: np.ndarray) -> np.ndarray:
         return np.bincount(rows, shares * values, m)
 
+    # Nodes in doubt say less, or their doubt would spread and new rows be shared more than old.
+    trust = shares * (groups.confidence[nodes] + LEAST_TRUST)
+    trust /= np.bincount(rows, trust, m)[rows]
     theirs = groups.sparse_membership[nodes].tocoo()
     cells, slots = np.unique(
         rows[theirs.row].astype(np.int64) * groups.k + theirs.col, return_inverse=True
     )
     row, group = np.divmod(cells, groups.k)
-    strength = np.bincount(slots, shares[theirs.row] * theirs.data).astype(np.float32)
+    strength = np.bincount(slots, trust[theirs.row] * theirs.data).astype(np.float32)
     labels = np.zeros(m, np.int64)
     rising = np.lexsort((-group, strength))
     labels[row[rising]] = group[rising]  # the last, which is the strongest, stays
