@@ -106,7 +106,7 @@ def _row(work: Workloads, case: Case, tenth: Case | None = None) -> list[str]:
 
 
 def _compare(work: Workloads, title: str, rows: Callable[[], Rows]) -> None:
-    _points(40_000).ours(work)  # large enough to compile the approximate search
+    _points(50_000).ours(work)  # large enough to compile the approximate search
     _planted(2000).ours(work)
     table(f"--method graph, to groups: {title}", HEADER, rows())
 

@@ -61,6 +61,8 @@ def trial_task(store: Store, settings: Settings, batch: int) -> Ledger:
             trees.append(run_trial(route, index, scale, sums))
             if stopping():
                 return {}
+        if route.needs_neighbours:
+            neighbours.load(store, settings)  # which holds the graph a while longer, for groups
     writer.batch(batch, trees, sums)
     return writer.finish()
 
