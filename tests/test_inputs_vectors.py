@@ -70,6 +70,7 @@ def test_the_longest_vectors_are_the_features_and_a_layout_comes_along():
     two = FRAME.assign(other=list(-VECTORS))
     assert "--features" in refusal(two)
     assert values(read(two, features="other")) == (-VECTORS).tolist()
+    assert read(two[["other", "embedding"]], features="embedding").ids == list(range(5))
     assert values(read(two, features="n")) == [[10], [90], [11], [3], [5]]
 
 

@@ -105,6 +105,8 @@ def test_json_has_the_doubts_and_placed_rows_are_called_so(cli, table):
     assert found["structured"] is True and found["scales"][0]["k"] == found["k"] == 3
     assert len(found["confidence"]) == len(found["second"]) == 240
     assert [found["labels"][best[0]] for best in found["exemplars"]] == [0, 1, 2]
+    assert "group 1 middle (" in cli("groups", "a.zarr", "--name", "1=middle").stdout
+    assert json.loads(cli("groups", "a.zarr", "--format=json").stdout)["names"][1] == "middle"
     table[:2].assign(x=[table.x[0], 500]).to_csv("new.csv", index=False)
     said = cli("place", "a.zarr", "new.csv").stdout
     assert said.startswith("2 rows placed") and "1 outlier" in said and "Next" not in said

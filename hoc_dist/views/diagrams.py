@@ -65,7 +65,8 @@ def sharing(result: Blocks, centres: np.ndarray, captions: Sequence[str] = ()) -
 def _covers(taken: np.ndarray, circles: np.ndarray) -> bool:
     """Whether any of some circles (x, y, radius) meets any of those that are taken."""
     offsets = circles[:, None, :2] - taken[:, :2]
-    return bool((np.hypot(*offsets.T).T <= circles[:, 2:] + taken[:, 2]).any())
+    distances = np.hypot(offsets[..., 0], offsets[..., 1])
+    return bool((distances <= circles[:, 2:] + taken[:, 2]).any())
 
 
 def _captions(

@@ -29,7 +29,7 @@ def _labelling(name: str, column: Any) -> Labelling:
     if column.dtype.kind in "iuf" and (len(found) > MOST_CATEGORIES or not whole):
         return Labelling(label(name), np.where(np.isfinite(column), column, np.nan), None)
     texts = [label(int(x) if column.dtype.kind == "f" else x) for x in found]
-    order = np.lexsort((texts, -np.bincount(codes[codes >= 0], minlength=len(texts))))
+    order = np.lexsort((np.array(texts), -np.bincount(codes[codes >= 0], minlength=len(texts))))
     rank = np.append(np.argsort(order), -1)
     return Labelling(label(name), rank[codes], [texts[i] for i in order])
 

@@ -48,7 +48,7 @@ def table_points(table: Table, context: Context) -> Network:
     unsaid = reading.kind is None and not chosen and not lengths
     if unsaid:
         _doubt_pairs(table, data_columns(table, kept, None), context)
-    others = sorted(set(kept) - {*lengths, *chosen})
+    others = [j for j in kept if j not in chosen and not vector_length(table, j)]
     label = _id_column(table, others, bool(lengths), context)
     ids = given_ids(table.n, context) if label is None else read_ids(table, label, context)
     columns = chosen or _features(table, data_columns(table, kept, label), lengths, context)
