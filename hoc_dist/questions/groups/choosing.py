@@ -95,7 +95,7 @@ def _of_graph(source: Source, pool: Pool, outline: Outline, found: list[Scale], 
     count = min(TOO_FINE * k, communities.MOST_COMMUNITIES, max(distinct // 2, 1))
     if count <= outline.piece_count:
         return _arrays(found, outline.piece_count > 1)
-    labels = partition(source, pool, outline, count).labels
+    labels = partition(source, pool, outline, count, rough=True).labels
     need = source.links_bytes() + communities.communities_bytes(source.store.n, count)
     fine, ks, structured = pool.run("communities", _communities_task, source, labels, need=need)
     # The trials' own scales follow, scaled to stay below those.

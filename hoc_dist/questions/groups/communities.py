@@ -20,11 +20,12 @@ NEARLY = 0.97  # the finer partition is suggested if it has this part of the mod
 MOST_IN_TWO = 0.3
 RIVALS = 3  # other groups that a node may be in
 FITS = 6
+EVENLY, LEAST_LINKS = 0.6, 1.5  # of its links to its own group, and in all
 
 
 class Communities(NamedTuple):
     fine: np.ndarray  # each node's community under the model
-    ks: list[int]  # the suggestion first; then the other of that number and modularity's
+    ks: list[int]  # the suggestion, and the next best
     structured: bool
 
 
@@ -37,7 +38,12 @@ def find(links: Links, labels: np.ndarray) -> Communities:
     ks = [int(fine.max()) + 1, int(coarse.max()) + 1]
     if links.modularity(fine) < NEARLY * links.modularity(coarse):
         ks.reverse()
-    return Communities(fine, ks, _beats_chance(links, fine))
+    # Modularity's last divisions may be chance.
+    evidence = _evidence(links, coarse, float(links.graph.strengths.mean(dtype=np.float64)))
+    if 0 < evidence.max() > evidence[-1] and ks[0] == len(evidence) - 1:
+        ks = [int(evidence.argmax()), ks[0]]
+    structured = any(_evidence(links, some, links.unit).max() > 0 for some in (coarse, fine))
+    return Communities(fine, ks, structured)
 
 
 def merged_to(links: Links, labels: np.ndarray, k: int) -> np.ndarray:
@@ -85,8 +91,11 @@ def memberships(links: Links, labels: np.ndarray, k: int) -> tuple[csr_array, fl
         in_two = round(float(np.clip(expected / max(linked.sum(), 1), 0.01, MOST_IN_TWO)), 3)
     chances = np.round(odds / (1 + odds), 3).astype(np.float32)
     last = np.sort(chances.max(axis=1))[::-1][min(int(expected), n - 1)]
-    others = SoftLabels(rivals.groups, chances).take(links.graph.original).matrix(k)
-    return others, round(float(np.clip(last, 0.25, 0.5)), 3)
+    threshold = round(float(np.clip(last, 0.25, 0.5)), 3)
+    # Whatever the model expects of the graph, a node whose links are evenly divided lies between.
+    divided = rivals.shares >= np.maximum(EVENLY * inside, LEAST_LINKS * unit)[:, None]
+    chances = np.maximum(chances, divided * np.float32(threshold + 1e-3))
+    return SoftLabels(rivals.groups, chances).take(links.graph.original).matrix(k), threshold
 
 
 def communities_bytes(n: int, count: int) -> int:
@@ -139,12 +148,12 @@ def _merges(between: np.ndarray) -> Iterator[tuple[int, int, float]]:
             partner[g], best[g] = row.argmax(), row.max() / volumes[g]
 
 
-def _beats_chance(links: Links, labels: np.ndarray) -> bool:
-    """Whether no partition of a random graph would do as well, at this or any coarser level.
+def _evidence(links: Links, labels: np.ndarray, unit: float) -> np.ndarray:
+    """For each k from 0, as groups merge: the log odds against a random graph doing as well.
 
     There are about exp(n H) partitions with these sizes, and each has the chance exp(-m D) of
     holding so many of the m links, where D is the divergence of that part from chance. A node with
-    one link just follows it, so neither counts.
+    one link just follows it, so neither counts. The strength `unit` counts as one link.
     """
     leaf = np.diff(links.graph.starts) == 1
     between, total = links.quotient(labels), links.weights.sum() or 1.0
@@ -152,18 +161,18 @@ def _beats_chance(links: Links, labels: np.ndarray) -> bool:
     volumes = between.sum(axis=1) - 2 * np.bincount(labels, links.degrees * leaf)
     sizes = np.bincount(labels, np.diff(links.graph.starts) > 1)
     inside, whole, merges = within.sum(), volumes.sum(), _merges(between)
-    while whole > 0:
+    found = np.full(len(sizes) + 1, -np.inf)
+    for k in range(len(sizes), 1, -1) if whole > 0 else ():
         part, chance = min(inside / whole, 1 - 1e-9), np.square(volumes / whole).sum()
         if part > chance:
             divergence = part * np.log(part / chance)
             divergence += (1 - part) * np.log((1 - part) / (1 - chance))
             entropy = (sizes * np.log(sizes.sum() / np.maximum(sizes, 1))).sum()
-            if whole * total / (2 * links.unit) * divergence > entropy:
-                return True
-        if (merge := next(merges, None)) is None:
+            found[k] = round(whole * total / (2 * unit) * divergence - entropy, 3)
+        a, b, closeness = next(merges)
+        if closeness <= 0:  # only separate pieces are left
             break
-        a, b, _ = merge
         inside += 2 * between[a, b]
         for values in (volumes, sizes):
             values[a], values[b] = values[a] + values[b], 0
-    return False
+    return found

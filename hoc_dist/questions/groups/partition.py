@@ -58,7 +58,10 @@ def cutting_need(store: Store) -> int:
     return 2**23 + reading_bytes(store) + cutting_bytes(store.n) + cells
 
 
-def partition(source: Source, pool: Pool, outline: Outline, k: int) -> Partition:
+def partition(
+    source: Source, pool: Pool, outline: Outline, k: int, rough: bool = False
+) -> Partition:
+    """A `rough` one is only a start for merging, so it seeks no gaps and has no affinities."""
     store = source.store
     if outline.piece_count >= k:
         labels = consensus.fill_in(consensus.of_pieces(outline.pieces, k), outline.pieces)
@@ -72,10 +75,12 @@ def partition(source: Source, pool: Pool, outline: Outline, k: int) -> Partition
     try:
         votes = _votes(cutting, pool, nodes, folder)
         # Single linkage splits at gaps already.
-        arguments = votes, sample, k, source.method != "single"
+        arguments = votes, sample, k, source.method != "single" and not rough
         agreed = pool.run("groups", consensus.of_trials, *arguments, need=need(store, k))
         if len(nodes) == store.n:
             return Partition(agreed.labels, agreed.affinity.look_up(votes.cells))
+        if rough:
+            agreed = agreed._replace(affinity=agreed.affinity.emptied())
         labels, affinity = _assign(cutting, pool, agreed, folder)
     finally:
         if len(nodes) < store.n:
@@ -102,7 +107,7 @@ def _sample(outline: Outline, k: int) -> tuple[np.ndarray, Sample]:
 
 
 def _ranges(store: Store) -> list[slice]:
-    step = max(RANGE_CELLS // store.manifest.trials, 1024)
+    step = max(min(RANGE_CELLS // store.manifest.trials, max(-(-store.n // 4), 2**14)), 1024)
     return [slice(first, min(first + step, store.n)) for first in range(0, store.n, step)]
 
 

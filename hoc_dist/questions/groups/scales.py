@@ -81,6 +81,7 @@ def scales(
     """
     most, pieces = most_groups(len(outline.pieces)), outline.piece_count
     gap, modularity = curves(trials, weights, most)
+    modularity = np.maximum.accumulate(modularity)  # it cannot tell that small groups are real
     least = modes(trials, weights)
     exponent = 1.0
     if linked:

@@ -15,9 +15,11 @@ from scipy.sparse import csr_array
 from hoc_dist.kernels.label_propagation import sum_rows
 from hoc_dist.kernels.tree_cuts import add_together
 from hoc_dist.questions.groups.cuts import Cut, flat_clusters
+from hoc_dist.questions.groups.membership import row_maxima
 from hoc_dist.runtime.worker import check_wanted
 
 SLOTS = 6  # a node keeps its affinities to so many groups
+FAINT = 0.01  # of a cell's affinities together
 LEVELS = 8  # values of t that stand for a range of them
 
 
@@ -55,6 +57,9 @@ class Table(NamedTuple):
 
     offsets: np.ndarray  # int32 (trials,), the row of each trial's first cell
     affinity: csr_array  # (cells, k)
+
+    def emptied(self) -> "Table":
+        return Table(self.offsets, csr_array(self.affinity.shape, dtype=np.float32))
 
     def look_up(self, cells: np.ndarray) -> SoftLabels:
         """The affinities of the nodes that lie in these `cells`, (trials, nodes)."""
@@ -132,6 +137,13 @@ class Votes:
         weights = np.repeat(self.weights, np.diff(self.offsets))[cell] * repeats[level] / len(cuts)
         weights /= np.maximum(make_up.sum(axis=1), 1e-9)[cluster]
         affinity = csr_array((weights, (cell, cluster)), shape[::-1]) @ make_up
+        # Faint entries are most of a noisy table, and so most of the time of looking nodes up.
+        totals, largest = (
+            np.repeat(row, np.diff(affinity.indptr))
+            for row in (affinity.sum(axis=1), row_maxima(affinity))
+        )
+        affinity.data[affinity.data < np.minimum(FAINT * totals, largest)] = 0
+        affinity.eliminate_zeros()
         return Table(self.offsets[:-1], affinity.astype(np.float32))
 
     def between(self, mass: np.ndarray, cuts: Sequence[int]) -> np.ndarray:
