@@ -8,20 +8,31 @@ and `strengths` float32. Nothing here calls libm, whose last bits vary between p
 import numpy as np
 
 from hoc_dist.kernels.jit import kernel
+from hoc_dist.kernels.simd import prefetch
+
+_AHEAD = 24  # links
 
 
 @kernel(inline="always")
 def _add(sums: np.ndarray, seen: np.ndarray, count: int, group: int, amount: float) -> int:
-    """Add a positive amount to a group's sum. `seen[:count]` lists the groups that have one."""
-    if amount > 0:
-        if sums[group] == 0:
-            seen[count] = group
-            count += 1
-        sums[group] += amount
+    """Add to a group's sum, with no branch to mispredict. `seen[:count]` lists those above 0."""
+    place = np.uint64(group)
+    seen[np.uint64(count)] = group
+    count += (sums[place] == 0) & (amount > 0)
+    sums[place] += amount
     return count
 
 
-@kernel()
+@kernel(inline="always")
+def _target(targets: np.ndarray, p: int, groups: np.ndarray, shares: np.ndarray) -> np.uint64:
+    """The node at the end of link p. The labels of a later one start on their way to the cache."""
+    later = targets[min(p + _AHEAD, len(targets) - 1)] * groups.shape[1]
+    prefetch(groups, later)
+    prefetch(shares, later)
+    return np.uint64(targets[p])
+
+
+@kernel(_nrt=False)
 def _take_largest(
     sums: np.ndarray, seen: np.ndarray, count: int, groups: np.ndarray, shares: np.ndarray
 ) -> float:
@@ -56,7 +67,7 @@ def sum_rows(
 
     `rows` is int32 (n, trials). The table is CSR with k columns, typed like a graph.
     """
-    sums, seen = np.zeros(k), np.empty(k, np.int32)
+    sums, seen = np.zeros(k), np.empty(k + 1, np.int32)
     for x in range(len(rows)):
         count = 0
         for row in rows[x]:
@@ -77,11 +88,11 @@ def diffuse(
     shares: np.ndarray,
 ) -> None:
     """Give each node that has links, in turn, the weighted mean of its neighbours' soft labels."""
-    sums, seen = np.zeros(k), np.empty(k, np.int32)
+    sums, seen = np.zeros(k), np.empty(k + 1, np.int32)
     for x in range(len(groups)):
         count = 0
         for p in range(starts[x], starts[x + 1]):
-            y = targets[p]
+            y = _target(targets, p, groups, shares)
             for slot in range(groups.shape[1]):
                 if shares[y, slot] < 1e-6:
                     break
@@ -114,7 +125,7 @@ def mean_field(
     group may still lose. A node that changes wakes its neighbours. Returns how many changed.
     """
     k, slots = len(volumes), groups.shape[1]
-    sums, seen, changed = np.zeros(k), np.empty(k, np.int32), 0
+    sums, seen, changed = np.zeros(k), np.empty(k + 1, np.int32), 0
     for x in range(len(groups)):
         if not active[x] or starts[x] == starts[x + 1]:
             continue
@@ -123,7 +134,7 @@ def mean_field(
         for slot in range(slots):
             volumes[groups[x, slot]] -= degrees[x] * shares[x, slot]
         for p in range(starts[x], starts[x + 1]):
-            y = targets[p]
+            y = _target(targets, p, groups, shares)
             links += strengths[p]
             for slot in range(slots):
                 if shares[y, slot] < 1e-3:
@@ -175,7 +186,7 @@ def count_links(
     Node y is in the group `labels[y]`, and also in `second[y]` (both int32) with `chance[y]`
     (float32). A neighbour that is in the node's own group counts for no other.
     """
-    sums, seen = np.zeros(k), np.empty(k, np.int32)
+    sums, seen = np.zeros(k), np.empty(k + 1, np.int32)
     for x in range(len(labels)):
         count, own = 0, 0.0
         for p in range(starts[x], starts[x + 1]):
@@ -190,6 +201,18 @@ def count_links(
                 count = _add(sums, seen, count, second[y], link * chance[y] / 2)
         inside[x] = own
         _take_largest(sums, seen, count, groups[x], shares[x])
+
+
+@kernel()
+def sum_inside(
+    starts: np.ndarray, targets: np.ndarray, strengths: np.ndarray, labels: np.ndarray
+) -> float:
+    """The strength of the links whose ends have the same `labels` (int32)."""
+    total = 0.0
+    for x in range(len(labels)):
+        for p in range(starts[x], starts[x + 1]):
+            total += strengths[p] * (labels[x] == labels[targets[p]])
+    return total
 
 
 @kernel()

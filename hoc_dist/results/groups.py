@@ -77,7 +77,7 @@ class Groups(Reuse, Blocks):
 
     labels: np.ndarray
     membership: _DenseOnRequest = _DenseOnRequest()
-    threshold: float
+    threshold: float  # type: ignore[misc]  # the descriptor above is no default
     suggested: bool = False
     runners_up: tuple[int, ...] = ()
     _: KW_ONLY

@@ -52,7 +52,7 @@ def _arrays(found: list[Scale], structured: bool, **more: np.ndarray) -> Arrays:
 def _probe_task(source: Source) -> Probe:
     position = np.empty(source.store.n, np.int32)
     position[source.store.leaf_order()] = np.arange(len(position))
-    return survey.probe(source.links(), position, source.settings.metric)
+    return survey.probe(source.graph(), position, source.settings.metric)
 
 
 def _survey(
@@ -91,7 +91,7 @@ def _of_cut_metric(source: Source) -> tuple[list[Scale], bool]:
 
 def _of_graph(source: Source, pool: Pool, outline: Outline, found: list[Scale], k: int) -> Arrays:
     """A trial of a sparse graph is rough, so k is read from polished groups instead."""
-    distinct = np.count_nonzero(np.append(True, outline.heights > 0) & (outline.pieces >= 0))
+    distinct = int((np.append(True, outline.heights > 0) & (outline.pieces >= 0)).sum())
     count = min(TOO_FINE * k, communities.MOST_COMMUNITIES, max(distinct // 2, 1))
     if count <= outline.piece_count:
         return _arrays(found, outline.piece_count > 1)
@@ -104,8 +104,4 @@ def _of_graph(source: Source, pool: Pool, outline: Outline, found: list[Scale], 
 
 
 def _communities_task(source: Source, labels: np.ndarray) -> communities.Communities:
-    links, crumbs = source.links(), source.outline().crumbs
-    canonical = np.empty_like(labels)
-    order = source.store.leaf_order()
-    canonical[order] = labels
-    return communities.find(links.without(order[crumbs]), canonical)
+    return communities.find(source.links(source.graph(), source.outline().crumbs), labels)

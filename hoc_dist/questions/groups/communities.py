@@ -1,7 +1,7 @@
 """The groups of a user's own graph, whose links are evidence each in its own right.
 
 The model is a planted partition: some part of each node's links go anywhere, and the rest stay
-within its group, or are divided equally between its two. Nodes are in canonical order.
+within its group, or are divided equally between its two. Nodes are in store order.
 """
 
 from collections.abc import Iterator
@@ -55,9 +55,9 @@ def merged_to(links: Links, labels: np.ndarray, k: int) -> np.ndarray:
 
 
 def improved(links: Links, labels: np.ndarray) -> np.ndarray:
-    """Every point has as many neighbours, so the full resolution would even out their groups."""
     resolution = _resolution(links, labels)
-    return polish(links, labels, resolution if links.graph.distances is None else resolution / 2)
+    # Every point has as many neighbours, so the full resolution would even out their groups.
+    return polish(links, labels, resolution / 2 if links.of_neighbours else resolution)
 
 
 def memberships(links: Links, labels: np.ndarray, k: int) -> tuple[csr_array, float]:

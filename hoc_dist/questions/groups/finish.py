@@ -71,25 +71,24 @@ def finish(source: Source, k: int, start: Partition | None, fine: np.ndarray | N
 def _on_graph(
     source: Source, outline: Outline, k: int, start: Partition | None, fine: np.ndarray | None
 ) -> _Found:
-    order = source.store.leaf_order()
-    links = source.links().without(order[outline.pieces < 0])
-    graph, labels = links.graph, _polished(links, order, outline, k, start, fine)
-    planted = None
-    if graph.distances is None:
-        others, threshold = communities.memberships(links, labels, k)
-        planted = np.ones(len(labels)), others[order], threshold
-        reach = 1 / np.maximum(links.weights[graph.original], 1e-30)
+    graph, order = source.graph(), source.store.leaf_order()
+    links = source.links(graph, outline.crumbs)
+    labels, planted = _polished(links, outline, k, start, fine), None
+    if links.of_neighbours:
+        reach = outliers.reach_in_graph(graph)[order]
+        far, usual = outliers.judge(reach, labels)
+        canonical = np.argsort(order)
+        far = outliers.unattached(graph, far[canonical], usual[canonical])[order]
+    else:
+        planted = np.ones(len(labels)), *communities.memberships(links, labels, k)
+        reach = 1 / np.maximum(links.weights[links.graph.original], 1e-30)
         usual = outliers.judge(reach, labels)[1]
         far = np.zeros(len(labels), bool)  # to have few links is common, and no sign of lying far
-    else:
-        reach = outliers.reach_in_graph(graph)
-        far, usual = outliers.judge(reach, labels)
-        far = outliers.unattached(graph, far, usual)
-    steps = GRAPH_STEPS if graph.distances is None else POINT_STEPS
-    affinity = surroundings(links, labels, k, steps).take(order).matrix(k)
+    steps = POINT_STEPS if links.of_neighbours else GRAPH_STEPS
+    affinity = surroundings(links, labels, k, steps).matrix(k)
     if start is not None and fine is None:  # or else its groups may be numbered otherwise
         affinity = (affinity + start.affinity.matrix(k)) / 2
-    return _Found(labels[order], affinity, far[order], _nearness(reach, usual)[order], planted)
+    return _Found(labels, affinity, far, _nearness(reach, usual), planted)
 
 
 def _nearness(reach: np.ndarray, usual: np.ndarray) -> np.ndarray:
@@ -99,20 +98,16 @@ def _nearness(reach: np.ndarray, usual: np.ndarray) -> np.ndarray:
 
 def _polished(
     links: Links,
-    order: np.ndarray,
     outline: Outline,
     k: int,
     start: Partition | None,
     fine: np.ndarray | None,
 ) -> np.ndarray:
-    """The main groups in canonical order."""
     found = [] if fine is None else [communities.merged_to(links, fine, k)]
     if start is not None:
-        labels = np.empty_like(start.labels)
-        labels[order] = start.labels
         if k <= outline.piece_count:
-            return labels
-        found.append(communities.improved(links, labels))
+            return start.labels
+        found.append(communities.improved(links, start.labels))
     return max(found, key=lambda labels: round(links.modularity(labels), 9))
 
 

@@ -50,7 +50,7 @@ def judge(reach: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 
 def unattached(graph: Graph, far: np.ndarray, step: np.ndarray) -> np.ndarray:
-    """The `far` nodes that no path of short steps joins to the rest, as it does those of a bridge."""
+    """The `far` nodes that no path of short steps joins to the rest, unlike a bridge's."""
     assert graph.nearest is not None and graph.distances is not None
     nodes, far = np.flatnonzero(far), far.copy()
     nearest, short = graph.nearest[nodes], graph.distances[nodes] <= step[nodes, None]

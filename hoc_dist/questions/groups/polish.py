@@ -1,11 +1,11 @@
-"""Improving groups on the graph that the trials came from. Nodes are in canonical order."""
+"""Improving groups on the graph that the trials came from. Nodes are in store order."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from hoc_dist.kernels.label_propagation import add_quotient, diffuse, mean_field
+from hoc_dist.kernels.label_propagation import add_quotient, diffuse, mean_field, sum_inside
 from hoc_dist.questions.groups.votes import SoftLabels
 from hoc_dist.runtime.worker import check_wanted
 from hoc_dist.trials.graph import Graph
@@ -22,6 +22,7 @@ class Links:
     """A graph, with what its modularity needs."""
 
     graph: Graph
+    of_neighbours: bool = False  # and not a user's own
 
     @property
     def csr(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -47,24 +48,9 @@ class Links:
         squares = np.square(self.graph.strengths).sum(dtype=np.float64)
         return float(squares / total) if total else 1.0
 
-    def without(self, pieces: np.ndarray) -> "Links":
-        """The graph with no links at these nodes, which must make up whole pieces of it."""
-        starts, targets, strengths = self.csr
-        counts = np.diff(starts)
-        if not counts[pieces].any():
-            return self
-        stays = np.ones(len(counts), bool)
-        stays[pieces] = False
-        entries, starts = np.repeat(stays, counts), np.append(0, np.cumsum(counts * stays))
-        targets, strengths = targets[entries], strengths[entries]
-        return Links(replace(self.graph, starts=starts, targets=targets, strengths=strengths))
-
     def inside(self, labels: np.ndarray) -> float:
         """The part of all strength that lies within groups."""
-        starts, targets, strengths = self.csr
-        labels = labels.astype(np.int32)
-        same = np.repeat(labels, np.diff(starts)) == labels[targets]
-        return float(strengths.sum(where=same, dtype=np.float64) / (self.weights.sum() or 1.0))
+        return sum_inside(*self.csr, labels.astype(np.int32)) / (self.weights.sum() or 1.0)
 
     def by_chance(self, labels: np.ndarray) -> float:
         """What `inside` would be if the links were drawn at random."""
@@ -117,5 +103,5 @@ def surroundings(links: Links, labels: np.ndarray, k: int, steps: int) -> SoftLa
 
 def polish_bytes(n: int, entries: int) -> int:
     """The peak of anything here but `quotient`, beyond the graph."""
-    ends, soft_labels, vectors = 9 * entries, 2 * 8 * (SLOTS + 1) * n, 64 * n
-    return ends + soft_labels + vectors
+    squares, soft_labels, vectors = 4 * entries, 2 * 8 * (SLOTS + 1) * n, 64 * n
+    return squares + soft_labels + vectors

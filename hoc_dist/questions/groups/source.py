@@ -3,12 +3,16 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from hoc_dist import neighbours
+from hoc_dist.kernels.paris_rounds import Clusters, relabel
 from hoc_dist.questions.groups.cuts import Outline
 from hoc_dist.questions.groups.polish import Links, polish_bytes
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.settings import NEIGHBOURS, Settings
 from hoc_dist.store.store import Store
+from hoc_dist.trials.graph import Graph
 
 # A linkage's groups are polished on a graph where that costs little beside the trials.
 POLISHED = ("ward", "average", "complete", "weighted")
@@ -59,12 +63,27 @@ class Source:
         return Outline.of(self.store.plain().heights, by_height, k)
 
     def prepare(self, pool: Pool) -> None:
-        """Make sure that `links` can be read."""
+        """Make sure that `graph` can be read."""
         if self.has_graph and self.store.manifest.kind != "edges":
             neighbours.find(self.store, self.settings, pool)
 
-    def links(self) -> Links:
-        return Links(neighbours.load(self.store, self.settings))
+    def graph(self) -> Graph:
+        """Over canonical nodes."""
+        return neighbours.load(self.store, self.settings)
+
+    def links(self, graph: Graph, crumbs: np.ndarray) -> Links:
+        """In store order, which keeps linked nodes close in memory. Crumbs get no links."""
+        order = self.store.leaf_order().astype(np.int32)
+        position = np.empty_like(order)
+        position[order] = np.arange(len(order))
+        degrees = np.diff(graph.starts)[order]
+        degrees[crumbs] = 0
+        starts, nodes = np.append(0, np.cumsum(degrees)), np.flatnonzero(degrees)
+        targets, strengths = np.empty(starts[-1], np.int32), np.empty(starts[-1], np.float32)
+        rows = Clusters(starts[nodes], targets, strengths, strengths[:0], order[nodes])
+        relabel(graph.starts, graph.targets, graph.strengths, position, rows)
+        original = position[graph.original[order]]
+        return Links(Graph(starts, targets, strengths, original), graph.distances is not None)
 
     def links_bytes(self) -> int:
         """The peak of reading `links` and polishing on them."""
@@ -77,7 +96,7 @@ class Source:
             entries = 2 * n * min(self.settings.neighbours or NEIGHBOURS, n)
         network = 0 if manifest.kind == "points" else 8 * self._input_values + 100 * n
         graph, making = 8 * entries + 16 * n, 26 * entries
-        return 2**22 + network + graph + max(making, polish_bytes(n, entries))
+        return 2**22 + network + graph + max(making, graph + polish_bytes(n, entries))
 
     @property
     def _input_values(self) -> int:

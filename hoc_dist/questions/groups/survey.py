@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hoc_dist.questions.groups.cuts import Cut
-from hoc_dist.questions.groups.polish import Links
 from hoc_dist.settings import metric_name
+from hoc_dist.trials.graph import Graph
 
 PROBE_LINKS = 2**18
 MOST_DIMENSIONS = 16
@@ -30,20 +30,20 @@ class Surveyed(NamedTuple):
     depths: np.ndarray  # the log of the density on its sparser side, over that along its border
 
 
-def probe(links: Links, position: np.ndarray, metric: str) -> Probe:
+def probe(graph: Graph, position: np.ndarray, metric: str) -> Probe:
     """`position` has each canonical node's place in the store."""
-    starts, targets, strengths = links.csr
+    starts, targets, strengths = graph.starts, graph.targets, graph.strengths
     entries = np.arange(0, len(targets), len(targets) // PROBE_LINKS + 1)
     sources, targets = np.searchsorted(starts, entries, side="right") - 1, targets[entries]
     weights = strengths[entries].astype(float)
     ends = position[sources], position[targets], weights / (weights.sum() or 1)
-    if (distances := links.graph.distances) is None:
+    if (distances := graph.distances) is None:
         return Probe(*ends, None, None)
     power = 2 if metric_name(metric) in ("cosine", "correlation", "sqeuclidean") else 1
     dimension = dimension_of(distances, power)
     # Rounded, since the last bits of a logarithm vary between processors.
-    radii = sum(np.log(_mean_distance(distances[nodes])).round(4) for nodes in (sources, targets))
-    return Probe(*ends, dimension, dimension / power * radii / 2)
+    a, b = (np.log(_mean_distance(distances[nodes])).round(4) for nodes in (sources, targets))
+    return Probe(*ends, dimension, dimension / power * (a + b) / 2)
 
 
 def dimension_of(distances: np.ndarray, power: int = 1) -> float:
