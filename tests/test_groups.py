@@ -30,6 +30,8 @@ def check(found, k):
     inside = (found.membership >= found.threshold) | (found.labels[:, None] == np.arange(k))
     assert found.blocks == [[found.ids[i] for i in np.flatnonzero(column)] for column in inside.T]
     assert found.overlap == [found.ids[i] for i in np.flatnonzero(inside.sum(axis=1) > 1)]
+    assert 0 <= found.confidence.min() <= found.confidence.max() <= 1
+    assert not set(found.outliers) & set(found.overlap)
     return found
 
 
@@ -56,10 +58,10 @@ def test_separate_clusters_are_counted_and_share_nobody(method):
 
 
 @pytest.mark.parametrize("size", [10, 30, 200])
-def test_a_node_midway_between_two_clusters_is_shared(size):
+def test_a_node_midway_is_shared_unless_the_clusters_show_that_it_fits_neither(size):
     cloud = np.random.default_rng(0).standard_normal((size, 2)) + np.array([8, 0])
     found = check(hoc_dist.cluster(np.vstack([[0, 0], cloud, -cloud])).groups(), 2)
-    assert found.overlap == [0]
+    assert (0 in found.overlap, 0 in found.outliers) == (size < 200, size == 200)
 
 
 def test_more_share_shares_more_and_moves_nobody(touching):
@@ -150,7 +152,8 @@ def test_groups_keep_to_the_pieces_of_a_graph(method, caplog):
     run = hoc_dist.cluster(graph, method=method, trials=20)
     given = hoc_dist.cluster(run.cut_metric.compute(), kind="cut-metric")
     for source in (run, given):
-        assert [set(block) for block in check(source.groups(), 3).blocks] == pieces
+        assert [set(block) for block in check(source.groups(3), 3).blocks] == pieces
+        assert source.groups().k in (3, 4)  # the barbell may count as two
         for k in (4, 6):
             blocks = check(source.groups(k, share=1e9), k).blocks
             assert all(any(set(block) <= piece for piece in pieces) for block in blocks)
@@ -191,7 +194,7 @@ def test_a_bad_k_is_refused(touching, k):
 
 @pytest.mark.parametrize("share", [-1, np.nan, np.inf, "1", True])
 def test_a_bad_share_is_refused(touching, share):
-    with pytest.raises(InputError, match="--share"):
+    with pytest.raises(InputError, match="share must be"):
         touching[1].groups(3, share=share)
 
 

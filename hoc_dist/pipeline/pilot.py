@@ -32,7 +32,7 @@ def prefers_single(network: Network, settings: Settings) -> bool:
     scale, ones, mass = single.noise_scale(), np.ones(TRIALS), np.ones(network.n)
     trials = [_surveyed(single.dendrogram(i, scale), False) for i in range(TRIALS)]
     outline = Outline.of(single.plain().heights, False)
-    k = scales.scales(trials, ones, mass, outline, None, False)[0][0].k
+    k = scales.scales(trials, ones, mass, outline)[0][0].k
     if (
         k == 1
         or scales.curves(trials, ones, k).gap[k] < LEAST_GAP

@@ -34,7 +34,9 @@ def choose(source: Source, pool: Pool) -> Arrays:
     if not store.manifest.weights:  # the user's own weights may favour any trial
         weights = weights[: scales.SURVEYED]
     trials = _survey(source, pool, outline, len(weights), nodes, probe)
-    arguments = trials, weights, mass, outline, probe and probe.dimension, probe is not None
+    dimension = None if probe is None else probe.dimension
+    exponent = 1.0 if probe is None else scales.modularity_exponent(dimension, source.features)
+    arguments = trials, weights, mass, outline, dimension, exponent
     cuts = len(trials) * (24 * SAMPLE + 128 * scales.MAX_SUGGESTED)
     plain_tree = 32 * store.n
     found, structured = pool.run("choosing k", scales.scales, *arguments, need=cuts + plain_tree)
@@ -86,7 +88,7 @@ def _of_cut_metric(source: Source) -> tuple[list[Scale], bool]:
     tree = given.tree(source.store, outline)
     nodes, sample = np.arange(len(tree.order)), Outline.of(tree.heights, True)
     trial = survey.survey(cut(tree, _clusters(len(nodes)), True, nodes[:0]), nodes, None)
-    return scales.scales([trial], np.ones(1), np.ones(len(nodes)), sample, None, False)
+    return scales.scales([trial], np.ones(1), np.ones(len(nodes)), sample)
 
 
 def _of_graph(source: Source, pool: Pool, outline: Outline, found: list[Scale], k: int) -> Arrays:

@@ -20,7 +20,7 @@ NEARLY = 0.97  # the finer partition is suggested if it has this part of the mod
 MOST_IN_TWO = 0.3
 RIVALS = 3  # other groups that a node may be in
 FITS = 6
-EVENLY, LEAST_LINKS = 0.6, 1.5  # of its links to its own group, and in all
+EVENLY, LEAST_LINKS = 0.55, 1.5  # of its links to its own group, and in all
 
 
 class Communities(NamedTuple):

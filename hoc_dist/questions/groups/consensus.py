@@ -140,7 +140,7 @@ def _start(votes: Votes, mass: np.ndarray, pieces: np.ndarray, k: int, finest: i
     labels = _partition(votes, mass, k, [k], finest)
     # Ward would rather halve a large cluster than part two small ones, in every trial alike.
     # Finer cuts show it: their clusters straddle a false border, but not a real gap.
-    cuts = levels(k, finest)
+    cuts = levels(k + (finest - k) // (2 * LEVELS), finest)
     if finest > k and (leak := _leak(votes, labels, mass, cuts)) > 1e-3:
         other = _partition(votes, mass, k, cuts, finest)
         if _leak(votes, other, mass, cuts) < CLEANER * leak:

@@ -39,7 +39,7 @@ def need(source: Source, k: int, fine: int) -> int:
 def finish(source: Source, k: int, start: Partition | None, fine: np.ndarray | None) -> Arrays:
     """The groups in store order. A user's graph may start from its `fine` communities instead."""
     outline = source.outline(k)
-    if source.has_graph:
+    if source.polishes(k):
         found = _on_graph(source, outline, k, start, fine)
     else:
         assert start is not None

@@ -17,6 +17,7 @@ MOST_SCALES = 5
 WORTH_A_LOOK = 0.2  # of the best score
 DISTINCT = 1.25  # the least ratio between two scales
 WIDEST_GAP = 2.0  # in the logarithm of importance: past this, groups are simply apart
+IMPLIED_DIMENSIONS = 7
 VALLEY = 0.45  # in the logarithm of density: twice the depth of a split of uniform noise
 
 
@@ -64,28 +65,35 @@ def modes(trials: Sequence[Surveyed], weights: np.ndarray) -> int:
     return int(np.cumsum(votes).round(9).argmax()) + 1
 
 
+def modularity_exponent(dimension: float | None, features: float) -> float:
+    """How much modularity counts, where the space around a point has this `dimension`.
+
+    It would cut a line or a sheet into ever more groups as that grows, so it counts only from three
+    dimensions, and then ever more. Near copies hide dimensions, so many `features` imply some.
+    """
+    if dimension is None:
+        return MOST_DIMENSIONS
+    return max(dimension - 2, min(features**0.5, IMPLIED_DIMENSIONS) - 2, 0) ** 2 / 2
+
+
 def scales(
     trials: Sequence[Surveyed],
     weights: np.ndarray,
     mass: np.ndarray,
     outline: Outline,
-    dimension: float | None,
-    linked: bool,
+    dimension: float | None = None,
+    exponent: float = 1.0,
 ) -> tuple[list[Scale], bool]:
     """The values of k worth a look, best first, and whether the best is more than noise.
 
     A k is *clear* if the trials agree on it, and their next splits matter much less. It should
-    also part all modes, and have a high modularity. But modularity would cut a line or a sheet
-    into ever more groups as it grows, so it counts only from three dimensions, and then ever more.
-    If the trials are not `linked` by a graph, all it asks is that a cut does more than chip.
+    also part all modes, and have a high modularity, which counts to the power `exponent`. Without
+    a graph, all that modularity asks is that a cut does more than chip.
     """
     most, pieces = most_groups(len(outline.pieces)), outline.piece_count
     gap, modularity = curves(trials, weights, most)
     modularity = np.maximum.accumulate(modularity)  # it cannot tell that small groups are real
     least = modes(trials, weights)
-    exponent = 1.0
-    if linked:
-        exponent = MOST_DIMENSIONS if dimension is None else max(dimension - 2, 0) ** 2 / 2
     gap[: min(pieces, most + 1)] = 0  # pieces are never joined unasked
     parted = np.minimum(np.arange(most + 1) / least, 1)
     rough = parted * np.sqrt(gap), (modularity / (modularity.max() or 1)) ** exponent

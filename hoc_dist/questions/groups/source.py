@@ -52,6 +52,17 @@ class Source:
             and self._input_values <= MOST_POLISHED_VALUES
         )
 
+    def polishes(self, k: int) -> bool:
+        """Not if a linkage's groups are so small that lists of neighbours reach beyond them."""
+        own = self.method == "graph" or self.store.manifest.kind == "edges"
+        return self.has_graph and (own or 2 * NEIGHBOURS * k <= self.store.n)
+
+    @property
+    def features(self) -> float:
+        """How many each point has. Sparse ones count as without number, and a matrix has none."""
+        inputs = self.store.manifest.inputs
+        return math.inf if "indptr" in inputs else inputs.get("points", [0, 0])[1]
+
     @property
     def settings(self) -> Settings:
         """Those that decide the graph."""

@@ -9,6 +9,7 @@ from hoc_dist.settings import metric_name
 from hoc_dist.trials.graph import Graph
 
 PROBE_LINKS = 2**18
+NO_BORDER = 0.1  # of a mean link: a cluster of a few points lists far ones, but only faintly
 MOST_DIMENSIONS = 16
 
 
@@ -84,7 +85,8 @@ def survey(cut: Cut, nodes: np.ndarray, links: Probe | None) -> Surveyed:
     if links.sparseness is not None:
         sides, border = sums(links.strength * links.sparseness)
         inside = (sides / np.maximum(volumes, 1e-12)).max(axis=1)
-        depths = np.where(parted > 0, border / np.maximum(parted, 1e-300) - inside, np.inf)
+        depths = border / np.maximum(parted, 1e-300) - inside
+        depths[parted * len(a) < NO_BORDER] = np.inf
         depths[volumes.min(axis=1) < 1e-12] = 0  # no link of that side was probed
     return Surveyed(kept, 2 * volumes.prod(axis=1) - parted, depths)
 

@@ -1,0 +1,1 @@
+"""The quality of groups, beside the methods that people run today."""
