@@ -76,6 +76,12 @@ def test_a_small_real_cluster_gets_a_group():
     assert not found.is_outlier[-8:].any()
 
 
+@pytest.mark.parametrize("method", ["auto", "ward"])
+def test_copies_of_rounded_values_are_no_groups(method):
+    points = np.round(datasets.blobs(0, (600, 600, 600))[0])
+    assert hoc_dist.find_groups(points, method=method, trials=16).k == 3
+
+
 def test_scales_list_the_coarse_and_the_fine_groups():
     rng, fine = np.random.default_rng(0), np.arange(1200) // 100
     centres = np.c_[100 * (fine // 4) + 6 * (fine % 2), 6 * (fine // 2 % 2)]

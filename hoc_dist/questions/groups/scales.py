@@ -18,6 +18,8 @@ WORTH_A_LOOK = 0.2  # of the best score
 DISTINCT = 1.25  # the least ratio between two scales
 WIDEST_GAP = 2.0  # in the logarithm of importance: past this, groups are simply apart
 IMPLIED_DIMENSIONS = 7
+FALL_EXPONENT = 8
+FEW_VALUES = 15  # distinct nodes, up to which each may be a group
 VALLEY = 0.45  # in the logarithm of density: twice the depth of a split of uniform noise
 
 
@@ -90,25 +92,25 @@ def scales(
     also part all modes, and have a high modularity, which counts to the power `exponent`. Without
     a graph, all that modularity asks is that a cut does more than chip.
     """
-    most, pieces = most_groups(len(outline.pieces)), outline.piece_count
+    pieces, unlike = outline.piece_count, 1 + int((outline.heights > 0).sum())
+    # The copies of a rounded value agree perfectly, and are no group for that.
+    most = min(most_groups(len(outline.pieces)), max(unlike // 2, FEW_VALUES, pieces))
     gap, modularity = curves(trials, weights, most)
-    modularity = np.maximum.accumulate(modularity)  # it cannot tell that small groups are real
-    least = modes(trials, weights)
     gap[: min(pieces, most + 1)] = 0  # pieces are never joined unasked
-    parted = np.minimum(np.arange(most + 1) / least, 1)
-    rough = parted * np.sqrt(gap), (modularity / (modularity.max() or 1)) ** exponent
-    leading = (np.argsort(-v.round(9), kind="stable") for v in (rough[0], rough[0] * rough[1]))
-    ks = np.union1d(*(order[: CANDIDATES // 2] for order in leading))
+    least = modes(trials, weights)
+    parted = np.minimum(np.arange(most + 1) / least, 1) ** 3
+    rough = parted * np.sqrt(gap)
+    rankings = rough, rough * _favour(modularity, modularity.max(), exponent)
+    ks = np.union1d(*(np.argsort(-r.round(9), kind="stable")[: CANDIDATES // 2] for r in rankings))
     ks = ks[gap[ks] > 1e-9]
     if not len(ks):
         return [Scale(min(pieces, MAX_SUGGESTED), 1.0)], pieces > 1
     agreed = np.array([max(agreement(trials, weights, mass, k), 0.01) for k in ks])
     clarity = agreed**2 * np.sqrt(gap[ks])
-    # In noise the clarity stays below one over the dimension.
-    over_noise = clarity * max(dimension or 2, 2)
+    over_noise = clarity * (dimension or 2)  # in noise it stays below 1
     # A large cloud of noise can be cut to a high modularity too, which must not count.
-    enough = modularity[ks][over_noise >= min(over_noise.max(), 0.5)].max() or 1.0
-    scores = clarity * parted[ks] * np.clip(modularity[ks] / enough, 0.01, 1) ** exponent
+    enough = modularity[ks][over_noise >= min(over_noise.max(), 0.5)].max()
+    scores = clarity * parted[ks] * _favour(modularity, enough, exponent)[ks]
     # Coarser and finer scales stay in sight, however steep the exponent.
     scores = (scores / scores.max()) ** (1 / max(np.sqrt(exponent / 2), 1))
     scores = np.maximum(scores, 0.95 * clarity / clarity.max()).round(3)
@@ -123,6 +125,13 @@ def distinct(ranked: Sequence[Scale]) -> list[Scale]:
         if score >= WORTH_A_LOOK and all(max(k / b, b / k) >= DISTINCT for b, _ in found):
             found.append(Scale(k, round(score, 3)))
     return found[:MOST_SCALES]
+
+
+def _favour(modularity: np.ndarray, enough: float, exponent: float) -> np.ndarray:
+    """From 0 to 1. Modularity cannot tell that small groups are real, so its fall counts less."""
+    best = np.maximum(np.maximum.accumulate(modularity), 1e-12)
+    rise, fall = np.clip([best / (enough or 1), modularity / best], 0.01, 1)
+    return rise**exponent * fall ** min(exponent, FALL_EXPONENT)
 
 
 def _gaps(cut: Cut) -> np.ndarray:

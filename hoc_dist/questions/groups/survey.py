@@ -9,7 +9,7 @@ from hoc_dist.settings import metric_name
 from hoc_dist.trials.graph import Graph
 
 PROBE_LINKS = 2**18
-NO_BORDER = 0.1  # of a mean link: a cluster of a few points lists far ones, but only faintly
+NO_BORDER = 0.5  # of a mean link: a cluster of a few points lists far ones, but only faintly
 MOST_DIMENSIONS = 16
 
 
@@ -55,7 +55,7 @@ def dimension_of(distances: np.ndarray, power: int = 1) -> float:
     some = distances[:: len(distances) // 2000 + 1]
     some = some[np.isfinite(some).all(axis=1) & (some > 0).all(axis=1)]
     if some.shape[1] < 2 or not len(some):
-        return 1.0
+        return 2.0  # too few points to tell
     growth = np.log(some[:, -1:] / some[:, :-1]).mean() / power
     return round(float(1 / np.clip(growth, 1 / MOST_DIMENSIONS, 1)), 1)
 
