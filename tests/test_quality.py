@@ -48,7 +48,7 @@ def test_planted_overlap_is_recovered(degree, mixing, floor):
 
 
 def test_the_consensus_of_trials_refines_its_start():
-    """A given tree has no graph to polish on, so this rests on the rounds of `consensus` alone."""
+    """Single linkage is not polished on a graph, so this rests on the rounds of `consensus`."""
     points, truth = datasets.shapes("s2")
     found = find(points, 15, 0, method="single")
     assert ari(found.labels, truth) > 0.84

@@ -1,4 +1,4 @@
-"""Print the tables of docs/groups.md, and exit with 1 if a target is missed."""
+"""Print the tables of docs/quality.md, and exit with 1 if a target is missed."""
 
 import argparse
 import logging

@@ -12,7 +12,7 @@ from hoc_dist.results.groups import Scale
 
 MAX_SUGGESTED = 2000
 SURVEYED = 16  # trials
-CANDIDATES = 40  # values of k at which the agreement is measured
+CANDIDATES = 20  # values of k from each ranking, at which the agreement is measured
 MOST_SCALES = 5
 WORTH_A_LOOK = 0.2  # of the best score
 DISTINCT = 1.25  # the least ratio between two scales
@@ -100,8 +100,8 @@ def scales(
     least = modes(trials, weights)
     parted = np.minimum(np.arange(most + 1) / least, 1) ** 3
     rough = parted * np.sqrt(gap)
-    rankings = rough, rough * _favour(modularity, modularity.max(), exponent)
-    ks = np.union1d(*(np.argsort(-r.round(9), kind="stable")[: CANDIDATES // 2] for r in rankings))
+    rankings = gap, rough, rough * _favour(modularity, modularity.max(), exponent)
+    ks = np.unique([np.argsort(-r.round(9), kind="stable")[:CANDIDATES] for r in rankings])
     ks = ks[gap[ks] > 1e-9]
     if not len(ks):
         return [Scale(min(pieces, MAX_SUGGESTED), 1.0)], pieces > 1

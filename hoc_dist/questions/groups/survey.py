@@ -73,20 +73,25 @@ def survey(cut: Cut, nodes: np.ndarray, links: Probe | None) -> Surveyed:
         )
     a, b = cut.cells[links.source].astype(np.int64), cut.cells[links.target].astype(np.int64)
     crosses = np.flatnonzero(a != b)
-    ranks = _first_split_between(cut, np.minimum(a, b)[crosses], np.maximum(a, b)[crosses])
+    low, high = np.minimum(a, b)[crosses], np.maximum(a, b)[crosses]
+    ranks = _first_split_between(cut, low, high)
+    # A split also parts both its sides from the strays beside them, which is not its border.
+    start, _, stop = np.vstack([cut.splits, [0, 0, 0]])[ranks].T
+    across = (start <= low) & (high < stop)
 
     def sums(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Over the links of each split's two sides, and over those that cross its border."""
-        border = np.bincount(ranks, values[crosses], count + 1)[:count]
+        border = np.bincount(ranks[across], values[crosses[across]], count)
         return by_side(np.bincount(a, values, len(cut.sizes))), border
 
-    volumes, parted = sums(links.strength)
+    volumes, crossing = sums(links.strength)
+    parted = np.bincount(ranks, links.strength[crosses], count + 1)[:count]
     depths = np.zeros(count)
     if links.sparseness is not None:
         sides, border = sums(links.strength * links.sparseness)
         inside = (sides / np.maximum(volumes, 1e-12)).max(axis=1)
-        depths = border / np.maximum(parted, 1e-300) - inside
-        depths[parted * len(a) < NO_BORDER] = np.inf
+        depths = border / np.maximum(crossing, 1e-300) - inside
+        depths[crossing * len(a) < NO_BORDER] = np.inf
         depths[volumes.min(axis=1) < 1e-12] = 0  # no link of that side was probed
     return Surveyed(kept, 2 * volumes.prod(axis=1) - parted, depths)
 
