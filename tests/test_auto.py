@@ -82,6 +82,12 @@ def test_copies_of_rounded_values_are_no_groups(method):
     assert hoc_dist.find_groups(points, method=method, trials=16).k == 3
 
 
+def test_a_large_cloud_beside_a_small_one_is_left_whole():
+    points = np.random.default_rng(0).normal(size=(3000, 40))
+    points[:300, 0] += 9
+    assert hoc_dist.find_groups(points).k == 2
+
+
 def test_scales_list_the_coarse_and_the_fine_groups():
     rng, fine = np.random.default_rng(0), np.arange(1200) // 100
     centres = np.c_[100 * (fine // 4) + 6 * (fine % 2), 6 * (fine // 2 % 2)]

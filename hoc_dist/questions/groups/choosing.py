@@ -14,7 +14,7 @@ from hoc_dist.runtime.pool import Pool
 
 SAMPLE = 5000  # nodes on which the trials are compared
 TOO_FINE = 3  # a graph's communities are merged from so many times the number that the trials show
-TASK_LEAVES = 2**21
+TASK_LEAVES = 2**19
 PROBING_BYTES = 200 * survey.PROBE_LINKS  # the sampled links, and the arrays that weigh them
 
 

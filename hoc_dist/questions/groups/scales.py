@@ -19,6 +19,8 @@ DISTINCT = 1.25  # the least ratio between two scales
 WIDEST_GAP = 2.0  # in the logarithm of importance: past this, groups are simply apart
 IMPLIED_DIMENSIONS = 7
 FALL_EXPONENT = 8
+CHIP = 0.08  # a cut of less modularity parts under a twentieth of the nodes from the rest
+NOISE_AGREEMENT = 3.0  # over the dimension: trials of noise agree less than this
 FEW_VALUES = 15  # distinct nodes, up to which each may be a group
 VALLEY = 0.45  # in the logarithm of density: twice the depth of a split of uniform noise
 
@@ -50,13 +52,18 @@ def labels_at(cut: Cut, k: int) -> np.ndarray:
     return np.cumsum(starts)[cut.cells]
 
 
-def agreement(trials: Sequence[Surveyed], weights: np.ndarray, mass: np.ndarray, k: int) -> float:
-    """The mean adjusted Rand index between each trial's cut into k and the next trial's."""
+def agreement(
+    trials: Sequence[Surveyed], weights: np.ndarray, mass: np.ndarray, k: int, given: int = 1
+) -> float:
+    """The mean adjusted Rand index between each trial's cut into k and the next trial's.
+
+    Only pairs count that both trials leave together in a coarser cut, into `given` clusters.
+    """
     if len(trials) < 2:
         return 1.0
-    pairs = pairwise(labels_at(trial.cut, k) for trial in trials)
-    both = weights[1:] * weights[:-1]
-    return float(np.average([_rand_index(a, b, mass) for a, b in pairs], weights=both + 1e-12))
+    cuts = ((labels_at(cut, k), labels_at(cut, given)) for cut, *_ in trials)
+    found = [_rand_index(a, b, _joint(c, d), mass) for (a, c), (b, d) in pairwise(cuts)]
+    return float(np.average(found, weights=weights[1:] * weights[:-1] + 1e-12))
 
 
 def modes(trials: Sequence[Surveyed], weights: np.ndarray) -> int:
@@ -108,9 +115,19 @@ def scales(
     agreed = np.array([max(agreement(trials, weights, mass, k), 0.01) for k in ks])
     clarity = agreed**2 * np.sqrt(gap[ks])
     over_noise = clarity * (dimension or 2)  # in noise it stays below 1
-    # A large cloud of noise can be cut to a high modularity too, which must not count.
-    enough = modularity[ks][over_noise >= min(over_noise.max(), 0.5)].max()
-    scores = clarity * parted[ks] * _favour(modularity, enough, exponent)[ks]
+    real = np.ones(len(ks), bool)
+    if dimension is not None and exponent > 0:
+        # A cloud of noise can be cut to a high modularity too, but each trial cuts it differently.
+        divides = np.minimum(modularity[ks] / CHIP, 1) ** 2
+        clearest = int(ks[(clarity * parted[ks] * divides).round(9).argmax()])
+        chance = min(NOISE_AGREEMENT / (2 + np.sqrt(2 * exponent)), 0.5)
+        for i in np.argsort(-modularity[ks], kind="stable"):
+            k = int(ks[i])
+            if k <= clearest or agreement(trials[:5], weights[:5], mass, k, clearest) > chance:
+                break
+            real[i] = False
+    ks, clarity = ks[real], clarity[real]
+    scores = clarity * parted[ks] * _favour(modularity, modularity[ks].max(), exponent)[ks]
     # Coarser and finer scales stay in sight, however steep the exponent.
     scores = (scores / scores.max()) ** (1 / max(np.sqrt(exponent / 2), 1))
     scores = np.maximum(scores, 0.95 * clarity / clarity.max()).round(3)
@@ -128,10 +145,14 @@ def distinct(ranked: Sequence[Scale]) -> list[Scale]:
 
 
 def _favour(modularity: np.ndarray, enough: float, exponent: float) -> np.ndarray:
-    """From 0 to 1. Modularity cannot tell that small groups are real, so its fall counts less."""
+    """Modularity cannot tell that small groups are real, so its fall counts less than its rise.
+
+    Where it is level, the gaps decide, and those of chance shrink as k grows.
+    """
     best = np.maximum(np.maximum.accumulate(modularity), 1e-12)
     rise, fall = np.clip([best / (enough or 1), modularity / best], 0.01, 1)
-    return rise**exponent * fall ** min(exponent, FALL_EXPONENT)
+    shrinkage = np.arange(len(modularity)) ** (min(exponent / MOST_DIMENSIONS, 1) / 3)
+    return rise**exponent * fall ** min(exponent, FALL_EXPONENT) * shrinkage
 
 
 def _gaps(cut: Cut) -> np.ndarray:
@@ -146,13 +167,26 @@ def _gaps(cut: Cut) -> np.ndarray:
     return found
 
 
-def _rand_index(a: np.ndarray, b: np.ndarray, mass: np.ndarray) -> float:
+def _joint(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """A small number for each pair of labels."""
+    if not a.any():
+        return b
     pair = a * (b.max() + 1) + b
-    if pair.max() > 8 * len(pair):
-        pair = np.unique(pair, return_inverse=True)[1]
-    alone = np.square(mass).sum()
-    both, in_a, in_b = (np.square(np.bincount(x, mass)).sum() - alone for x in (pair, a, b))
-    chance = in_a * in_b / (mass.sum() ** 2 - alone)
-    return (
-        float((both - chance) / ((in_a + in_b) / 2 - chance)) if in_a + in_b > 2 * chance else 1.0
-    )
+    return np.unique(pair, return_inverse=True)[1] if pair.max() > 2 * len(pair) else pair
+
+
+def _rand_index(a: np.ndarray, b: np.ndarray, strata: np.ndarray, mass: np.ndarray) -> float:
+    """Adjusted for what chance would give within each stratum."""
+    alone = np.bincount(strata, np.square(mass))
+
+    def pairs(labels: np.ndarray) -> np.ndarray:
+        parts = _joint(strata, labels)
+        sizes = np.bincount(parts, mass)
+        if len(alone) == 1:
+            return np.square(sizes).sum() - alone
+        return np.bincount(strata, mass * sizes[parts]) - alone
+
+    both, in_a, in_b, every = map(pairs, (_joint(a, b), a, b, strata))
+    chance = (in_a * in_b / np.maximum(every, 1e-9)).sum()
+    most = (in_a + in_b).sum() / 2
+    return float((both.sum() - chance) / (most - chance)) if most > chance + 1e-6 else 1.0
