@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from hoc_dist.neighbours.strengths import neighbour_graph
-from hoc_dist.network import Dendrogram, Network
+from hoc_dist import neighbours
+from hoc_dist.network import Network
 from hoc_dist.questions.groups import scales
-from hoc_dist.questions.groups.cuts import Outline, cut
-from hoc_dist.questions.groups.survey import Surveyed, survey
+from hoc_dist.questions.groups.cuts import Outline
 from hoc_dist.settings import NEIGHBOURS, Settings, metric_name
 from hoc_dist.trials import route
 
@@ -30,7 +29,7 @@ def prefers_single(network: Network, settings: Settings) -> bool:
     single = route(network, Settings("single", seed=settings.seed))
     single.check()
     scale, ones, mass = single.noise_scale(), np.ones(TRIALS), np.ones(network.n)
-    trials = [_surveyed(single.dendrogram(i, scale), False) for i in range(TRIALS)]
+    trials = [scales.whole(single.dendrogram(i, scale), False) for i in range(TRIALS)]
     outline = Outline.of(single.plain().heights, False)
     k = scales.scales(trials, ones, mass, outline)[0][0].k
     if (
@@ -40,27 +39,9 @@ def prefers_single(network: Network, settings: Settings) -> bool:
         or np.bincount(scales.labels_at(trials[0].cut, k)).max() > LARGEST * network.n
     ):
         return False
-    others = [_surveyed(tree, True) for tree in _graph_trials(points, settings.seed)]
-    if not others or np.isinf(others[0].cut.importance).sum() >= k - 1:  # pieces enough
-        return False
+    graph = neighbours.graph_of(network, Settings("graph"))
+    if len(np.unique(graph.original)) <= NEIGHBOURS or len(graph.bridges.source) >= k - 1:
+        return False  # nearly all are copies, or the graph has pieces enough
+    others = [scales.whole(graph.dendrogram(settings.seed, i), True) for i in range(TRIALS)]
     in_turn = [trial for pair in zip(trials, others, strict=True) for trial in pair]
     return scales.agreement(in_turn, np.ones(2 * TRIALS), mass, k) < ALIKE
-
-
-def _surveyed(tree: Dendrogram, by_height: bool) -> Surveyed:
-    nodes = np.arange(len(tree.order))
-    return survey(cut(tree, scales.most_groups(len(nodes)) + 1, by_height, nodes[:0]), nodes, None)
-
-
-def _graph_trials(points: np.ndarray, seed: int) -> list[Dendrogram]:
-    """Without the bridges between pieces. None if nearly all points are copies."""
-    from scipy.spatial import KDTree
-
-    distinct, first, inverse = np.unique(points, axis=0, return_index=True, return_inverse=True)
-    if len(distinct) <= NEIGHBOURS:
-        return []
-    distances, nearest = KDTree(distinct).query(points, range(2, NEIGHBOURS + 2))
-    first, no_nodes = first.astype(np.int32), np.empty(0, np.int32)
-    lists = {"nearest": first[nearest], "distances": distances, "original": first[inverse.ravel()]}
-    graph = neighbour_graph({**lists, "source": no_nodes, "target": no_nodes, "gaps": np.empty(0)})
-    return [graph.dendrogram(seed, index) for index in range(TRIALS)]

@@ -5,7 +5,7 @@ import numpy as np
 from hoc_dist.cutmetric.restricted import trial_weights
 from hoc_dist.questions.cache import Arrays
 from hoc_dist.questions.groups import communities, given, scales, survey
-from hoc_dist.questions.groups.cuts import Outline, cut
+from hoc_dist.questions.groups.cuts import Outline
 from hoc_dist.questions.groups.partition import Cutting, cutting_need, partition
 from hoc_dist.questions.groups.source import Source
 from hoc_dist.questions.groups.survey import Probe, Surveyed
@@ -61,7 +61,10 @@ def _survey(
     source: Source, pool: Pool, outline: Outline, count: int, nodes: np.ndarray, probe: Probe | None
 ) -> list[Surveyed]:
     store = source.store
-    size, cutting = store.manifest.batch, Cutting(source, _clusters(store.n), outline.crumbs)
+    size, cutting = (
+        store.manifest.batch,
+        Cutting(source, scales.most_clusters(store.n), outline.crumbs),
+    )
     batches, step = -(-count // size), max(1, TASK_LEAVES // (size * store.n))
     lots = [range(first, min(first + step, batches)) for first in range(0, batches, step)]
     items = [(cutting, lot, count - lot.start * size, nodes, probe) for lot in lots]
@@ -78,17 +81,11 @@ def _survey_task(
     return [survey.survey(cut, nodes, probe) for _, cut in cuts]
 
 
-def _clusters(n: int) -> int:
-    """The gap after the greatest k needs one split more."""
-    return scales.most_groups(n) + 1
-
-
 def _of_cut_metric(source: Source) -> tuple[list[Scale], bool]:
     outline = source.outline()
     tree = given.tree(source.store, outline)
-    nodes, sample = np.arange(len(tree.order)), Outline.of(tree.heights, True)
-    trial = survey.survey(cut(tree, _clusters(len(nodes)), True, nodes[:0]), nodes, None)
-    return scales.scales([trial], np.ones(1), np.ones(len(nodes)), sample)
+    sample, mass = Outline.of(tree.heights, True), np.ones(len(tree.order))
+    return scales.scales([scales.whole(tree, True)], np.ones(1), mass, sample)
 
 
 def _of_graph(source: Source, pool: Pool, outline: Outline, found: list[Scale], k: int) -> Arrays:

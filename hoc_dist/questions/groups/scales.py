@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hoc_dist.questions.groups.cuts import Cut, Outline
-from hoc_dist.questions.groups.survey import MOST_DIMENSIONS, Surveyed
+from hoc_dist.network import Dendrogram
+from hoc_dist.questions.groups.cuts import Cut, Outline, cut
+from hoc_dist.questions.groups.survey import MOST_DIMENSIONS, Surveyed, survey
 from hoc_dist.results.groups import Scale
 
 MAX_SUGGESTED = 2000
@@ -36,12 +37,23 @@ def most_groups(n: int) -> int:
     return min(max(n // 2, 2), MAX_SUGGESTED)
 
 
+def most_clusters(n: int) -> int:
+    """The gap after the greatest k needs one split more."""
+    return most_groups(n) + 1
+
+
+def whole(tree: Dendrogram, by_height: bool) -> Surveyed:
+    """Survey a small dendrogram on all its nodes, with no graph."""
+    nodes = np.arange(len(tree.order))
+    return survey(cut(tree, most_clusters(len(nodes)), by_height, nodes[:0]), nodes, None)
+
+
 def curves(trials: Sequence[Surveyed], weights: np.ndarray, most: int) -> Curves:
     gap, modularity = np.zeros((2, most + 1))
-    for (cut, gains, _), weight in zip(trials, weights / weights.sum(), strict=True):
-        found = np.minimum(_gaps(cut), WIDEST_GAP)[: most + 1]
+    for trial, weight in zip(trials, weights / weights.sum(), strict=True):
+        found = np.minimum(_gaps(trial.cut), WIDEST_GAP)[: most + 1]
         gap[: len(found)] += weight * found
-        modularity[2:] += weight * np.cumsum(np.pad(gains, (0, most))[: most - 1])
+        modularity[2:] += weight * np.cumsum(np.pad(trial.gains, (0, most))[: most - 1])
     return Curves(gap, np.maximum(modularity, 0))
 
 
@@ -61,7 +73,7 @@ def agreement(
     """
     if len(trials) < 2:
         return 1.0
-    cuts = ((labels_at(cut, k), labels_at(cut, given)) for cut, *_ in trials)
+    cuts = ((labels_at(trial.cut, k), labels_at(trial.cut, given)) for trial in trials)
     found = [_rand_index(a, b, _joint(c, d), mass) for (a, c), (b, d) in pairwise(cuts)]
     return float(np.average(found, weights=weights[1:] * weights[:-1] + 1e-12))
 

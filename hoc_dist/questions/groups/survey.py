@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hoc_dist.questions.groups.cuts import Cut
-from hoc_dist.settings import metric_name
 from hoc_dist.trials.graph import Graph
+from hoc_dist.trials.metrics import facts
 
 PROBE_LINKS = 2**18
 NO_BORDER = 0.5  # of a mean link: a cluster of a few points lists far ones, but only faintly
@@ -40,7 +40,7 @@ def probe(graph: Graph, position: np.ndarray, metric: str) -> Probe:
     ends = position[sources], position[targets], weights / (weights.sum() or 1)
     if (distances := graph.distances) is None:
         return Probe(*ends, None, None)
-    power = 2 if metric_name(metric) in ("cosine", "correlation", "sqeuclidean") else 1
+    power = 2 if facts(metric).angular or facts(metric).power == 2 else 1
     dimension = dimension_of(distances, power)
     # Rounded, since the last bits of a logarithm vary between processors.
     a, b = (np.log(_mean_distance(distances[nodes])).round(4) for nodes in (sources, targets))
