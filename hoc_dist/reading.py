@@ -66,6 +66,11 @@ class Reading:
     transpose: bool = False
     skip_first: int | None = None
     skip_last: int | None = None
+    missing: str | None = None
+    categories: Hashable | Sequence[Hashable] | None = None
+    counts: bool | None = None
+    bipartite: bool = False
+    prepare: str | None = None
 
     def __post_init__(self) -> None:
         self._check_values()

@@ -12,6 +12,7 @@ LINKAGES = ("ward", "single", "average", "complete", "weighted")
 METHODS = (*LINKAGES, "graph", "auto")
 NOISE_UNITS = ("spacing", "min-distance", "absolute")
 NOISE_SHAPES = ("gaussian", "uniform")
+DITHERS = ("links", "data")
 
 TRIALS, NOISE = 100, 0.5
 GRAPH_TRIALS, GRAPH_NOISE, NEIGHBOURS = 32, 0.5, 15
@@ -69,6 +70,7 @@ class Settings:
     noise_shape: str = "gaussian"
     perturbation: Callable[..., Any] | None = None
     neighbours: int | None = None
+    dither: str | None = None
 
     def __post_init__(self) -> None:
         if self.method in ("centroid", "median"):
@@ -96,14 +98,21 @@ class Settings:
                 raise InputError("--neighbours applies to --method graph and auto: leave it out")
             count = check_whole("neighbours", self.neighbours, 1, MAX_NEIGHBOURS)
             object.__setattr__(self, "neighbours", count)
+        if self.dither is not None:
+            check_choice("dither", self.dither, DITHERS)
+            if self.method not in ("graph", "auto"):
+                raise InputError("--dither applies to --method graph and auto: leave it out")
+            if self.method == "graph" and self.dither == "links":  # which older stores leave unsaid
+                object.__setattr__(self, "dither", None)
         if self.method == "graph":
             self._check_graph()
 
     def recorded(self) -> dict[str, Any]:
-        """The values that a store records: `neighbours` only where it applies."""
+        """The values that a store records: `neighbours` and `dither` only where they apply."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        if self.neighbours is None:
-            del values["neighbours"]
+        for name in ("neighbours", "dither"):
+            if values[name] is None:
+                del values[name]
         return values
 
     def _defaults(self) -> dict[str, Any]:

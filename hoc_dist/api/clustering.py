@@ -48,6 +48,11 @@ def cluster(
     symmetrize: str | None = None,
     standardize: bool = False,
     pca: int | None = None,
+    missing: str | None = None,
+    categories: Columns = None,
+    counts: bool | None = None,
+    bipartite: bool = False,
+    prepare: str | None = None,
     input_format: str | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -65,6 +70,7 @@ def cluster(
     noise: float | None = None,
     noise_unit: str = "spacing",
     noise_shape: str = "gaussian",
+    dither: str | None = None,
     perturbation: Callable[..., Any] | None = None,
     store: Location | None = None,
     out: Location | None = None,
@@ -137,6 +143,9 @@ def cluster(
         default, but for "graph" and "auto".
     noise_unit : {"spacing", "min-distance", "absolute"}
     noise_shape : {"gaussian", "uniform"}
+    dither : {"links", "data"}
+        What a trial of "graph" disturbs: the strengths of its links (the default), or the data
+        themselves, so that nodes meet new neighbours (as under "auto").
     perturbation : function of (data, rng)
         Dithers the data in place of the noise rule.
     store, out : path or URL

@@ -33,6 +33,11 @@ class Keywords(TypedDict, total=False):
     symmetrize: str | None
     standardize: bool
     pca: int | None
+    missing: str | None
+    categories: Columns
+    counts: bool | None
+    bipartite: bool
+    prepare: str | None
     input_format: str | None
     encoding: str | None
     delimiter: str | None
@@ -50,6 +55,7 @@ class Keywords(TypedDict, total=False):
     noise: float | None
     noise_unit: str
     noise_shape: str
+    dither: str | None
     perturbation: Callable[..., Any] | None
     store: Location | None
     out: Location | None

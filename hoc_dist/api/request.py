@@ -8,6 +8,7 @@ from typing import Any
 
 from hoc_dist.api.keywords import Location
 from hoc_dist.api.origin import describe_origin
+from hoc_dist.api.preparing import reading_for
 from hoc_dist.api.run import Run
 from hoc_dist.credentials import redact
 from hoc_dist.errors import InputError
@@ -143,6 +144,7 @@ class Request:
             # The command line logs its two main stages, however short.
             always = ("trials", "tiles") if self.questions.summary else ()
             pool = Pool(cluster, Progress(self.progress, always))
+            self.reading = reading_for(self.reading, self.settings, files, self.storing)
             network = self._read(cluster.client_memory)
             if (self.questions.k or 0) > network.n:
                 raise InputError(f"--groups {self.questions.k} is more than the {network.n} nodes")

@@ -9,7 +9,7 @@ from hoc_dist.api.jobs import detach_tiles, job_on
 from hoc_dist.api.origin import holds_store, refuse_input
 from hoc_dist.api.request import Request
 from hoc_dist.api.run import Run
-from hoc_dist.cli import output, text
+from hoc_dist.cli import cuts, output, text
 from hoc_dist.cli.parser import clustering_defaults
 from hoc_dist.credentials import redact
 from hoc_dist.errors import InputError, JobError
@@ -60,14 +60,14 @@ def _open_or_cluster(args: Namespace) -> Run:
     if not holds_store(args.data):
         _check_export(args, args.data)
         keywords = {"method": "auto", **given, "store": args.store, **_where(args)}
-        return Request.parse(args.data, {**keywords, "groups": args.k}).run()[0]
+        return Request.parse(args.data, {**keywords, "groups": getattr(args, "k", None)}).run()[0]
     if args.extend:
         raise InputError(
             "--extend reads the data again: give the data file in place of the store, as in "
             f"`hoc-dist run DATA --out {redact(args.data)} --trials J --extend`"
         )
     if given or args.store:
-        name = flag(next(iter(given), "out" if args.command == "groups" else "store"))
+        name = flag(next(iter(given), "store" if args.command == "report" else "out"))
         raise InputError(f"{name} is for a data file, and {redact(args.data)} is a store")
     return _open(args, args.data)
 
@@ -126,7 +126,7 @@ def cover(args: Namespace) -> None:
 
 def groups(args: Namespace) -> None:
     names = _names(args.name or [])
-    found = _open_or_cluster(args).groups(args.k, share=args.share)
+    found = cuts.chosen(_open_or_cluster(args), args)
     if names:
         found.set_names(names)
     _export(args, found)
@@ -135,9 +135,13 @@ def groups(args: Namespace) -> None:
     output.groups(args.format, found, steps, by_node=args.by_node)
 
 
+def tree(args: Namespace) -> None:
+    cuts.tree(_open_or_cluster(args), args, _source_words(args))
+
+
 def place(args: Namespace) -> None:
     _check_export(args, args.input)
-    found = _open(args).groups(args.k, share=args.share).place(args.input, **_given(args))
+    found = cuts.chosen(_open(args), args).place(args.input, **_given(args))
     _export(args, found)
     output.groups(args.format, found, placed=True, by_node=args.by_node)
 
@@ -147,14 +151,7 @@ def report(args: Namespace) -> None:
 
     check_target(args.out, (".html", ".htm"))
     layout = args.layout[0] if args.layout and len(args.layout) == 1 else args.layout
-    _open_or_cluster(args).report(
-        args.out,
-        k=args.k,
-        share=args.share,
-        deltas=args.delta or (),
-        layout=layout,
-        labels=args.labels,
-    )
+    cuts.report(_open_or_cluster(args), args, layout)
     name = os.fspath(args.out)
     output.record(args.format, {"report": name}, f"Wrote {name}: open it in a browser.")
 

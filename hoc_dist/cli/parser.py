@@ -5,9 +5,10 @@ from typing import Any, NoReturn
 
 from hoc_dist import reading
 from hoc_dist._version import __version__
+from hoc_dist.cli import cut_flags
 from hoc_dist.credentials import redact
 from hoc_dist.limits import DEFAULT_MAX_BLOCKS
-from hoc_dist.settings import METHODS, NEIGHBOURS, NOISE_SHAPES, NOISE_UNITS, Settings
+from hoc_dist.settings import DITHERS, METHODS, NEIGHBOURS, NOISE_SHAPES, NOISE_UNITS, Settings
 
 Parser = argparse.ArgumentParser
 
@@ -80,6 +81,9 @@ def _clustering(parser: Parser, method: str) -> None:
     )
     add("--noise-unit", choices=NOISE_UNITS, help=f"(default: {default.noise_unit})")
     add("--noise-shape", choices=NOISE_SHAPES, help=f"(default: {default.noise_shape})")
+    add(
+        "--dither", choices=DITHERS, help="what graph's trials disturb (default: links; auto: data)"
+    )
     add = parser.add_argument_group("the store").add_argument
     add("--overwrite", action="store_true", help="replace the run that the store holds")
     add("--extend", action="store_true", help="add trials to that run, until it has --trials")
@@ -102,6 +106,7 @@ def _groups(parser: Parser) -> None:
     parser.add_argument(
         "-k", type=int, metavar="K", help="the number of groups (default: suggested)"
     )
+    cut_flags.add_arguments(parser)
     _share(parser)
 
 
@@ -124,7 +129,7 @@ def make_parser() -> Parser:
 
     def command(name: str, text: str) -> Parser:
         sub = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
-        if name in ("groups", "report"):
+        if name in ("groups", "tree", "report"):
             sub.add_argument("data", metavar="DATA|STORE", help="a data file, or a run's store")
         elif name != "run":
             sub.add_argument("store", metavar="STORE", help="the --out of a run")
@@ -142,6 +147,13 @@ def make_parser() -> Parser:
         help="keep the run of DATA here (default: temporary)",
     )
     _clustering(groups, "auto")
+
+    tree = command("tree", "print the hierarchy: groups within groups, and which splits are real")
+    cut_flags.add_tree_arguments(tree)
+    _export(tree, ".csv, .parquet, .json or .graphml")
+    text = "keep the run of DATA here (default: temporary)"
+    tree.add_argument("--out", dest="store", metavar="STORE", help=text)
+    _clustering(tree, "auto")
 
     report = command("report", "write one HTML page that works offline")
     add = report.add_argument
