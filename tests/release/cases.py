@@ -86,6 +86,10 @@ SETTINGS = {
 }
 
 
+def digest(data):
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
 def bits(run):
     """Digests of a run's cut metric, and of its coverings at two of its values."""
     c = run.cut_metric.compute(scheduler="synchronous")
@@ -93,10 +97,7 @@ def bits(run):
     deltas = [float(values[len(values) // 8]), float(values[len(values) // 3])]
     coverings = [*run.coverings(deltas), run.covering_by_classes(deltas[0])]
     listed = json.dumps([(found.blocks, found.edges) for found in coverings])
-    return {
-        "cut_metric": hashlib.sha256(c.astype("<f4").tobytes()).hexdigest()[:16],
-        "coverings": hashlib.sha256(listed.encode()).hexdigest()[:16],
-    }
+    return {"cut_metric": digest(c.astype("<f4").tobytes()), "coverings": digest(listed.encode())}
 
 
 def command(*args):
@@ -141,22 +142,22 @@ def python_facts():
                         yield from _parameters(f"{name}.{member}", found)
 
 
-def flag_facts():
-    for name in COMMANDS:
+def flag_facts(commands=COMMANDS):
+    for name in commands:
         lines = re.findall(r"^  (-.*?)(?:  |$)", command(name, "--help"), re.MULTILINE)
         flags = re.findall(r"(?<![\w-])--?[a-z][a-z-]*", " ".join(lines))
         yield from (f"hoc-dist {name} {flag}" for flag in flags)
 
 
-def _keys(path, value):
+def keys(path, value):
     if isinstance(value, dict):
         for key, part in value.items():
             if not path.endswith(".seconds") or key in ("trials", "tiles"):
                 yield f"{path}.{key}"
-            yield from _keys(f"{path}.{key}", part)
+            yield from keys(f"{path}.{key}", part)
     elif isinstance(value, list):
         for part in value:
-            yield from _keys(f"{path}[]", part)
+            yield from keys(f"{path}[]", part)
 
 
 def output_facts(folder):
@@ -175,14 +176,14 @@ def output_facts(folder):
         **{name: (name, store) for name in ("status", "wait", "cancel")},
     }
     for name, args in calls.items():
-        yield from _keys(f"JSON of {name}", json.loads(command(*args, "--format", "json", "-q")))
+        yield from keys(f"JSON of {name}", json.loads(command(*args, "--format", "json", "-q")))
         header = command(*args, "--format", "csv", "-q").partition("\n")[0]
         yield from (f"CSV of {name}: {c} is column {i}" for i, c in enumerate(header.split(",")))
     opened = hoc_dist.open(store)
     for name, result in {"groups": opened.groups(3), "covering": opened.covering(3)}.items():
         yield from (f"{name}.to_frame(): {column}" for column in result.to_frame())
         hoc_dist.export(result, folder / "export.json")
-        yield from _keys(f"export of {name}", json.loads((folder / "export.json").read_text()))
+        yield from keys(f"export of {name}", json.loads((folder / "export.json").read_text()))
 
 
 def interface(folder):
