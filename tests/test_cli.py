@@ -10,6 +10,7 @@ import sys
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
 import hoc_dist
@@ -121,6 +122,52 @@ def test_a_refusal_is_one_line_and_exit_2(cli, store, folder, command, cause):
     assert (result.returncode, result.stdout) == (2, "")
     assert result.stderr.count("\n") == 1 and cause in result.stderr
     assert not (folder / "x.zarr").exists()
+
+
+@pytest.mark.parametrize(
+    ("command", "victim"),
+    [
+        ("groups x.npy --ids ids.csv --export ids.csv", "ids.csv"),
+        ("groups x.npy --ids ids.csv --export link.csv", "ids.csv"),
+        ("groups ids.zarr --export ids.csv", "ids.csv"),
+        ("place ids.zarr x.npy --ids new.csv --export new.csv", "new.csv"),
+        ("report x.npy --ids ids.html --out ids.html", "ids.html"),
+        ("groups parts --export parts/0.parquet", "parts/0.parquet"),
+    ],
+)
+def test_no_output_replaces_an_input(cli, folder, command, victim):
+    np.save("x.npy", blobs(30))
+    for name in ("ids.csv", "new.csv", "ids.html"):
+        (folder / name).write_text("".join(f"n{i}\n" for i in range(30)))
+    (folder / "link.csv").hardlink_to("ids.csv")
+    (folder / "parts").mkdir()
+    pd.DataFrame(blobs(30), columns=["x", "y"]).to_parquet("parts/0.parquet")
+    if "ids.zarr" in command:
+        hoc_dist.cluster("x.npy", ids="ids.csv", store="ids.zarr", trials=2)
+    before = (folder / victim).read_bytes()
+    result = cli(*command.split())
+    assert result.returncode == 2 and "is the run's input" in result.stderr
+    assert (folder / victim).read_bytes() == before
+
+
+def test_too_many_deltas_are_refused_before_clustering(cli, folder):
+    deltas = [f"--delta={delta}" for delta in range(1, 32)]
+    result = cli("report", "points.csv", "--out", "r.html", "--store", "x.zarr", *deltas)
+    assert result.returncode == 2 and "at most 30 deltas, not 31" in result.stderr
+    assert not (folder / "x.zarr").exists()
+
+
+def test_help_lists_the_most_used_flags_first_and_each_flag_once(cli):
+    flags = re.findall(r"^  (-[\w-]+)", cli("groups", "--help").stdout, re.MULTILINE)
+    assert flags[:6] == ["-k", "--id", "--ignore", "--metric", "--out", "--export"]
+    assert len(flags) == len(set(flags)) and "--noise" in flags
+
+
+def test_a_warning_names_flags_here_and_keywords_in_python(cli, store, caplog):
+    result = cli("run", "points.csv", "--out", store, "--trials", 12, "--chunk", 7)
+    assert "keeping the store's --chunk 45" in result.stderr
+    hoc_dist.cluster("points.csv", store=store, trials=12, chunk=7)
+    assert "keeping the store's chunk=45" in caplog.text
 
 
 def test_damage_is_exit_1(cli, store, folder):

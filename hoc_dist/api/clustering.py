@@ -34,25 +34,33 @@ def cluster(
 def cluster(
     data: Any,
     *,
+    # What most calls need
     kind: str | None = None,
-    weights: str | None = None,
     id: Hashable | None = None,
+    ignore: Columns = None,
+    metric: str = "euclidean",
+    method: str | Callable[..., Any] | None = None,
+    store: Location | None = None,
+    # Tables and points
     ids: Sequence[Hashable] | Location | None = None,
     features: Columns = None,
-    ignore: Columns = None,
-    source: Hashable | None = None,
-    target: Hashable | None = None,
-    weight_column: Hashable | None = None,
     transpose: bool = False,
-    directed: bool = False,
-    symmetrize: str | None = None,
     standardize: bool = False,
     pca: int | None = None,
     missing: str | None = None,
     categories: Columns = None,
     counts: bool | None = None,
-    bipartite: bool = False,
     prepare: str | None = None,
+    # Matrices and graphs
+    weights: str | None = None,
+    source: Hashable | None = None,
+    target: Hashable | None = None,
+    weight_column: Hashable | None = None,
+    directed: bool = False,
+    symmetrize: str | None = None,
+    bipartite: bool = False,
+    # Files
+    key: str | None = None,
     input_format: str | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -61,9 +69,8 @@ def cluster(
     skip_rows: int | None = None,
     skip_first: int | None = None,
     skip_last: int | None = None,
-    key: str | None = None,
-    method: str | Callable[..., Any] | None = None,
-    metric: str = "euclidean",
+    storage_options: Mapping[str, Any] | None = None,
+    # The trials
     neighbours: int | None = None,
     trials: int | None = None,
     seed: int = 0,
@@ -72,18 +79,19 @@ def cluster(
     noise_shape: str = "gaussian",
     dither: str | None = None,
     perturbation: Callable[..., Any] | None = None,
-    store: Location | None = None,
+    # The store
     out: Location | None = None,
     tiles: str | None = None,
     chunk: int | None = None,
     overwrite: bool = False,
     extend: bool = False,
-    storage_options: Mapping[str, Any] | None = None,
+    # Where to run
     client: Any = None,
     scheduler: Location | None = None,
     workers: int | None = None,
     memory: int | str | None = None,
     progress: bool = True,
+    # The job
     delta: float | Iterable[float] | None = None,
     groups: int | None = None,
     share: float | None = None,
@@ -102,37 +110,59 @@ def cluster(
     data : path, URL, array, DataFrame, AnnData, SciPy sparse matrix or NetworkX graph
     kind : {"points", "matrix", "edges", "cut-metric"}
         Points by default; a sparse matrix or a graph implies edges.
-    weights : {"distance", "strength", "similarity"}
-        What a matrix or edges measure. A strength w is the distance 1 / w, and a similarity the
-        greatest value less w.
-    id, ids
-        The column that names the nodes, or the names themselves, in input order.
-    features, ignore : name, pattern or list of them
-        The columns to cluster by, or to leave out. By default a column of vectors, or all numbers.
-    source, target, weight_column
-        The columns of a table of edges.
-    transpose : bool
-        Whether the nodes are the columns.
-    directed : bool
-        Keep the direction of a matrix or of edges.
-    symmetrize : {"max", "min", "mean"}
-        Join the two directions instead.
-    standardize : bool
-        Scale each feature to mean 0 and standard deviation 1.
-    pca : int
-        Keep so many principal components.
-    input_format, encoding, delimiter, decimal, header, skip_rows
-        How to read a file. Each is detected by default.
-    skip_first, skip_last : int
-        Leave out so many rows of data, such as a row of units or a total.
-    key : str
-        The sheet, array, AnnData key or edge attribute to read.
+    id : name
+        The column that names the nodes.
+    ignore : name, pattern or list of them
+        Columns to leave out, such as labels.
+    metric : str
+        Any of SciPy's, for points.
     method : {"ward", "single", "average", "complete", "weighted", "graph", "auto"} or function
         Ward by default, and single if directed. "graph" links a graph of nearest neighbours, and
         "auto" chooses from the data. A function takes a square matrix of distances and returns a
         linkage matrix or a (quasi-)ultrametric.
-    metric : str
-        Any of SciPy's, for points.
+    store : path or URL
+        Where the run is kept. By default a temporary folder, which lasts while the run or
+        an array from it is in use.
+
+    Other Parameters
+    ----------------
+    ids : sequence or path
+        The names of the nodes themselves, in input order.
+    features : name, pattern or list of them
+        The columns to cluster by. By default a column of vectors, or all numbers.
+    transpose : bool
+        Whether the nodes are the columns.
+    standardize : bool
+        Scale each feature to mean 0 and standard deviation 1.
+    pca : int
+        Keep so many principal components.
+    missing : {"refuse", "fill", "drop"}
+        What to do with a row that has gaps.
+    categories : "auto", "none", a name or a list of names
+        The columns of text to cluster by, as categories.
+    counts : bool
+        Whether the values are counts, to be normalised.
+    prepare : str
+        Whether the features are prepared as the data suggest.
+    weights : {"distance", "strength", "similarity"}
+        What a matrix or edges measure. A strength w is the distance 1 / w, and a similarity the
+        greatest value less w.
+    source, target, weight_column
+        The columns of a table of edges.
+    directed : bool
+        Keep the direction of a matrix or of edges.
+    symmetrize : {"max", "min", "mean"}
+        Join the two directions instead.
+    bipartite : bool
+        The two ends of the edges are nodes of different kinds.
+    key : str
+        The sheet, array, AnnData key or edge attribute to read.
+    input_format, encoding, delimiter, decimal, header, skip_rows
+        How to read a file. Each is detected by default.
+    skip_first, skip_last : int
+        Leave out so many rows of data, such as a row of units or a total.
+    storage_options : dict
+        For fsspec.
     neighbours : int
         Of each node, for "graph" and "auto".
     trials : int
@@ -148,9 +178,8 @@ def cluster(
         themselves, so that nodes meet new neighbours (as under "auto").
     perturbation : function of (data, rng)
         Dithers the data in place of the noise rule.
-    store, out : path or URL
-        Two names for where the run is kept. By default a temporary folder, which lasts while the
-        run or an array from it is in use.
+    out : path or URL
+        Another name for `store`.
     tiles : {"stored", "on-demand"}
         Whether to write all n x n values, or make them from the trials when asked. The answers
         are the same. On demand by default for "graph" and "auto".
@@ -158,8 +187,6 @@ def cluster(
         The side of a tile. It has no effect on the result.
     overwrite, extend : bool
         Replace the run that the store holds, or add trials to it until it has `trials`.
-    storage_options : dict
-        For fsspec.
     client : distributed.Client
         By default the current one, or else embedded Dask. It is never closed.
     scheduler : address or path of a scheduler file

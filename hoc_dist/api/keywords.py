@@ -2,6 +2,7 @@
 
 import contextlib
 import contextvars
+import logging
 import os
 import re
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
@@ -115,6 +116,15 @@ def as_keywords(message: str) -> str:
         return name + rest + ("" if not more else " " if rest else ", ")
 
     return _FLAG.sub(keyword, message)
+
+
+def _warn_in_keywords(record: logging.LogRecord) -> bool:
+    if record.levelno >= logging.WARNING and not command_line.get():
+        record.msg, record.args = as_keywords(record.getMessage()), ()
+    return True
+
+
+logging.getLogger("hoc_dist").addFilter(_warn_in_keywords)
 
 
 @contextlib.contextmanager

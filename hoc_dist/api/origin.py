@@ -1,5 +1,6 @@
 """Telling a store from data, and knowing a run's input file again so that it is never replaced."""
 
+import contextlib
 import hashlib
 import os
 from typing import Any
@@ -32,11 +33,12 @@ def holds_store(location: str) -> bool:
     return read_manifest(files) is not None
 
 
-def describe_origin(data: Any) -> dict[str, Any]:
-    """Name the input for a manifest. A store names no folder, so its place is a digest."""
-    if not isinstance(data, str | os.PathLike):
-        return {"name": None}
-    return {"name": _name(data), "place": _place(data)}
+def describe_origin(data: Any, ids: Any = None) -> dict[str, Any]:
+    """Name the input for a manifest. A store names no folder, so each place is a digest."""
+    origin: dict[str, Any] = {"name": None}
+    if isinstance(data, str | os.PathLike):
+        origin = {"name": _name(data), "place": _place(data)}
+    return origin | ({"other_places": [_place(ids)]} if isinstance(ids, str) else {})
 
 
 def _name(location: str | os.PathLike[str]) -> str:
@@ -45,22 +47,48 @@ def _name(location: str | os.PathLike[str]) -> str:
 
 def _place(location: str | os.PathLike[str]) -> str:
     path = os.fsdecode(location).removeprefix("file://")
-    path = redact(path) if "://" in path else os.path.realpath(os.path.expanduser(path))
+    local = "://" not in path
+    path = os.path.realpath(os.path.expanduser(path)) if local else redact(path).rstrip("/")
     return hashlib.sha256(os.fsencode(path)).hexdigest()[:16]
 
 
 def refuse_input(target: str, *, inputs: tuple[str, ...] = (), store: Store | None = None) -> None:
-    """Refuse to write to one of some `inputs`, or to the input of the run in `store`."""
-    if _place(target) in map(_place, inputs) or (store and _is_input(target, store)):
+    """Refuse to write to one of some `inputs`, or to an input of the run in `store`."""
+    if any(_reads(name, target) for name in inputs) or (store and _is_input(target, store)):
         raise InputError(f"{redact(target)} is the run's input: export to another file")
     if _name(target) == MANIFEST:
         raise InputError(f"{MANIFEST} is the name of a store's metadata: export to another file")
 
 
+def _exists(location: str) -> bool:
+    return "://" in location or os.path.exists(os.path.expanduser(location))
+
+
+def _reads(name: str, target: str) -> bool:
+    """Whether the input `name` is the target under any name, or a folder with it as a part."""
+    with contextlib.suppress(OSError, ValueError):  # hard links, and disks that ignore case
+        if os.path.samefile(os.path.expanduser(name), os.path.expanduser(target)):
+            return True
+    return _place(name) in _places_of(target)
+
+
+def _places_of(target: str) -> list[str]:
+    """The target's place and, if it is a part of a table, those of the folders above it."""
+    places, path = [_place(target)], target
+    if "://" in target:
+        there = target.endswith(".parquet")  # it is a part of a folder's table, or would be one
+    else:
+        path = os.path.realpath(os.path.expanduser(target))
+        there = os.path.isfile(path) and path.endswith((".parquet", ".npy"))
+    while there and (above := os.path.dirname(path)) != path and not above.endswith(":"):
+        places.append(_place(path := above))
+    return places
+
+
 def _is_input(target: str, store: Store) -> bool:
     source = store.manifest.source
-    if source.get("place") == _place(target):
-        return "://" in target or os.path.exists(os.path.expanduser(target))
+    if {source.get("place"), *source.get("other_places", ())} & set(_places_of(target)):
+        return _exists(target)
     if source["name"] != _name(target):
         return False
     # The file may have moved, and format 1 did not record its place.

@@ -193,4 +193,4 @@ class Request:
 
         reading = {key: plain(value) for key, value in self.reading.given().items()}
         notes = [redact(note) for note in network.notes]
-        return {**describe_origin(self.data), "reading": reading, "notes": notes}
+        return {**describe_origin(self.data, self.reading.ids), "reading": reading, "notes": notes}

@@ -13,6 +13,7 @@ from hoc_dist.cli import cuts, output, text
 from hoc_dist.cli.parser import clustering_defaults
 from hoc_dist.credentials import redact
 from hoc_dist.errors import InputError, JobError
+from hoc_dist.results.covering import round_delta
 from hoc_dist.store.store import Store
 from hoc_dist.validation import flag
 
@@ -31,7 +32,15 @@ def _check_export(args: Namespace, *inputs: str, store: Store | None = None) -> 
         from hoc_dist.views.exports import SUFFIXES, TABLES, check_target
 
         check_target(args.export, TABLES if getattr(args, "by_node", False) else SUFFIXES)
-        refuse_input(args.export, inputs=inputs, store=store)
+    page = args.out if args.command == "report" else None
+    for target in filter(None, (getattr(args, "export", None), page)):
+        refuse_input(target, inputs=(*inputs, *_side_inputs(args)), store=store)
+
+
+def _side_inputs(args: Namespace) -> list[str]:
+    """Return the files that flags name to be read."""
+    named = (getattr(args, name, None) for name in ("ids", "like", "scheduler"))
+    return [name for name in named if name]
 
 
 def _open(args: Namespace, store: str | None = None) -> Run:
@@ -147,9 +156,12 @@ def place(args: Namespace) -> None:
 
 
 def report(args: Namespace) -> None:
+    from hoc_dist.api.report import MAX_DELTAS
     from hoc_dist.views.exports import check_target
 
     check_target(args.out, (".html", ".htm"))
+    if (deltas := len(set(map(round_delta, args.delta or ())))) > MAX_DELTAS:
+        raise InputError(f"a report shows at most {MAX_DELTAS} deltas, not {deltas:,}")
     layout = args.layout[0] if args.layout and len(args.layout) == 1 else args.layout
     cuts.report(_open_or_cluster(args), args, layout)
     name = os.fspath(args.out)

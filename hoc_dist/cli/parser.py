@@ -1,6 +1,7 @@
 """The commands and their flags. Standard library only."""
 
 import argparse
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from hoc_dist import reading
@@ -11,6 +12,16 @@ from hoc_dist.limits import DEFAULT_MAX_BLOCKS
 from hoc_dist.settings import DITHERS, METHODS, NEIGHBOURS, NOISE_SHAPES, NOISE_UNITS, Settings
 
 Parser = argparse.ArgumentParser
+
+# The flags that most people need, which --help lists first.
+_FOR_GROUPS = ("-k", "--id", "--ignore", "--metric", "--out", "--export")
+_FIRST = {
+    "groups": _FOR_GROUPS,
+    "tree": _FOR_GROUPS,
+    "report": ("--out", "-k", "--id", "--ignore", "--metric", "--labels"),
+    "place": ("-k", "--id", "--export", "--by-node"),
+    "run": ("--out", "--kind", "--id", "--ignore", "--metric", "--method"),
+}
 
 
 class _OneLineParser(Parser):
@@ -116,6 +127,18 @@ def _groups_output(parser: Parser) -> None:
     parser.add_argument("--by-node", action="store_true", help=text)
 
 
+def _put_first(parser: Parser, flags: Sequence[str]) -> None:
+    """Move some flags to the top of --help, and keep the rest out of its usage line."""
+    first = parser.add_argument_group("most used")
+    parser._action_groups.insert(1, parser._action_groups.pop())
+    for action in filter(None, map(parser._option_string_actions.get, flags)):
+        home = next(group for group in parser._action_groups if action in group._group_actions)
+        home._group_actions.remove(action)
+        first._group_actions.append(action)
+    needed = (" ".join([*a.option_strings, str(a.metavar)]) for a in parser._actions if a.required)
+    parser.usage = f"%(prog)s {' '.join(needed)} [options]"
+
+
 def make_parser() -> Parser:
     parser = _OneLineParser(
         prog="hoc-dist",
@@ -195,6 +218,8 @@ def make_parser() -> Parser:
     wait = command("wait", "wait for the store's job; exit with 1 unless it ends well")
     wait.add_argument("--timeout", type=float, metavar="SECONDS", help="give up after this long")
     command("cancel", "stop the store's job; the same run resumes it")
-    for sub in commands.choices.values():
+    for name, sub in commands.choices.items():
         _common(sub)
+        if name in _FIRST:
+            _put_first(sub, _FIRST[name])
     return parser
