@@ -106,7 +106,10 @@ def ended_jobs(cluster: SLURMCluster) -> list[tuple[str, str]]:
     """Return the name and id of each job that the cluster counts on, but Slurm no longer has."""
     # Not the job objects: Dask fails as it closes if anything still holds one.
     jobs = [(name, job.job_id) for name, job in list(cluster.workers.items())]
-    queue = subprocess.run(["squeue", "--me", "-ho", "%i"], capture_output=True, text=True)
+    # Without --all it leaves out hidden partitions, and a user's SQUEUE_* variables filter it.
+    plain = {name: value for name, value in environ.items() if not name.startswith("SQUEUE_")}
+    command = ["squeue", "--me", "--all", "-ho", "%i"]
+    queue = subprocess.run(command, capture_output=True, text=True, env=plain)
     if queue.returncode:
         return []
     return [(name, job_id) for name, job_id in jobs if job_id not in queue.stdout.split()]

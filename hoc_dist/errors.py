@@ -34,6 +34,14 @@ class StoreError(RuntimeError):
     """A store is incomplete, damaged, of a newer format, or cannot be read or written."""
 
 
+class Damaged(StoreError):
+    """A file of a store is not as it was written."""
+
+
+class ReadOnly(StoreError):
+    """A store may not be written to, as opposed to a write that failed."""
+
+
 class ClusterError(RuntimeError):
     """The scheduler or a worker is out of reach, or unfit for the job."""
 
@@ -95,6 +103,11 @@ def http_status(error: BaseException) -> int | None:
                 return status
     # gcsfs keeps only the words.
     return {"Forbidden": 403, "Bad Request": 400}.get(str(error).partition(":")[0])
+
+
+def is_denied(error: BaseException) -> bool:
+    """Say whether a write was not allowed."""
+    return isinstance(error, PermissionError) or getattr(error, "errno", None) == errno.EROFS
 
 
 def is_lasting(error: BaseException) -> bool:

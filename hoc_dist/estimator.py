@@ -59,14 +59,14 @@ class OverlappingClustering(ClusterMixin, BaseEstimator):
         How readily rows are shared: 0 for never, 1 (the default) as the data suggest, or more.
     method, trials, noise, noise_unit, noise_shape
         As in `hoc_dist.cluster`. Unless they are given, ``"graph"`` and ``"auto"`` choose their own
-        trials and noise.
+        trials and noise, and `get_params` has None for them.
     metric : str
         Any of SciPy's, or "precomputed" if X is a symmetric matrix of distances, or a sparse one
         of those to neighbours.
     random_state : int, RandomState or None
         An int is the seed of the run. Otherwise the seed is drawn, so fits differ.
     n_jobs : int, optional
-        Threads of embedded Dask; -1 is all cores. By default it uses the current Dask client, or
+        Threads of this process; -1 is all cores. By default it uses the current Dask client, or
         else all cores.
     store : path or URL, optional
         Where to keep the run. A fit resumes the same run there, and refuses to replace another.
@@ -109,8 +109,8 @@ class OverlappingClustering(ClusterMixin, BaseEstimator):
         share: float | None = None,
         method: str = "ward",
         metric: str = "euclidean",
-        trials: int = _TRIALS,
-        noise: float = _NOISE,
+        trials: int | None = _TRIALS,
+        noise: float | None = _NOISE,
         noise_unit: str = "spacing",
         noise_shape: str = "gaussian",
         random_state: int | np.random.RandomState | None = 0,
@@ -132,6 +132,13 @@ class OverlappingClustering(ClusterMixin, BaseEstimator):
         self.store = store
         self.overwrite = overwrite
         self.client = client
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters. What is left to ``"graph"`` or ``"auto"`` to choose is None."""
+        params = super().get_params(deep)
+        if self.method in ("graph", "auto"):  # a copy of a number would count as given
+            return {k: None if isinstance(v, _Default) else v for k, v in params.items()}
+        return params
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Find the groups of the rows of X, an array or a sparse matrix. `y` is ignored."""

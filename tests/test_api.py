@@ -15,7 +15,7 @@ import hoc_dist
 from hoc_dist import InputError
 from hoc_dist.api.keywords import Keywords
 from hoc_dist.cli.parser import make_parser
-from tests.support import blobs, matrix
+from tests.support import blobs, matrix, until
 
 
 def test_every_public_name_resolves():
@@ -30,8 +30,7 @@ def test_a_temporary_store_lives_as_long_as_an_array_from_it():
     gc.collect()
     assert np.array_equal(part.compute(), expected)
     del part
-    gc.collect()
-    assert not folder.exists()
+    until(lambda: gc.collect() >= 0 and not folder.exists(), "the folder to go", 20)
 
 
 def test_ids_come_back_as_they_were_given(tmp_path):

@@ -149,7 +149,7 @@ def test_the_client_reads_within_its_own_memory(client, points, monkeypatch):
         return read_network(*args, memory=memory, **options)
 
     limits = []
-    monkeypatch.setattr("distributed.system.MEMORY_LIMIT", 100 * 2**30)
+    monkeypatch.setattr("hoc_dist.runtime.machine.memory_limit", lambda: 100 * 2**30)
     monkeypatch.setattr(request, "read_network", read)
     plan = hoc_dist.cluster(points, client=client, dry_run=True)
     assert limits == [80 * 2**30] and plan.memory_limit < 2 * 2**30

@@ -1,6 +1,6 @@
 """Every released format still opens, whole. `tests/stores/N/` holds stores of format N.
 
-Never remake one. For a new format, add its own: python -m tests.test_formats
+Never remake a released one. This writes those of the newest: python -m tests.test_formats
 """
 
 import json
@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 
 import hoc_dist
+from hoc_dist.questions.describing.names import name_sets
 from hoc_dist.store.manifest import FORMAT
 from tests import cut_metrics as plain
 from tests.conftest import need
@@ -33,6 +34,8 @@ RUNS = {
 RUNS["on-demand"] = (RUNS["points"][0], {"tiles": "on-demand"})
 RUNS["graph"] = (RUNS["points"][0].astype("float32"), {"method": "graph", "neighbours": 3})
 NAMES_OF = {1: ["points", "directed"], 2: list(RUNS)}
+RUNS["dithered"] = (RUNS["graph"][0], {**RUNS["graph"][1], "dither": "data"})
+NAMES_OF[3] = list(RUNS)
 DELTA = 2.5
 
 
@@ -60,12 +63,14 @@ def test_a_released_store_answers_every_question(released):
     assert all(level.n_overlap == plain.overlap(c, level.delta) for level in run.levels())
     assert run.groups(2).k == run.agreement().trials == 2
     assert hoc_dist.status(store).state == "done"
+    if run._store.manifest.format >= 3:
+        assert [name for name, _ in name_sets(run._store)] == ["first"]
 
 
 def test_a_released_store_is_repaired_to_the_same_bits(released):
     store, name, _, c = released
     for key in ("trials/heights/c/1/0", "cut_metric/c/0/0"):
-        (store / key).unlink(missing_ok=name in ("on-demand", "graph"))
+        (store / key).unlink(missing_ok=name in ("on-demand", "graph", "dithered"))
     before = stamps(store)
     assert np.array_equal(matrix(build(name, store)), c)
     assert before["trials/heights/c/0/0"] == stamps(store)["trials/heights/c/0/0"]
@@ -82,8 +87,10 @@ def test_a_read_only_store_answers_new_questions(tmp_path):
 
 
 if __name__ == "__main__":
-    (folder := STORES / str(FORMAT)).mkdir()
+    shutil.rmtree(folder := STORES / str(FORMAT), ignore_errors=True)
+    folder.mkdir()
     for name in NAMES_OF[FORMAT]:
         run = build(name, folder / f"{name}.zarr")
         run.covering(DELTA), run.levels(), run.groups(2), run.agreement()
+        run.groups(2).set_names(["first", None])
         (folder / f"{name}.json").write_text(json.dumps([run.ids, matrix(run).tolist()]) + "\n")

@@ -103,6 +103,8 @@ def test_an_export_never_replaces_the_input(tmp_path, cli, question, change):
     if change == "released":  # whose manifest has only the input's name
         root = json.loads((store / "zarr.json").read_text())
         del root["attributes"]["hoc_dist"]["source"]["place"]
+        del root["attributes"]["hoc_dist"]["checksum"]
+        root["attributes"]["hoc_dist"]["format"] = 2
         (store / "zarr.json").write_text(json.dumps(root))
     before = data.read_bytes()
     result = cli(question[0], store, *question[1:], "--export", data)

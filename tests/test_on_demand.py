@@ -174,7 +174,7 @@ def test_slow_tiles_are_announced_with_the_flag(tmp_path, caplog, cli):
         hoc_dist.cluster(line[:5000], dry_run=True, workers=2)
         assert not caplog.messages
         whole = hoc_dist.cluster(line, dry_run=True, workers=2)
-    assert "--tiles on-demand" in caplog.text
+    assert "tiles='on-demand'" in caplog.text
     assert lean.tile_tasks == 0 and whole.disk_most - lean.disk_most == 4 * len(line) ** 2
     assert "on demand" in str(lean)
 

@@ -66,7 +66,7 @@ def held_by(client):
     return client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
 
 
-def test_embedded_dask_opens_no_port():
+def test_a_run_in_this_process_opens_no_port():
     def sockets():
         return {(found.laddr, found.raddr) for found in psutil.Process().net_connections("inet")}
 

@@ -64,16 +64,32 @@ def main(argv: Sequence[str] | None = None) -> int:
     return code
 
 
+def _stop_signals() -> list[int]:
+    """List the signals that end a command. Under nohup, a hang-up is not one."""
+    hangup = getattr(signal, "SIGHUP", None)
+    heeded = [hangup] if hangup and signal.getsignal(hangup) != signal.SIG_IGN else []
+    return [signal.SIGINT, signal.SIGTERM, *heeded]
+
+
+def _abort(code: int) -> NoReturn:
+    """End at once. A kernel in another thread cannot be stopped, and would hold up the exit."""
+    try:
+        if files := sys.modules.get("hoc_dist.store.files"):
+            files.TemporaryFiles.remove_all()
+    finally:
+        os._exit(code)
+
+
 def _interrupt(*_: object) -> NoReturn:
     # The first signal tidies up. A second must not wait for that.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: os._exit(1))
+    for number in _stop_signals():
+        signal.signal(number, lambda *_: _abort(1))
     raise KeyboardInterrupt
 
 
 def entry() -> NoReturn:
     """Run the command line as a process."""
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _stop_signals():
         signal.signal(number, _interrupt)
     # Dask would log, with tracebacks, the faults that we report in one line.
     if not os.environ.get("HOC_DIST_DEBUG"):
@@ -88,6 +104,6 @@ def entry() -> NoReturn:
     if code:
         with contextlib.suppress(OSError):
             sys.stdout.flush()
-        os._exit(code)  # a kernel in another thread cannot be stopped, and would hold up the exit
+        _abort(code)
     gc.freeze()
     sys.exit(0)

@@ -107,10 +107,15 @@ def _extended(files: Files, found: Manifest, wanted: Manifest, asked: bool) -> M
     longer = replace(found, settings=settings, trials=wanted.trials, format=FORMAT)
     if other := longer.difference(wanted):
         raise writer.refusal(files, other)
+    if wants < had and not Store(files, found).is_complete():
+        raise InputError(
+            f"{files.name} holds an unfinished run of {had:,} trials, not {wants:,}: to finish it, "
+            f"repeat the command that was stopped, with --trials {had}"
+        )
     if wants < had and asked:
         raise InputError(f"{files.name} has {had:,} trials already: --extend needs more --trials")
     if wants < had or not asked:
-        more = "add the rest with --extend, " if wants > had else ""
+        more = "add the rest with --extend, " if wants > had else f"give --trials {had} to use it, "
         raise writer.refusal(files, f"--trials {had}, not {wants}", more)
     if found.directed and found.batch != wanted.batch:
         log.warning(

@@ -1,4 +1,4 @@
-"""Where tasks run: embedded Dask, a scheduler's address, or the user's own client."""
+"""Where tasks run: threads of this process, a scheduler's address, or the user's own client."""
 
 import contextlib
 import copy
@@ -16,7 +16,7 @@ import numpy as np
 from hoc_dist._version import __version__
 from hoc_dist.credentials import redact
 from hoc_dist.errors import ClusterError, InputError, SchedulerLost, StoreError, describe
-from hoc_dist.runtime import checks
+from hoc_dist.runtime import checks, machine
 from hoc_dist.runtime.worker import WORKER_SHARE
 from hoc_dist.store.archive import Archive
 from hoc_dist.store.manifest import noise_probe
@@ -50,6 +50,9 @@ class Resources:
         if getattr(self.client, "asynchronous", False):
             raise InputError("client must be an ordinary Dask client, not an asynchronous one")
         _ = self.memory_bytes
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "client": None}  # a connection stays behind
 
     @cached_property
     def memory_bytes(self) -> int | None:
@@ -87,7 +90,7 @@ def _current_client() -> Any:
 
 
 class Cluster:
-    """A Dask client and what is known of its workers. Closes only what it opened."""
+    """The workers of a job, and what is known of them. Closes only what it opened."""
 
     more_memory = "raise --memory"
 
@@ -104,7 +107,11 @@ class Cluster:
         self._opened.close()
 
     def client(self) -> Any:
+        """The Dask client, which only a `Remote` has."""
         raise NotImplementedError
+
+    def prepare(self) -> None:
+        """Get ready for a stage's tasks."""
 
     @property
     def threads(self) -> int:
@@ -123,9 +130,7 @@ class Cluster:
     @property
     def client_memory(self) -> int:
         """The bytes that this process may use, such as for reading the input."""
-        from distributed.system import MEMORY_LIMIT
-
-        return self.stated_memory or int(WORKER_SHARE * MEMORY_LIMIT)
+        return self.stated_memory or int(WORKER_SHARE * machine.memory_limit())
 
     def refresh(self) -> None:
         """Take note of workers that have joined or left. Only this changes threads and memory."""
@@ -143,13 +148,14 @@ class Cluster:
 
 
 class Embedded(Cluster):
-    """One worker in this process. Kernels release the GIL, so its threads use all cores."""
+    """Threads of this process, with no scheduler and no port open."""
 
     more_memory = "raise --memory, if the machine has more"
 
     def __init__(self, stated_memory: int | None, threads: int | None):
         super().__init__(stated_memory)
         self._threads = threads
+        self._prepared = False
 
     @property
     def threads(self) -> int:
@@ -161,18 +167,10 @@ class Embedded(Cluster):
     def memory(self) -> int:
         return self.client_memory
 
-    def client(self) -> Any:
-        return self._client
-
-    @cached_property
-    def _client(self) -> Any:
-        from threadpoolctl import threadpool_limits
-
-        from hoc_dist.runtime.embedded import embedded_client
-
-        self.stated_memory = self.memory
-        self._opened.enter_context(threadpool_limits(1, "blas"))
-        return self._opened.enter_context(embedded_client(self.threads))
+    def prepare(self) -> None:
+        if not self._prepared:
+            self._opened.enter_context(machine.serial_blas())
+            self._prepared = True
 
 
 class Remote(Cluster):
@@ -194,6 +192,10 @@ class Remote(Cluster):
         if self._client.status != "running":
             raise self.lost()
         return self._client
+
+    def prepare(self) -> None:
+        self.client()
+        self.check_workers()
 
     def _close(self) -> None:
         with contextlib.suppress(Exception):  # the scheduler may be gone

@@ -1,22 +1,19 @@
-"""Running a stage's tasks on Dask, within a memory limit."""
+"""Running a stage's tasks, here or on a cluster, within a memory limit."""
 
 import contextlib
-import operator
-import pkgutil
 import queue
 import threading
-import uuid
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
 from hoc_dist._version import __version__
-from hoc_dist.errors import Cancelled, ClusterError, InputError
+from hoc_dist.errors import Cancelled, InputError
 from hoc_dist.limits import show_bytes
-from hoc_dist.runtime import checks
 from hoc_dist.runtime.cluster import Cluster, Remote
 from hoc_dist.runtime.progress import Progress
-from hoc_dist.runtime.watch import Watch
-from hoc_dist.runtime.worker import PROCESS_BYTES, Failure, Terms
+from hoc_dist.runtime.remote import RemoteTasks, submit
+from hoc_dist.runtime.threads import ThreadTasks
+from hoc_dist.runtime.worker import PROCESS_BYTES, Terms
 
 POLL = 0.2  # seconds
 
@@ -66,102 +63,47 @@ class Pool:
 
         A task takes `need` bytes, and the tasks of a process `shared` bytes more between them.
         Progress counts each item's `units`, from `done`. Leaving the loop cancels what is left.
+        In this process tasks get the items themselves, not copies, and must not change them.
         """
         if not items:
             return
         self.require(f"the {stage} stage", need + shared)
         units = units or [1] * len(items)
-        client = self.cluster.client()
-        self.cluster.check_workers()
-        cluster, remote = self.cluster, isinstance(self.cluster, Remote)
-        terms = Terms(
-            __version__, need, shared, cluster.stated_memory, remote, cluster.requirements
-        )
-        prefix = f"hoc_{stage.replace(' ', '_')}-{uuid.uuid4().hex}"
-        watch = Watch(cluster, stage, prefix, terms) if isinstance(cluster, Remote) else None
-        finished: queue.SimpleQueue[int] = queue.SimpleQueue()
-        pending: dict[int, Any] = {}
+        cluster = self.cluster
+        cluster.prepare()
+        tasks: ThreadTasks | RemoteTasks
+        if isinstance(cluster, Remote):
+            terms = Terms(
+                __version__, need, shared, cluster.stated_memory, True, cluster.requirements
+            )
+            tasks = RemoteTasks(function, items, terms, cluster, stage)
+        else:
+            terms = Terms(__version__, need, shared, cluster.memory, False)
+            tasks = ThreadTasks(function, items, terms, cluster.threads)
         self.progress.start(stage, done + sum(units), done)
         try:
-            calls = _pickled([(terms, function, *item) for item in items])
-            keys = [f"{prefix}{position:08x}" for position in range(len(items))]
-            pending.update(enumerate(_submit(client, "execute", calls, keys)))
-            for position in pending:
-                pending[position].add_done_callback(lambda _, p=position: finished.put(p))
-            while pending:
-                position = self._next(finished, client, watch)
-                result = self._result(stage, pending[position])
-                pending.pop(position).release()
+            tasks.start()
+            for _ in items:
+                position = self._next(tasks)
+                result = tasks.result(position)
                 self.progress.done += units[position]
                 yield position, result
         finally:
+            tasks.cancel()
             self.progress.finish()
-            if pending and client.status == "running":
-                with contextlib.suppress(Exception):  # the scheduler may have just gone
-                    client.cancel(list(pending.values()))
 
     def submit(self, key: str, function: Callable[..., Any], *args: Any) -> Any:
-        """Hand over one task that sees to its own checks and errors, and return its future."""
-        return _submit(self.cluster.client(), "call", _pickled([(function, *args)]), [key])[0]
+        """Hand a cluster one task that sees to its own checks and errors, and return its future."""
+        return submit(self.cluster.client(), "call", [(function, *args)], [key])[0]
 
-    def _next(self, finished: "queue.SimpleQueue[int]", client: Any, watch: Watch | None) -> int:
+    def _next(self, tasks: ThreadTasks | RemoteTasks) -> int:
         while True:
             if self.cancelled.is_set():
                 raise Cancelled("the job was cancelled; run it again to resume")
-            if client.status != "running":
-                raise self.cluster.lost()
-            if watch:
-                watch.look()
+            tasks.look()
             self.progress.tick()
             with contextlib.suppress(queue.Empty):
-                position = finished.get(timeout=POLL)
+                position = tasks.finished.get(timeout=POLL)
                 self.progress.waiting = False
                 return position
             self.progress.waiting = not self.cluster.has_workers()
-
-    def _result(self, stage: str, future: Any) -> Any:
-        from concurrent.futures import CancelledError
-
-        from distributed import KilledWorker
-
-        try:
-            result = future.result()
-        except KilledWorker as error:
-            raise ClusterError(
-                f"workers keep dying in the {stage} stage, last {error.last_worker.address}: "
-                "see its log, give it more memory, and run the same command to resume"
-            ) from None
-        except (ImportError, AttributeError) as error:  # it never reached our code
-            raise ClusterError(f"a worker that joined {checks.import_problem(error)}") from None
-        except (CancelledError, OSError):
-            raise self.cluster.lost() from None
-        if isinstance(result, Failure):
-            if result.trace:
-                result.error.add_note(f"On the worker:\n{result.trace}")
-            raise result.error
-        return result
-
-
-def _pickled(calls: Sequence[tuple[Any, ...]]) -> list[tuple[bytes, ...]]:
-    """Pickle each value of each call. A value that calls share is pickled and sent once."""
-    import cloudpickle
-
-    values = {id(value): value for call in calls for value in call}
-    pickles = {identity: cloudpickle.dumps(value) for identity, value in values.items()}
-    return [tuple(pickles[id(value)] for value in call) for call in calls]
-
-
-def _submit(client: Any, entry: str, calls: list[tuple[bytes, ...]], keys: list[str]) -> list[Any]:
-    """Start a function of `worker.py` on each call.
-
-    The scheduler unpickles what it is sent. It gets only bytes and a name, so it needs neither
-    hoc_dist, nor a store's library, nor the user's own modules.
-    """
-    from dask import annotate, config
-    from dask.task_spec import Task
-
-    function = Task(None, pkgutil.resolve_name, f"hoc_dist.runtime.worker:{entry}")
-    # Some tasks take a value for each node, and Dask's advice on that is of no use to our users.
-    unadvised = config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"})
-    with unadvised, annotate(allow_other_workers=True):  # `Watch`'s placing is only a preference
-        return client.map(operator.call, [function] * len(calls), calls, key=keys, pure=False)

@@ -1,8 +1,9 @@
-"""What surrounds every task on a worker: checks, the memory gate and stopping."""
+"""What surrounds every task, on a worker or a thread: checks, the memory gate and stopping."""
 
 import contextlib
 import math
 import pickle
+import sys
 import threading
 import time
 import traceback
@@ -54,6 +55,9 @@ class Failure:
 
 
 def _worker() -> Any:
+    """Return the Dask worker whose task this thread runs, if there is one."""
+    if hasattr(_local, "unwanted") or "distributed" not in sys.modules:
+        return None
     from distributed import get_worker
 
     try:
@@ -62,13 +66,18 @@ def _worker() -> Any:
         return None
 
 
+def stop_when(unwanted: threading.Event) -> None:
+    """Tell a plain thread how it learns that nobody waits for its tasks."""
+    _local.unwanted = unwanted
+
+
 def stopping() -> bool:
     """Say whether nobody waits for the running task any more. Long tasks then return early."""
-    from distributed.worker import thread_state
-
     worker = _worker()
     if worker is None:
-        return False
+        return hasattr(_local, "unwanted") and _local.unwanted.is_set()
+    from distributed.worker import thread_state
+
     task = worker.state.tasks.get(thread_state.key)
     if worker.status.name.startswith("clos") or task is None or task.state == "cancelled":
         _local.stopped = True  # for good: Dask may resume a cancelled task that has skipped work
@@ -103,19 +112,21 @@ def _capacity(terms: Terms, worker: Any) -> float:
     return capacity
 
 
-@contextlib.contextmanager
-def _memory_reserved(terms: Terms, worker: Any) -> Iterator[None]:
-    """Wait until the task fits beside those that are running in this process."""
-    from distributed import Reschedule
+class _Waited(Cancelled):
+    """A task gave up waiting for memory."""
 
-    capacity, ticket, arrived = _capacity(terms, worker), object(), time.monotonic()
+
+@contextlib.contextmanager
+def _memory_reserved(terms: Terms, capacity: float) -> Iterator[None]:
+    """Wait until the task fits beside those that are running in this process."""
+    ticket, arrived = object(), time.monotonic()
     least, most = WAIT_SECONDS
     with _gate:
-        while sum(size for size, _ in _reserved.values()) + terms.need > capacity:
+        while _reserved and sum(size for size, _ in _reserved.values()) + terms.need > capacity:
             oldest = arrived - min(since for _, since in _reserved.values())
             patience = min(most, max(least, WAIT_SHARE * oldest))
             if stopping() or (terms.remote and time.monotonic() - arrived >= patience):
-                raise Reschedule
+                raise _Waited
             _gate.wait(least)
         _reserved[ticket] = terms.need, time.monotonic()
     try:
@@ -146,18 +157,25 @@ def _reported_if_long(worker: Any) -> Iterator[None]:
 
 def perform(item: tuple[Any, ...], function: Callable[..., Any], terms: Terms) -> Any:
     """Run `function(*item)` once there is memory for it."""
+    if terms.remote:
+        return _perform_on_worker(item, function, terms)
+    with _memory_reserved(terms, memory_limit(terms, None) - PROCESS_BYTES - terms.shared):
+        check_wanted()
+        return function(*item)
+
+
+def _perform_on_worker(item: tuple[Any, ...], function: Callable[..., Any], terms: Terms) -> Any:
     from distributed import Reschedule
 
     worker = _worker()
     _local.stopped = False
     try:
-        with _memory_reserved(terms, worker), _reported_if_long(worker):
+        with _memory_reserved(terms, _capacity(terms, worker)), _reported_if_long(worker):
             result = None if stopping() else function(*item)
-    except Reschedule:
-        raise
+    except _Waited:
+        raise Reschedule from None
     except StoreError as error:
-        where = f"on worker {worker.address}: " if terms.remote else ""
-        result = Failure(StoreError(f"{where}{error}"), "")
+        result = Failure(StoreError(f"on worker {worker.address}: {error}"), "")
     except Exception as error:
         trace = "" if isinstance(error, InputError | ClusterError) else traceback.format_exc()
         result = Failure(error.with_traceback(None), redact(trace))

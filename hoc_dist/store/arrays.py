@@ -1,11 +1,11 @@
 """Zarr v3 arrays, one whole chunk at a time.
 
-Zarr writes the metadata. Chunks go through its codecs directly, because its own reader takes a
-missing chunk for the fill value, and a store must name such damage instead.
+Chunks go through Zarr's codecs directly, because its own reader takes a missing chunk for the fill
+value, and a store must name such damage instead. The metadata is spelt out too: Zarr would take
+longer to import and to write it than a small run takes in all.
 """
 
 import itertools
-import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -64,6 +64,31 @@ class Array:
             for i, side, size in zip(position, self.chunks, self.shape, strict=True)
         )
 
+    def metadata(self) -> dict[str, Any]:
+        """Return the array's `zarr.json`."""
+        layout: dict[str, Any] = {"name": "vlen-utf8", "configuration": {}}
+        fill: object = ""
+        if self.dtype != "str":
+            dtype = np.dtype(self.dtype)
+            endian = {"configuration": {"endian": "little"}} if dtype.itemsize > 1 else {}
+            layout = {"name": "bytes", **endian}
+            # Other readers then see a missing chunk as NaN, not as distance 0.
+            fill = {"f": "NaN", "b": False}.get(dtype.kind, 0)
+        zstd = {"name": "zstd", "configuration": {"level": self.level, "checksum": False}}
+        return {
+            "shape": list(self.shape),
+            "data_type": "string" if self.dtype == "str" else self.dtype,
+            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(self.chunks)}},
+            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+            "fill_value": fill,
+            "codecs": [layout, *([zstd] if self.level else []), {"name": "crc32c"}],
+            "attributes": {},
+            "dimension_names": list(self.dimensions),
+            "zarr_format": 3,
+            "node_type": "array",
+            "storage_transformers": [],
+        }
+
     def encode(self, values: np.ndarray) -> bytes:
         from numcodecs import VLenUTF8, Zstd
 
@@ -89,25 +114,10 @@ class Array:
 
 def metadata(
     arrays: Sequence[Array], groups: Sequence[str], attributes: Mapping[str, Any]
-) -> dict[str, bytes]:
-    """Return every `zarr.json` of a store by key, with the root's consolidated."""
-    import zarr
-    from zarr.codecs import Crc32cCodec, ZstdCodec
-
-    root = zarr.create_group(zarr.storage.MemoryStore(), attributes=dict(attributes), zarr_format=3)
-    nodes = {path: root.create_group(path).metadata.to_dict() for path in groups}
-    for array in arrays:
-        nodes[array.path] = root.create_array(
-            array.path,
-            shape=array.shape,
-            chunks=array.chunks,
-            dtype=str if array.dtype == "str" else array.dtype,
-            # Other readers then see a missing chunk as NaN, not as distance 0.
-            fill_value=np.nan if array.dtype.startswith("float") else None,
-            dimension_names=array.dimensions,
-            compressors=[*([ZstdCodec(level=array.level)] if array.level else []), Crc32cCodec()],
-        ).metadata.to_dict()
+) -> dict[str, dict[str, Any]]:
+    """Return every `zarr.json` of a store by key. The root's, which lists the others, is last."""
+    group: dict[str, Any] = {"attributes": {}, "zarr_format": 3, "node_type": "group"}
+    nodes = dict.fromkeys(groups, group) | {array.path: array.metadata() for array in arrays}
     listing = {"kind": "inline", "must_understand": False, "metadata": nodes}
-    documents = {f"{path}/zarr.json": node for path, node in nodes.items()}
-    documents["zarr.json"] = {**root.metadata.to_dict(), "consolidated_metadata": listing}
-    return {key: json.dumps(node, indent=1).encode() for key, node in documents.items()}
+    root = {**group, "attributes": dict(attributes), "consolidated_metadata": listing}
+    return {f"{path}/zarr.json": node for path, node in nodes.items()} | {"zarr.json": root}

@@ -3,7 +3,7 @@
 import json
 import re
 
-from hoc_dist.store import journal, ledger
+from hoc_dist.store import attachments, journal, ledger
 from hoc_dist.store.archive import is_entry
 from hoc_dist.store.files import Files
 from hoc_dist.store.layout import ARRAY_PATHS, DERIVED, GROUPS
@@ -31,8 +31,14 @@ def clear(files: Files) -> None:
     folders = {path.partition("/")[0] for path in (*ARRAY_PATHS, *GROUPS, *DERIVED)}
     keys = [key for folder in sorted(folders) for key in files.sizes(folder)]
     arrays = {*ARRAY_PATHS, *_input_arrays(files, keys)}
+    attached = attachments.paths(files)  # these are ours even if they are damaged
 
     def ours(key: str) -> bool:
+        if (
+            key.removesuffix(attachments.SET_ASIDE).removeprefix(f"{attachments.MARKS}/")
+            in attached
+        ):
+            return True
         if _JOB.fullmatch(key) or _LEDGER.fullmatch(key):
             return True
         if key.endswith(".npz"):
@@ -45,8 +51,9 @@ def clear(files: Files) -> None:
     doomed = list(filter(ours, keys))
     # The index goes first and the manifest last, so that a stop half-way leaves a resumable store.
     files.delete([f"{ledger.INDEX}.npz"])
-    files.delete(key for key in doomed if not key.endswith(".json"))
-    files.delete(key for key in doomed if key.endswith(".json"))
+    late = {key for key in doomed if key.endswith(".json") or key.startswith(attachments.MARKS)}
+    files.delete(key for key in doomed if key not in late)
+    files.delete(sorted(late, key=lambda key: key.endswith(".json")))
     files.delete(["zarr.json"])
 
 

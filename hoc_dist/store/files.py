@@ -10,32 +10,54 @@ import errno
 import os
 import shutil
 import tempfile
+import threading
 import time
 import uuid
 import weakref
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from hoc_dist.credentials import redact
-from hoc_dist.errors import InputError, StoreError, http_status, is_lasting, require
-from hoc_dist.store.services import options_for
+from hoc_dist.errors import (
+    InputError,
+    ReadOnly,
+    StoreError,
+    http_status,
+    is_denied,
+    is_lasting,
+    require,
+)
+from hoc_dist.store import disk
+from hoc_dist.store.services import delete_from_s3, options_for, unsupported
 
 T = TypeVar("T")
 
-S3_DELETE_BATCH = 1000  # the most that one request may name
 PARALLEL_DELETES = 32
 WEB = ("http://", "https://")
 READ_ONLY = (*WEB, "zip://", "tar://")
+MANIFEST = "zarr.json"
+# What a file system or a file manager puts in a folder unasked.
+CLUTTER = (".partial", "/", "/lost+found", "/.DS_Store", "/Thumbs.db", "/desktop.ini")
+IN_MEMORY_BYTES = 32 * 2**20  # the most that a temporary store holds before it moves to disk
+
+
+class Content(Protocol):
+    """Bytes, or what can be turned into about `len` of them when they are needed."""
+
+    def __bytes__(self) -> bytes: ...
+    def __len__(self) -> int: ...
 
 
 class Files:
     """The objects under one root. Picklable; its repr holds no credentials."""
+
+    in_memory = False  # whether only this process has them, so that nothing can damage them
 
     def __init__(self, location: str | os.PathLike[str], options: Mapping[str, Any] | None = None):
         url = os.fspath(location)
@@ -48,7 +70,6 @@ class Files:
         self.local = "://" not in url or url.startswith(("file://", "local://"))
         # Workers have other working folders, so a path must be absolute.
         self._url = LocalFileSystem._strip_protocol(url) if self.local else url.rstrip("/")
-        self.location = redact(self._url)
         self._reached = False
         self._first_read: str | None = None
         self._open()
@@ -81,9 +102,24 @@ class Files:
         return f"Files({self.name!r})"
 
     @property
+    def location(self) -> str:
+        """The absolute path or the URL, by which others can reach the objects."""
+        return redact(self._url)
+
+    @property
     def read_only(self) -> bool:
         """Whether the kind of place, such as a web server or a zip file, rules out writing."""
         return self._url.startswith(READ_ONLY)
+
+    def is_writable(self) -> bool:
+        if self.read_only or self.local:
+            return not self.read_only and os.access(self._root, os.W_OK)
+        key = f"scratch/{uuid.uuid4().hex}"
+        with contextlib.suppress(StoreError):
+            self.put(key, b"")
+            self.remove(key)
+            return True
+        return False
 
     def impatient(self) -> "Files":
         """Return a handle whose next operation does not wait out an outage."""
@@ -108,7 +144,7 @@ class Files:
     def _attempt(self, verb: str, key: str, action: Callable[[str], T]) -> T:
         """Do `action` on the key's path, waiting out a remote store that has answered before."""
         if self.read_only and verb in ("write", "delete"):
-            raise StoreError(f"cannot {verb} {self.name}/{key}: a store there can only be read")
+            raise ReadOnly(f"cannot {verb} {self.name}/{key}: a store there can only be read")
         deadline = time.monotonic() + float(os.environ.get("HOC_DIST_STORE_PATIENCE", 300))
         pause = 0.25
         while True:
@@ -121,7 +157,8 @@ class Files:
                 final = self.local or is_lasting(error)
                 if final or not self._reached or time.monotonic() > deadline:
                     way_out = ". Free some space and run the same command to resume" if full else ""
-                    raise StoreError(
+                    kind = ReadOnly if verb == "write" and is_denied(error) else StoreError
+                    raise kind(
                         f"cannot {verb} {self.name}/{key}: {self._explain(error)}{way_out}"
                     ) from None
             time.sleep(pause)
@@ -132,11 +169,15 @@ class Files:
 
         def read(path: str) -> bytes | None:
             try:
-                return Path(path).read_bytes() if self.local else self._fetch(path)
+                return disk.read(path) if self.local else self._fetch(path)
             except (FileNotFoundError, NotADirectoryError, KeyError):  # the last from a zip file
                 return None
 
         return self._attempt("read", key, read)
+
+    def peek(self, key: str) -> Content | None:
+        """Return an object as it is held, which in memory is as it was put."""
+        return self.get(key)
 
     def _fetch(self, path: str) -> bytes | None:
         try:
@@ -151,13 +192,18 @@ class Files:
         self._first_read = self._first_read or path
         return data
 
-    def put(self, key: str, data: bytes, *, exclusive: bool = False) -> None:
-        """Replace an object in one step. If `exclusive`, leave one that exists as it is."""
+    def put(self, key: str, content: Content, *, exclusive: bool = False) -> None:
+        """Replace an object in one step. If `exclusive`, leave one that exists as it is.
+
+        A file that the user named, such as an export, is written through a symbolic link. A store
+        may come from anyone, so its own objects, in its folders and its manifest, never are.
+        """
+        data, follow_link = bytes(content), "/" not in key and key != MANIFEST
 
         def write(path: str) -> None:
             with contextlib.suppress(FileExistsError) if exclusive else contextlib.nullcontext():
                 if self.local:
-                    _write_local(Path(path), data, exclusive)
+                    disk.write(path, data, exclusive, follow_link)
                     return
                 if not self._fs.async_impl:  # object stores have no folders
                     self._fs.makedirs(path.rpartition("/")[0], exist_ok=True)
@@ -172,16 +218,17 @@ class Files:
         try:
             self._fs.pipe_file(path, data, mode="create")
         except Exception as error:
-            if not _unsupported(error):
+            if not unsupported(error):
                 raise
             # Without conditional writes, looking first is the best that can be done.
             if not self._fs.exists(path):
                 self._fs.pipe_file(path, data)
 
-    def ensure(self, key: str, data: bytes) -> None:
+    def ensure(self, key: str, content: Content) -> None:
         """Write an object unless it is already so; a task that runs twice then touches nothing."""
-        if self.get(key) != data:
-            self.put(key, data)
+        found = self.get(key)
+        if found is None or found != bytes(content):
+            self.put(key, content)
 
     def sizes(self, prefix: str) -> dict[str, int]:
         """Return the size of every object under a prefix, by key.
@@ -195,7 +242,7 @@ class Files:
 
     def _find(self, path: str) -> dict[str, int]:
         if self.local:
-            return dict(_walk(path))
+            return dict(disk.walk(path))
         if path.startswith(WEB) and "?" in path:  # fsspec would misread the links of such a page
             return {}
         try:
@@ -216,7 +263,7 @@ class Files:
                 names = self._fs.ls(path, detail=False)
             except FileNotFoundError:
                 return True
-            return all(name.endswith((".partial", "/", "/lost+found")) for name in names)
+            return all(name.endswith(CLUTTER) for name in names)
 
         return self._attempt("list", "", look)
 
@@ -227,9 +274,9 @@ class Files:
             if not self.local:
                 self._delete_remote(list(self._find(path)))
             elif os.path.isdir(path) and not os.path.islink(path):
-                _remove_tree(path)
+                disk.remove_tree(path)
             else:
-                _unlink(path)
+                disk.unlink(path)
 
         self._attempt("delete", prefix, delete)
 
@@ -239,7 +286,7 @@ class Files:
 
         def delete(_: str) -> None:
             if self.local:
-                _delete_local(self._root, paths)
+                disk.delete(self._root, paths)
             else:
                 self._delete_remote(paths)
 
@@ -253,9 +300,9 @@ class Files:
 
         if len(paths) > 1 and hasattr(self._fs, "call_s3"):
             try:
-                return _delete_from_s3(self._fs, paths)
+                return delete_from_s3(self._fs, paths)
             except Exception as error:
-                if not _unsupported(error):
+                if not unsupported(error):
                     raise
         with ThreadPoolExecutor(PARALLEL_DELETES if self._fs.async_impl else 1) as pool:
             list(pool.map(delete_one, paths))
@@ -269,14 +316,112 @@ class Files:
 
 
 class TemporaryFiles(Files):
-    """A folder that is deleted with this object. Pickled copies do not keep it, nor delete it."""
+    """Objects that last as long as this handle. Pickled copies do not keep them, nor delete them.
+
+    They stay in memory until they grow large, or until someone else needs them, by `location` or
+    by a pickle. Then they move to a private folder.
+    """
+
+    _on_disk: ClassVar["weakref.WeakSet[TemporaryFiles]"] = weakref.WeakSet()
 
     def __init__(self) -> None:
-        super().__init__(tempfile.mkdtemp(prefix="hoc-dist-"))
-        weakref.finalize(self, shutil.rmtree, self._root, ignore_errors=True)
+        super().__init__(os.path.join(tempfile.gettempdir(), f"hoc-dist-{uuid.uuid4().hex}"))
+        self.in_memory = True
+        self._objects: dict[str, Content] = {}
+        self._size = 0
+        self._lock = threading.RLock()
+        self._writing: set[object] = set()
+
+    def _move_to_disk(self) -> None:
+        with self._lock:
+            if not self.in_memory:
+                return
+            if self not in self._on_disk:
+                self._attempt("write", "", lambda path: os.mkdir(path, 0o700))
+                self._on_disk.add(self)
+                weakref.finalize(self, shutil.rmtree, self._root, ignore_errors=True)
+            else:  # an earlier move failed half-way
+                for key in super().sizes("").keys() - self._objects.keys():
+                    super().remove(key)
+            for key, content in self._objects.items():
+                super().put(key, content)
+            self.in_memory, self._objects = False, {}
+
+    @classmethod
+    def remove_all(cls) -> None:
+        """Delete every temporary folder, for a process that is about to end without tidying up."""
+        deadline = time.monotonic() + 2
+        for files in list(cls._on_disk):
+            # The lock is never given back: a task that still runs would make the folder again.
+            files._lock.acquire(timeout=2)
+            while files._writing and time.monotonic() < deadline:
+                time.sleep(0.01)
+            shutil.rmtree(files._root, ignore_errors=True)
+
+    @property
+    def location(self) -> str:
+        self._move_to_disk()
+        return super().location
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Files, (self.location,)
 
     def __deepcopy__(self, _: object) -> "TemporaryFiles":
         return self
+
+    def impatient(self) -> Files:
+        return self
+
+    def is_writable(self) -> bool:
+        return True
+
+    def is_vacant(self) -> bool:
+        return not self.sizes("")
+
+    def get(self, key: str) -> bytes | None:
+        found = self.peek(key)
+        return None if found is None else bytes(found)
+
+    def peek(self, key: str) -> Content | None:
+        with self._lock:
+            if self.in_memory:
+                return self._objects.get(key)
+        return super().get(key)
+
+    def put(self, key: str, content: Content, *, exclusive: bool = False) -> None:
+        with self._lock:
+            if self.in_memory and self._size + len(content) <= IN_MEMORY_BYTES:
+                if not (exclusive and key in self._objects):
+                    self._size += len(content) - len(self._objects.get(key, b""))
+                    self._objects[key] = content
+                return
+            self._move_to_disk()
+            self._writing.add(ticket := object())
+        try:
+            super().put(key, content, exclusive=exclusive)
+        finally:
+            self._writing.remove(ticket)
+
+    def sizes(self, prefix: str) -> dict[str, int]:
+        folder = f"{prefix.rstrip('/')}/".lstrip("/")
+        with self._lock:
+            if self.in_memory:
+                return {k: len(data) for k, data in self._objects.items() if k.startswith(folder)}
+        return super().sizes(prefix)
+
+    def remove(self, prefix: str) -> None:
+        with self._lock:
+            if self.in_memory:
+                return self.delete([prefix, *self.sizes(prefix)])
+        super().remove(prefix)
+
+    def delete(self, keys: Iterable[str]) -> None:
+        keys = list(keys)
+        with self._lock:
+            if self.in_memory:
+                self._size -= sum(len(self._objects.pop(key, b"")) for key in keys)
+                return
+        super().delete(keys)
 
 
 def _inside_zip(path: str) -> str:
@@ -288,82 +433,3 @@ def _inside_zip(path: str) -> str:
         return path
     folder = min(names, key=len).rpartition("/")[0]
     return f"zip://{folder}::{os.path.abspath(path)}"
-
-
-def _unsupported(error: Exception) -> bool:
-    """Say whether a service or its library turned down a request for its form alone."""
-    old_library = type(error).__name__ == "ParamValidationError"
-    return old_library or isinstance(error, NotImplementedError) or http_status(error) in (400, 501)
-
-
-def _delete_from_s3(fs: Any, paths: list[str]) -> None:
-    """Delete in batches. s3fs can too, but drops the errors of single keys."""
-    from botocore.exceptions import ClientError
-    from s3fs.errors import translate_boto_error
-
-    for start in range(0, len(paths), S3_DELETE_BATCH):
-        places = [fs.split_path(path) for path in paths[start : start + S3_DELETE_BATCH]]
-        request = {"Objects": [{"Key": key} for _, key, _ in places], "Quiet": True}
-        answer = fs.call_s3("delete_objects", Bucket=places[0][0], Delete=request)
-        for failure in answer.get("Errors", []):
-            if failure.get("Code") != "NoSuchKey":
-                raise translate_boto_error(ClientError({"Error": failure}, "DeleteObjects"))
-
-
-def _unlink(path: str) -> None:
-    with contextlib.suppress(FileNotFoundError, NotADirectoryError):
-        os.unlink(path)
-
-
-def _delete_local(root: str, paths: list[str]) -> None:
-    for path in paths:
-        _unlink(path)
-    top = Path(root)
-    for folder in sorted({Path(path).parent for path in paths}, reverse=True):
-        with contextlib.suppress(OSError):  # something else is in it
-            while top in folder.parents:
-                folder.rmdir()
-                folder = folder.parent
-
-
-def _remove_tree(folder: str) -> None:
-    """Unlike `shutil.rmtree`, bear with other writers, yet raise what is denied."""
-    for parent, folders, names in os.walk(folder, topdown=False):
-        links = [name for name in folders if os.path.islink(f"{parent}/{name}")]
-        for name in names + links:
-            _unlink(f"{parent}/{name}")
-        with contextlib.suppress(OSError):
-            os.rmdir(parent)
-
-
-def _walk(folder: str) -> Iterator[tuple[str, int]]:
-    with contextlib.suppress(FileNotFoundError, NotADirectoryError):
-        for entry in list(os.scandir(folder)):
-            if entry.is_dir():
-                yield from _walk(f"{folder}/{entry.name}")
-            else:
-                # Another writer may rename its partial file between the listing and this look.
-                with contextlib.suppress(FileNotFoundError):
-                    yield f"{folder}/{entry.name}", entry.stat().st_size
-
-
-def _write_local(path: Path, data: bytes, exclusive: bool) -> None:
-    partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
-    try:
-        for tries_left in (2, 1, 0):
-            try:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                partial.write_bytes(data)
-                break
-            except FileNotFoundError:  # another process has just removed the empty folder
-                if not tries_left:
-                    raise
-        if exclusive:
-            try:
-                return os.link(partial, path)
-            except OSError:  # it exists, or this file system has no hard links
-                if path.exists():
-                    return None
-        os.replace(partial, path)
-    finally:
-        _unlink(str(partial))

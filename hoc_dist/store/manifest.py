@@ -1,22 +1,22 @@
 """The manifest: what a store holds, written once when it is made."""
 
+import copy
 import hashlib
 import json
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, fields
-from functools import cached_property
+from dataclasses import dataclass, fields
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from hoc_dist.errors import InputError, StoreError
+from hoc_dist.errors import Damaged, InputError
 from hoc_dist.limits import MAX_NODES, MAX_TRIALS
 from hoc_dist.settings import Settings, same_setting
-from hoc_dist.store.files import Files
+from hoc_dist.store.files import MANIFEST, Files
 from hoc_dist.validation import flag
 
-FORMAT = 2
-MANIFEST = "zarr.json"
+FORMAT = 3
 
 # Format 1 did not record the types of its input arrays.
 FORMAT_1_DTYPES = {
@@ -64,7 +64,7 @@ class Manifest:
         """The keywords of `cluster` that repeat the run."""
         usual = default_tiles(self.settings.get("method"))
         tiles = {} if self.tiles == usual else {"tiles": self.tiles}
-        return {**self.source["reading"], **self.settings, **tiles}
+        return copy.deepcopy({**self.source["reading"], **self.settings, **tiles})
 
     @property
     def on_demand(self) -> bool:
@@ -78,7 +78,7 @@ class Manifest:
     @cached_property
     def fingerprint(self) -> str:
         """Name the contents and their layout; everything derived from them carries this."""
-        essence = {**asdict(self), "source": None, "written_by": None}
+        essence = {**self._values(), "source": None, "written_by": None}
         for name in ("dtypes", "tiles", "format"):  # format 1 had none, and `tiles` may change
             del essence[name]
         return hashlib.sha256(json.dumps(essence, sort_keys=True).encode()).hexdigest()
@@ -90,7 +90,11 @@ class Manifest:
         return hashlib.sha256(json.dumps(essence, sort_keys=True).encode()).hexdigest()
 
     def attributes(self) -> dict[str, Any]:
-        return {"hoc_dist": {**asdict(self), "weights": list(self.weights)}}
+        values = {**self._values(), "weights": list(self.weights)}
+        return {"hoc_dist": {**values, "checksum": _checksum(json.loads(json.dumps(values)))}}
+
+    def _values(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def difference(self, other: "Manifest") -> str | None:
         """Say how this run differs from another in its data or settings, if it does."""
@@ -107,33 +111,46 @@ def default_tiles(method: object) -> str:
 def read_manifest(files: Files) -> Manifest | None:
     """Return the manifest, or None where no store of ours is."""
     data = files.get(MANIFEST)
-    if data is None:
-        return None
     try:
-        found = json.loads(data).get("attributes", {}).get("hoc_dist")
-        if found is None:
-            return None
-        if found["format"] > FORMAT:
-            raise InputError(
-                f"{files.name} has store format {found['format']}, which is newer than the format "
-                f"{FORMAT} that this hoc-dist reads: upgrade hoc-dist"
-            )
-        if found["format"] == 1:
-            found["dtypes"] = {name: FORMAT_1_DTYPES[name] for name in found["inputs"]}
-            found["tiles"] = "stored"
-        values = {field.name: found[field.name] for field in fields(Manifest)}
-        manifest = Manifest(**{**values, "weights": tuple(values["weights"])})
-        sizes = (manifest.n, manifest.chunk, manifest.batch, manifest.trials + 1)
-        if not all(type(size) is int and 0 < size <= MAX_NODES + MAX_TRIALS for size in sizes):
-            raise ValueError
-    except InputError:
-        raise
+        return None if data is None else _parse(data)
+    except _Newer as newer:
+        raise InputError(
+            f"{files.name} has store format {newer}, which is newer than the format "
+            f"{FORMAT} that this hoc-dist reads: upgrade hoc-dist"
+        ) from None
     except (ValueError, KeyError, TypeError, AttributeError):
-        raise StoreError(
+        raise Damaged(
             f"the manifest {files.name}/{MANIFEST} is damaged: "
             "restore it, or run again with --overwrite"
         ) from None
+
+
+class _Newer(Exception):
+    pass
+
+
+@lru_cache(4)  # every task looks whether its run is still there
+def _parse(data: bytes) -> Manifest | None:
+    found = json.loads(data).get("attributes", {}).get("hoc_dist")
+    if found is None:
+        return None
+    if found["format"] > FORMAT:
+        raise _Newer(found["format"])
+    if (found["format"] > 2 or "checksum" in found) and found.pop("checksum") != _checksum(found):
+        raise ValueError
+    if found["format"] == 1:
+        found["dtypes"] = {name: FORMAT_1_DTYPES[name] for name in found["inputs"]}
+        found["tiles"] = "stored"
+    values = {field.name: found[field.name] for field in fields(Manifest)}
+    manifest = Manifest(**{**values, "weights": tuple(values["weights"])})
+    sizes = (manifest.n, manifest.chunk, manifest.batch, manifest.trials + 1)
+    if not all(type(size) is int and 0 < size <= MAX_NODES + MAX_TRIALS for size in sizes):
+        raise ValueError
     return manifest
+
+
+def _checksum(values: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def noise_probe() -> str:

@@ -1,10 +1,14 @@
-"""Which of a user's `storage_options` go to which service."""
+"""What differs among storage services, and which of a user's `storage_options` go to which."""
 
 import os
 from collections.abc import Mapping
 from typing import Any
 
 import fsspec
+
+from hoc_dist.errors import http_status
+
+S3_DELETE_BATCH = 1000  # the most that one request may name
 
 Options = Mapping[str, Any] | None
 _ALIASES = {"https": "http", "s3a": "s3", "gs": "gcs", "az": "abfs"}
@@ -26,7 +30,7 @@ def _remote(location: object) -> set[str]:
 
 def _split(options: Options) -> tuple[dict[str, Any], dict[str, Mapping[str, Any]]]:
     """Tell plain options from those that are filed under a protocol's name."""
-    known = set(fsspec.available_protocols())
+    known = set(fsspec.available_protocols()) if options else ()
     plain, filed = {}, {}
     for name, value in (options or {}).items():
         if name in known and isinstance(value, Mapping):
@@ -60,3 +64,23 @@ def input_options(data: object, store: object, options: Options) -> dict[str, An
     if _remote(store) and not _remote(store) & _remote(data):
         options = _split(options)[1]
     return options_for(data, options) or None
+
+
+def unsupported(error: Exception) -> bool:
+    """Say whether a service or its library turned down a request for its form alone."""
+    old_library = type(error).__name__ == "ParamValidationError"
+    return old_library or isinstance(error, NotImplementedError) or http_status(error) in (400, 501)
+
+
+def delete_from_s3(fs: Any, paths: list[str]) -> None:
+    """Delete in batches. s3fs can too, but drops the errors of single keys."""
+    from botocore.exceptions import ClientError
+    from s3fs.errors import translate_boto_error
+
+    for start in range(0, len(paths), S3_DELETE_BATCH):
+        places = [fs.split_path(path) for path in paths[start : start + S3_DELETE_BATCH]]
+        request = {"Objects": [{"Key": key} for _, key, _ in places], "Quiet": True}
+        answer = fs.call_s3("delete_objects", Bucket=places[0][0], Delete=request)
+        for failure in answer.get("Errors", []):
+            if failure.get("Code") != "NoSuchKey":
+                raise translate_boto_error(ClientError({"Error": failure}, "DeleteObjects"))

@@ -1,9 +1,6 @@
 """Reading a store. Every chunk is checked, and damage is named."""
 
-import contextlib
-import os
 import threading
-import uuid
 import weakref
 from collections.abc import Hashable, Iterable, Iterator
 from functools import cached_property
@@ -11,17 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from hoc_dist.errors import InputError, StoreError
+from hoc_dist.errors import Damaged, InputError, StoreError
 from hoc_dist.network import Dendrogram, Network
 from hoc_dist.store import ledger
-from hoc_dist.store.archive import Archive
+from hoc_dist.store.archive import Archive, is_intact
 from hoc_dist.store.arrays import Array, Position, checksum, unseal
+from hoc_dist.store.attachments import Attachments
 from hoc_dist.store.files import Files, TemporaryFiles
 from hoc_dist.store.input import decode_ids, network_from
 from hoc_dist.store.layout import Layout
 from hoc_dist.store.manifest import Manifest, read_manifest
 
 FULL_CHECK_BYTES = 32 * 2**20
+REPAIR = "Repeat the `hoc-dist run` command to repair it"
 
 # Tasks in one process share a network, and the last to finish frees it.
 _networks: weakref.WeakValueDictionary[str, Network] = weakref.WeakValueDictionary()
@@ -36,7 +35,8 @@ class Store:
         self.manifest = manifest
         self.layout = Layout(manifest)
         self.archive = Archive(files, manifest.fingerprint)
-        self.attachments = Archive(files, manifest.digest, "input")
+        self.attachments = Attachments(files, manifest.digest, "input")
+        self._notes = Attachments(files, manifest.lineage, "state/notes")
         self.n = manifest.n
         self.chunk = manifest.chunk
         self.bands = -(-self.n // self.chunk)
@@ -76,9 +76,12 @@ class Store:
             self.is_complete()
         if self._index is None:
             self.check_current()
+            data = self.files.get(key := f"{ledger.INDEX}.npz")
+            if data is not None and not is_intact(data):
+                raise Damaged(f"{self.files.name} is damaged: {key} is altered. {REPAIR}")
             raise StoreError(
                 f"{self.files.name} is incomplete: see `hoc-dist status`, and if no job is "
-                "running, repeat the `hoc-dist run` command to resume"
+                "running, repeat the `hoc-dist run` command that was stopped to resume"
             )
         self._finished = True
         return self._index
@@ -106,17 +109,23 @@ class Store:
         expected = self._expected(key)
         short = size is not None and expected is not None and size < expected.size
         state = "missing" if size is None else "cut short" if short else "altered"
-        return StoreError(
-            f"{self.files.name} is damaged: chunk {key} is {state}. "
-            "Repeat the `hoc-dist run` command to repair it"
-        )
+        return Damaged(f"{self.files.name} is damaged: chunk {key} is {state}. {REPAIR}")
 
     def check(self) -> None:
         """Read a small local store in full. Any other is checked as it is read, not listed."""
+        if self.files.in_memory:
+            return
         if self.files.local and self.index().total_size() <= FULL_CHECK_BYTES:
             for key in self.index().unpack():
                 if not (self.manifest.on_demand and key.startswith(self.layout.cut_metric.path)):
                     self._payload(key)
+            self.attachments.check()
+            self._notes.check()
+
+    def give_up_damaged(self) -> None:
+        """Go on without the damaged entries that no task makes, and say so."""
+        self.attachments.give_up_damaged()
+        self._notes.give_up_damaged()
 
     def _payload(self, key: str) -> memoryview:
         data = self.files.get(key)
@@ -222,13 +231,12 @@ class Store:
         return [*self.manifest.source["notes"], *later]
 
     def notes_on(self, topic: str) -> list[str]:
-        entry = Archive(self.files, self.manifest.lineage, "state/notes").get(topic)
+        entry = self._notes.get(topic)
         return entry["notes"].tolist() if entry else []
 
     def save_notes(self, topic: str, notes: list[str]) -> None:
         if notes:
-            archive = Archive(self.files, self.manifest.lineage, "state/notes")
-            archive.ensure(topic, notes=np.array(notes))
+            self._notes.ensure(topic, notes=np.array(notes))
 
     # Derived results
 
@@ -247,20 +255,8 @@ class Store:
     def _derived(self, folder: str, fingerprint: str) -> Archive:
         """A folder of the store, or of a temporary one if the store is read-only."""
         if self._writable is None:
-            self._writable = self.files if self._is_writable() else TemporaryFiles()
+            self._writable = self.files if self.files.is_writable() else TemporaryFiles()
         own = Archive(self.files, fingerprint, folder)
         if self._writable is self.files:
             return own
         return Archive(self._writable, fingerprint, folder, below=own)
-
-    def _is_writable(self) -> bool:
-        if self.files.read_only:
-            return False
-        if self.files.local:
-            return os.access(self.files.location, os.W_OK)
-        key = f"scratch/{uuid.uuid4().hex}"
-        with contextlib.suppress(StoreError):
-            self.files.put(key, b"")
-            self.files.remove(key)
-            return True
-        return False

@@ -4,12 +4,16 @@ There are no locks. A chunk's bytes follow from the manifest, so any number of w
 dead, can only write the same thing.
 """
 
+import contextlib
+import json
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from hoc_dist.errors import InputError, StoreError
+from hoc_dist.errors import Damaged, InputError, StoreError
 from hoc_dist.network import Dendrogram, Network
 from hoc_dist.store import ledger
 from hoc_dist.store.arrays import Array, Position, checksum, metadata, unseal
@@ -17,7 +21,9 @@ from hoc_dist.store.files import Files
 from hoc_dist.store.layout import GROUPS, Layout
 from hoc_dist.store.ledger import Entry, Ledger
 from hoc_dist.store.manifest import FORMAT, MANIFEST, Manifest, read_manifest
-from hoc_dist.store.store import Store
+from hoc_dist.store.store import REPAIR, Store
+
+INPUT_THREADS = 2  # compressing and writing both release the GIL
 
 
 def refusal(files: Files, difference: str, way_out: str = "") -> InputError:
@@ -27,29 +33,42 @@ def refusal(files: Files, difference: str, way_out: str = "") -> InputError:
     )
 
 
-def _documents(manifest: Manifest) -> dict[str, bytes]:
+def _documents(manifest: Manifest) -> dict[str, dict[str, Any]]:
     return metadata(Layout(manifest).arrays, GROUPS, manifest.attributes())
+
+
+def _encoded(files: Files, document: dict[str, Any]) -> bytes:
+    # To indent is ten times as slow, and is only for people.
+    return json.dumps(document, indent=None if files.in_memory else 1).encode()
+
+
+def _ensure(files: Files, key: str, document: dict[str, Any]) -> None:
+    """Write a document unless it is there, however it is laid out."""
+    with contextlib.suppress(ValueError):
+        if json.loads(files.get(key) or b"null") == document:
+            return
+    files.put(key, _encoded(files, document))
 
 
 def create(files: Files, manifest: Manifest) -> Store:
     """Write the manifest unless one is there, and mend the other metadata."""
     documents = _documents(manifest)
     if files.get(MANIFEST) is None:
-        files.put(MANIFEST, documents[MANIFEST], exclusive=True)
+        files.put(MANIFEST, _encoded(files, documents[MANIFEST]), exclusive=True)
     found = read_manifest(files) or manifest  # another writer may have won
     if difference := found.difference(manifest):
         raise refusal(files, difference)
-    for key, data in (documents if found == manifest else _documents(found)).items():
+    for key, document in (documents if found == manifest else _documents(found)).items():
         if key != MANIFEST:
-            files.ensure(key, data)
+            _ensure(files, key, document)
     # Tiles that are added later are announced only once they are all there.
     return Store(files, replace(found, tiles="stored") if not manifest.on_demand else found)
 
 
 def replace_manifest(files: Files, manifest: Manifest) -> None:
     """Write all metadata anew. The manifest goes last, and is what counts."""
-    for key, data in _documents(replace(manifest, format=FORMAT)).items():
-        files.ensure(key, data)
+    for key, document in _documents(replace(manifest, format=FORMAT)).items():
+        _ensure(files, key, document)
 
 
 class Writer:
@@ -110,11 +129,23 @@ class Writer:
 
 
 def write_input(store: Store, network: Network, arrays: dict[str, np.ndarray]) -> None:
+    """Write the input and what came with it, or mend them."""
     writer = Writer(store)
-    for name, values in arrays.items():
-        writer.array(store.layout.inputs[name], values)
+
+    def write(name: str, position: Position) -> None:
+        array = store.layout.inputs[name]
+        writer.chunk(array, position, arrays[name][array.region(position)])
+
+    chunks = [(name, place) for name in arrays for place in store.layout.inputs[name].positions()]
+    if len(chunks) == len(arrays):
+        for chunk in chunks:
+            write(*chunk)
+    else:
+        with ThreadPoolExecutor(INPUT_THREADS) as threads:
+            list(threads.map(write, *zip(*chunks, strict=True)))
     for name, attachment in network.attachments.items():
         store.attachments.ensure(name, **attachment)
+    store.give_up_damaged()
     writer.finish()
 
 
@@ -155,9 +186,8 @@ def mark_incomplete(store: Store) -> None:
 
 def mark_complete(store: Store, written: Ledger) -> None:
     if absent := missing(store, written):
-        raise StoreError(
-            f"{store.files.name} is damaged: chunk {absent[0]} is missing or altered. "
-            "Repeat the `hoc-dist run` command to repair it"
+        raise Damaged(
+            f"{store.files.name} is damaged: chunk {absent[0]} is missing or altered. {REPAIR}"
         )
     store.check_current()
     index = ledger.load(store.archive, ledger.INDEX)

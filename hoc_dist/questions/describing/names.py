@@ -1,10 +1,13 @@
 """The names that the user gave. Each is kept with its group's nodes, so it outlasts a numbering."""
 
 import logging
+import weakref
+from collections.abc import Iterable
 
 import numpy as np
 
-from hoc_dist.errors import StoreError
+from hoc_dist._version import __version__
+from hoc_dist.errors import ReadOnly
 from hoc_dist.results.groups import Groups
 from hoc_dist.results.reuse import Names
 from hoc_dist.store.store import Store
@@ -15,12 +18,14 @@ SAME_GROUP = 0.75  # the Jaccard index from which two sets of nodes are one grou
 Entry = tuple[str, np.ndarray]  # a name, or "" if one was taken away, and input positions
 
 log = logging.getLogger("hoc_dist")
+_reported: weakref.WeakKeyDictionary[Store, set[str]] = weakref.WeakKeyDictionary()
 
 
 def load_names(store: Store, groups: Groups) -> Names:
     """Give each group the name of the most similar set of nodes. No name is given twice."""
     sizes, matches = np.bincount(groups.labels, minlength=groups.k), []
-    for age, (name, nodes) in enumerate(_entries(store)):
+    kept = _kept(store)
+    for age, ((name, nodes), _) in enumerate(kept):
         common = np.bincount(groups.labels[nodes], minlength=groups.k)
         group = int(common.argmax())
         similarity = common[group] / (sizes[group] + len(nodes) - common[group])
@@ -31,7 +36,28 @@ def load_names(store: Store, groups: Groups) -> Names:
         clashes = name in named.values() or (name.isdecimal() and group != int(name) < groups.k)
         if not (name and clashes):
             named.setdefault(group, name)
+    _report_unfitting(store, groups, kept, {name for *_, name in matches})
     return [named.get(group) or None for group in range(groups.k)]
+
+
+def _report_unfitting(
+    store: Store, groups: Groups, kept: list[tuple[Entry, str]], fitting: set[str]
+) -> None:
+    """Say, once, which names from another version fit no group, since its groups may be gone.
+
+    A name from this version needs no word: the groups that it was given to can be asked for again.
+    """
+    said = _reported.setdefault(store, set())
+    said |= {"", *fitting, *(name for (name, _), version in kept if version == __version__)}
+    for (name, nodes), _ in kept:
+        if name not in said:
+            said.add(name)
+            common = np.bincount(groups.labels[nodes])
+            log.warning(
+                f"the name {name!r}, given under another version of hoc-dist, fits no group at "
+                f"k = {groups.k:,}: {common.max():,} of its {len(nodes):,} nodes are in group "
+                f"{common.argmax()}. The store keeps it for any group that it does fit"
+            )
 
 
 def save_names(store: Store, groups: Groups, names: Names) -> None:
@@ -41,24 +67,38 @@ def save_names(store: Store, groups: Groups, names: Names) -> None:
         for group, (name, before) in enumerate(zip(names, groups.names, strict=True))
         if name != before
     ]
-    if not fresh:
+    save_name_sets(store, fresh)
+
+
+def name_sets(store: Store) -> list[Entry]:
+    """Return every name with its nodes, newest first. A set of nodes has only its newest name."""
+    return [entry for entry, _ in _kept(store)]
+
+
+def save_name_sets(store: Store, entries: Iterable[Entry]) -> None:
+    """Record names ahead of those that are kept, which stay. Any number of writers may do so."""
+    given = [(name, np.unique(nodes)) for name, nodes in entries if len(nodes)]
+    if not given:
         return
-    older = [e for e in _entries(store) if not any(np.array_equal(e[1], f[1]) for f in fresh)]
-    texts, members = zip(*fresh, *older, strict=True)
+    texts, members = zip(*given, strict=True)
     try:
-        store.attachments.put(
+        store.attachments.append(
             ATTACHMENT,
             names=np.array(texts, np.str_),
             sizes=np.array([len(nodes) for nodes in members]),
             nodes=np.concatenate(members).astype(np.int32),
+            version=np.array(__version__),
         )
-    except StoreError as error:
+    except ReadOnly as error:
         log.warning("the names last only as long as these groups, not in the store: %s", error)
 
 
-def _entries(store: Store) -> list[Entry]:
-    saved = store.attachments.get(ATTACHMENT)
-    if saved is None:
-        return []
-    members = np.split(saved["nodes"], np.cumsum(saved["sizes"])[:-1])
-    return list(zip(saved["names"].tolist(), members, strict=True))
+def _kept(store: Store) -> list[tuple[Entry, str]]:
+    """Return the entries, newest first, each with the version under which it was given."""
+    of_format_2 = store.attachments.get(ATTACHMENT)
+    kept: dict[bytes, tuple[Entry, str]] = {}
+    for saved in filter(None, [*reversed(store.attachments.history(ATTACHMENT)), of_format_2]):
+        members = np.split(saved["nodes"], np.cumsum(saved["sizes"])[:-1])
+        for name, nodes in zip(saved["names"].tolist(), members, strict=True):
+            kept.setdefault(nodes.tobytes(), ((name, nodes), str(saved.get("version", ""))))
+    return list(kept.values())
