@@ -3,8 +3,11 @@
 import importlib
 import shutil
 import sys
+import weakref
 
 import pytest
+
+from hoc_dist.runtime import progress
 
 SOURCE = """
 from hoc_dist.kernels.jit import kernel
@@ -80,3 +83,44 @@ def test_a_cache_that_cannot_be_written_is_done_without(fresh, tmp_path):
     shutil.rmtree(tmp_path / "__pycache__")
     (tmp_path / "__pycache__").touch()
     assert scaled((3,)) == 6
+
+
+def test_an_edit_to_anything_that_a_kernel_inlines_is_seen(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.syspath_prepend(tmp_path)
+    (package := tmp_path / "inlining").mkdir()
+    sources = {
+        "__init__": "",
+        "constants": "FACTOR = 2",
+        "unrelated": "",
+        "parts": "from inlining.constants import (\n    FACTOR,\n)\nSIZE = FACTOR + 1",
+        "main": "from inlining import parts\n" + SOURCE.format(factor="parts.SIZE"),
+    }
+
+    def answer(**changes):
+        for name, text in changes.items():
+            (package / f"{name}.py").write_text(text)
+        importlib.invalidate_caches()
+        scaled = importlib.import_module("inlining.main").scaled
+        found = scaled((1,)), hits(scaled)
+        for name in [name for name in sys.modules if name.startswith("inlining")]:
+            del sys.modules[name]
+        return found
+
+    assert answer(**sources) == (3, 0)
+    assert answer(unrelated="x = 1") == (3, 1)
+    assert answer(constants="FACTOR = 20") == (21, 0)
+
+
+@pytest.mark.parametrize("show", [True, False])
+def test_the_first_compilation_is_announced_once_where_progress_is_shown(
+    fresh, monkeypatch, capsys, show
+):
+    monkeypatch.setattr(progress, "_said_compiling", False)
+    monkeypatch.setattr(progress, "_showing", weakref.WeakSet())
+    _running = progress.Progress(show)
+    fresh()((3,)), fresh()((1.5,))
+    assert capsys.readouterr().err.count("compiling") == show
+    monkeypatch.setattr(progress, "_said_compiling", False)
+    fresh()((3,))
+    assert not capsys.readouterr().err

@@ -1,25 +1,35 @@
 """The one decorator that compiles kernels."""
 
 import contextlib
+import functools
 import hashlib
 import os
 import pickle
 import re
+import sys
 import uuid
 import zlib
 from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# What a module chose as it was imported, by its name, where that changes the code of its users.
+variants: dict[str, str] = {}
+# Each is called just before a kernel is compiled, on the thread that compiles it.
+before_compiling: list[Callable[[], None]] = []
+
+_IMPORT = re.compile(r"(?m)^ *(?:from +([\w.]+) +import +(\([^)]*\)|.*)|import +([\w.]+))")
+
 
 def kernel(**options: Any) -> Callable[[F], F]:
     """Compile serially, without the GIL, and cache on disk where that works.
 
-    The cache does not see edits in other files, so kernels that call each other share a file.
+    The cache follows the kernel's file and all that this imports from the same package.
     """
 
     def decorate(function: F) -> F:
@@ -31,6 +41,39 @@ def kernel(**options: Any) -> Callable[[F], F]:
     return decorate
 
 
+@functools.cache
+def _source(path: str, stamp: tuple[int, int]) -> tuple[str, set[str]]:
+    """Return a file's digest, and every name in its imports that may be a module's."""
+    data, names = Path(path).read_bytes(), set()
+    for package, members, module in _IMPORT.findall(data.decode()):
+        names |= {module or package, *(f"{package}.{m}" for m in re.findall(r"\w+", members))}
+    return hashlib.sha256(data).hexdigest(), names
+
+
+@functools.lru_cache(1)  # the kernels of a module come one after another
+def _sources(loaded: ModuleType) -> list[tuple[str, str, str]]:
+    """Name the source of a module, and that of all of its package that it reaches by imports.
+
+    A kernel holds a copy of each function and constant that it uses, and numba's own cache looks
+    only at the kernel's file.
+    """
+    module = loaded.__name__
+    package = module.partition(".")[0]
+    root = Path(sys.modules[package].__file__ or "").parent
+    root = root.parent if hasattr(sys.modules[package], "__path__") else root
+    found, seen, waiting = {}, set(), {module}
+    while waiting:
+        seen.add(name := waiting.pop())
+        stem = os.path.join(root, *name.split("."))
+        for file in (f"{stem}.py", os.path.join(stem, "__init__.py")):
+            # The package's own __init__ only lists the public names, which lead everywhere.
+            if (name == module or name.startswith(f"{package}.")) and os.path.isfile(file):
+                status = os.stat(file)
+                found[name], imported = _source(file, (status.st_mtime_ns, status.st_size))
+                waiting |= imported - seen
+    return [(name, found[name], variants.get(name, "")) for name in sorted(found)]
+
+
 class _ForgivingCache:
     """Numba's cache, in which any failure to read or write only costs a compilation."""
 
@@ -40,14 +83,17 @@ class _ForgivingCache:
         self._inner = FunctionCache(function)
         impl = self._inner._impl
         stem = Path(self._inner.cache_path, impl.filename_base)
-        self._inner._cache_file = _Entries(stem, impl.locator.get_source_stamp())
+        self._inner._cache_file = _Entries(stem, _sources(sys.modules[function.__module__]))
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._inner, name)
 
     def load_overload(self, *args: Any) -> Any:
         with contextlib.suppress(Exception):
-            return self._inner.load_overload(*args)
+            if (loaded := self._inner.load_overload(*args)) is not None:
+                return loaded
+        for listener in before_compiling:
+            listener()
         return None
 
     def save_overload(self, *args: Any) -> None:
@@ -62,12 +108,13 @@ class _Entries:
     disk it can point to the code of another signature, or of older source.
     """
 
-    def __init__(self, stem: Path, source_stamp: Any):
+    def __init__(self, stem: Path, sources: Any):
         self._stem = stem
-        self._origin = numba.__version__, source_stamp
+        self._variants = [variant for *_, variant in sources if variant]
+        self._origin = numba.__version__, sources
 
     def _path(self, key: Any) -> Path:
-        text = re.sub(r" at 0x\w+", "", repr(key))
+        text = re.sub(r" at 0x\w+", "", repr((key, self._variants)))
         return Path(f"{self._stem}.{hashlib.sha256(text.encode()).hexdigest()[:16]}.nbc")
 
     def load(self, key: Any) -> Any:

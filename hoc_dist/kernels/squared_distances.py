@@ -3,12 +3,16 @@
 import numpy as np
 
 from hoc_dist.kernels.jit import kernel
-from hoc_dist.kernels.simd import LANES, add_square, keep_rolled, load, store, zeros
+from hoc_dist.kernels.simd import LANES, add_square, keep_rolled, load, store, warn_if_slow, zeros
+
+MANY_ROWS = 10_000  # from which slow arithmetic is worth a word
 
 
 def to_panels(rows: np.ndarray, fill: float = 0.0) -> np.ndarray:
     """Lay (n, d) out as (panels * d, LANES): each panel holds `LANES` rows, one in each lane."""
     n, d = rows.shape
+    if n >= MANY_ROWS:
+        warn_if_slow()
     whole, rest = divmod(n, LANES)
     panels = aligned((whole + bool(rest)) * d, rows.dtype.type)
     by_row = panels.reshape(-1, d, LANES).transpose(0, 2, 1)

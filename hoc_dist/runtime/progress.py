@@ -2,9 +2,27 @@
 
 import sys
 import time
+import weakref
+
+from hoc_dist.kernels import jit
 
 LOG_EVERY = 10.0  # seconds
 QUIET_FOR = 1.5  # a stage shorter than this is not worth a line
+
+_showing: "weakref.WeakSet[Progress]" = weakref.WeakSet()
+_said_compiling = False
+
+
+def _say_compiling() -> None:
+    global _said_compiling
+    if _showing and not _said_compiling:
+        _said_compiling = True
+        print(
+            "compiling kernels for this machine; later runs reuse them", file=sys.stderr, flush=True
+        )
+
+
+jit.before_compiling.append(_say_compiling)
 
 
 class Progress:
@@ -16,6 +34,8 @@ class Progress:
         self._redraw = show and (sys.stderr.isatty() or "ipykernel" in sys.modules)
         self.seconds: dict[str, float] = {}  # spent in each stage
         self.start("starting", 0)
+        if show:
+            _showing.add(self)
 
     def start(self, stage: str, total: int, done: int = 0) -> None:
         self.stage, self.total, self.done = stage, total, done
