@@ -14,6 +14,9 @@ from hoc_dist.validation import check_choice, check_switch, check_whole, flag
 KINDS = ("points", "matrix", "edges", "cut-metric")
 WEIGHTS = ("distance", "strength", "similarity")
 SYMMETRIZE = ("max", "min", "mean")
+MISSING = ("refuse", "fill", "drop")
+# What --prepare auto does, each where it applies.
+STEPS = ("gaps", "categories", "columns", "scale", "weigh", "counts", "strengths")
 INPUT_FORMATS = (
     *("csv", "excel", "parquet", "arrow", "json", "brackets", "arff", "word2vec"),
     *("npy", "npz", "zarr", "h5ad", "mtx", "phylip"),
@@ -26,8 +29,9 @@ _CHOICES: dict[str, tuple[str, ...]] = {
     "symmetrize": SYMMETRIZE,
     "input_format": INPUT_FORMATS,
     "decimal": (".", ","),
+    "missing": MISSING,
 }
-_SWITCHES = ("directed", "standardize", "header", "transpose")
+_SWITCHES = ("directed", "standardize", "header", "transpose", "counts", "bipartite")
 _RANGES = {
     "pca": (1, MAX_FEATURES),
     **dict.fromkeys(("skip_rows", "skip_first", "skip_last"), (0, MAX_NODES)),
@@ -67,7 +71,7 @@ class Reading:
     skip_first: int | None = None
     skip_last: int | None = None
     missing: str | None = None
-    categories: Hashable | Sequence[Hashable] | None = None
+    categories: tuple[Hashable, ...] = ()
     counts: bool | None = None
     bipartite: bool = False
     prepare: str | None = None
@@ -77,6 +81,7 @@ class Reading:
         self._check_columns()
         self._check_ids()
         self._check_text()
+        self._check_preparing()
         if self.directed and self.symmetrize:
             raise InputError("give --directed or --symmetrize, not both")
         if self.kind == "cut-metric" and self.weights not in (None, "distance"):
@@ -84,9 +89,34 @@ class Reading:
         if self.delimiter == self.decimal == ".":
             raise InputError("--delimiter and --decimal must differ")
 
+    @property
+    def steps(self) -> frozenset[str]:
+        """The steps of preparing that are on.
+
+        >>> sorted(Reading(prepare="scale,gaps").steps), len(Reading(prepare="no-scale").steps)
+        (['gaps', 'scale'], 6)
+        """
+        words = set((self.prepare or "none").split(",")) - {"none"}
+        off = {word.removeprefix("no-") for word in words if word.startswith("no-")}
+        on = STEPS if off or "auto" in words else words
+        return frozenset(on) - off
+
+    @property
+    def gaps(self) -> str:
+        """What to do with a gap in a point: one of `MISSING`."""
+        return self.missing or ("fill" if "gaps" in self.steps else "refuse")
+
+    @property
+    def named_categories(self) -> tuple[Hashable, ...]:
+        return () if self.categories in (("auto",), ("none",)) else self.categories
+
+    @property
+    def may_take_categories(self) -> bool:
+        return self.categories != ("none",) and bool(self.categories or "categories" in self.steps)
+
     def given(self) -> dict[str, object]:
         """The settings that were said, but for the ids, which a store keeps with the input."""
-        said = ((f.name, getattr(self, f.name), f.default) for f in fields(self))
+        said = ((f.name, getattr(self, f.name), f.default) for f in fields(Reading))
         return {name: value for name, value, unset in said if name != "ids" and value != unset}
 
     def _check_values(self) -> None:
@@ -105,7 +135,7 @@ class Reading:
         for name in ("source", "target", "weight_column"):
             if not isinstance(getattr(self, name), Hashable):
                 raise InputError(f"{flag(name)} must name one column")
-        for name in ("ignore", "features"):
+        for name in ("ignore", "features", "categories"):
             given = getattr(self, name)
             many = isinstance(given, Iterable) and not isinstance(given, str)
             self._set(name, tuple(given) if many else () if given is None else (given,))
@@ -144,8 +174,31 @@ class Reading:
                 )
             self._set("delimiter", mark)
 
+    def _check_preparing(self) -> None:
+        if self.counts and self.standardize:
+            raise InputError("--counts scales the genes already: drop --standardize")
+        if self.counts and self.categories not in ((), ("none",)):
+            raise InputError("give --counts or --categories, not both")
+        if self.prepare is None:
+            return
+        known = {"auto", *STEPS, *(f"no-{step}" for step in STEPS)}
+        words = [word.strip() for word in str(self.prepare).split(",")]
+        if not isinstance(self.prepare, str) or (words != ["none"] and not known >= set(words)):
+            raise InputError(
+                f"--prepare must be auto, none, or some of {', '.join(STEPS)} with commas between "
+                f"them, where no-STEP means all the others; not {self.prepare!r}"
+            )
+        self._set("prepare", ",".join(words))
+
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
+
+
+@dataclass(frozen=True)
+class RunReading(Reading):
+    """A reading for a run whose metric is known, so that values that do not suit it are seen."""
+
+    metric: str = "euclidean"
 
 
 def add_arguments(parser: argparse._ActionsContainer) -> None:
@@ -183,6 +236,33 @@ def add_arguments(parser: argparse._ActionsContainer) -> None:
     add("--symmetrize", choices=SYMMETRIZE, help="join the two directions' values, as given")
     add("--standardize", action="store_true", help="scale each feature to mean 0 and sd 1")
     add("--pca", metavar="N", type=int, help="keep the first N principal components")
+    add(
+        "--prepare",
+        metavar="STEPS",
+        help=f"auto, none, or some of {','.join(STEPS)}; no-STEP means all the others "
+        "(default: auto for --method auto, and else none)",
+    )
+    add(
+        "--missing",
+        choices=MISSING,
+        help="what to do with gaps: fill them from the nearest rows, or drop their rows "
+        "(default: fill under auto, and else refuse)",
+    )
+    add(
+        "--categories",
+        metavar="COLUMN",
+        action="append",
+        default=[],
+        help="a column of categories to cluster by, which may be repeated; or auto for all, or "
+        "none (default: none, but all under auto if no column holds numbers)",
+    )
+    add(
+        "--counts",
+        action=argparse.BooleanOptionalAction,
+        help="whether the values are raw counts, to be normalised and reduced as those of cells "
+        "are (default: detected under auto)",
+    )
+    add("--bipartite", action="store_true", help="an edge's two ends are different kinds of node")
     add(
         "--input-format",
         choices=INPUT_FORMATS,

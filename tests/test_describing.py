@@ -1,5 +1,6 @@
 """What sets a group apart, and the names that it is given."""
 
+import io
 import json
 import pickle
 
@@ -12,7 +13,9 @@ from sklearn.metrics import adjusted_rand_score
 
 import hoc_dist
 from hoc_dist.questions.describing import find
+from hoc_dist.questions.describing.profiles import given_table, profiles
 from hoc_dist.results.groups_view import captions
+from hoc_dist.views.workbook import workbook
 
 TOPICS = {
     "baking": ["bread", "oven", "flour", "yeast"],
@@ -93,7 +96,7 @@ def test_what_does_not_differ_is_no_trait():
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"x": LINE, "same": 7.0, "site": rng.choice(["a", "b"], 80)})
     groups = hoc_dist.cluster(table, trials=2).groups(2)
-    assert list(map(str, groups.traits)) == ["low x", "high x"]
+    assert list(map(str, groups.traits)) == ["x 4.45 (all: 6.95)", "x 101 (all: 6.95)"]
     assert str(groups.run.groups(1).traits[0]) == ""
 
 
@@ -127,3 +130,55 @@ def test_bad_names_are_refused_and_change_nothing(names, message):
     with pytest.raises(hoc_dist.InputError, match=message):
         groups.set_names(names)
     assert groups.names == groups.run.groups(2).names == [None, None]
+
+
+@pytest.fixture(scope="module")
+def birds():
+    rng, kind = np.random.default_rng(0), np.arange(90) % 3
+    table = pd.DataFrame(
+        {
+            "ring": [f"{i:03}" for i in range(90)],
+            "note": np.array(["=1+1", "#N/A!", "1e5 \x07"])[kind],
+            "wing_mm": rng.normal(np.array([180, 200, 220])[kind], 3).round(1),
+            "group": np.where(rng.random(90) < 0.1, None, np.array(["a", "b", "b"])[kind]),
+            "mass_g": rng.normal(np.array([3000, 5000, 4000])[kind], 99).round(),
+            "year": 2007 + np.arange(90) // 45,
+        }
+    )
+    table.loc[4, "mass_g"] = np.nan
+    return table, hoc_dist.find_groups(table, 3, trials=4)
+
+
+def test_profiles_and_traits_are_in_the_users_units(birds):
+    table, groups = birds
+    found = profiles(groups.run._store, groups).set_index(["column", "value", "group"]).sort_index()
+    for name in ("wing_mm", "mass_g", "year"):
+        ours, theirs = found.loc[name, ""], table[name].groupby(groups.labels)
+        assert ours["known"].tolist() == theirs.count().tolist()
+        for figure in ("median", "min", "max"):
+            assert ours[figure].tolist() == theirs.agg(figure).tolist()
+            assert set(ours[f"all_{figure}"]) == {table[name].agg(figure)}
+    shares = pd.crosstab(groups.labels, table["group"], normalize="index")
+    assert found.loc["group", "b"]["share"].tolist() == shares["b"].tolist()
+    sizes = found.loc["year", ""]
+    assert (sizes["nodes"] + sizes["shared"]).tolist() == list(map(len, groups.members))
+    group = groups.labels[2]
+    own, everyone = table["wing_mm"][groups.labels == group].median(), table["wing_mm"].median()
+    traits = pickle.loads(pickle.dumps(groups.traits[group]))
+    assert traits.phrases()[0] == f"wing_mm {own:.0f} (all: {everyone:.0f})"
+    assert str(traits.features[0]) == "high wing_mm"
+
+
+def test_a_workbook_has_the_users_rows_and_their_text_stays_text(birds):
+    openpyxl = pytest.importorskip("openpyxl")
+    (table, groups), store = birds, birds[1].run._store
+    data = io.BytesIO(workbook(groups, given_table(store), profiles(store, groups)))
+    sheets = pd.read_excel(data, sheet_name=None, dtype={"ring": str})
+    expected = table.assign(note=table["note"].str.replace("\x07", "\\x07"))
+    pd.testing.assert_frame_equal(sheets["rows"].iloc[:, :6], expected, check_dtype=False)
+    assert sheets["rows"]["hoc_group"].tolist() == groups.labels.tolist()
+    assert len(sheets["profiles"]) == len(profiles(store, groups))
+    rows = openpyxl.load_workbook(data)["rows"]
+    assert {cell.data_type for column in "AB" for cell in rows[column]} == {"s"}
+    placed = groups.place(table[:3])
+    assert pd.read_excel(io.BytesIO(workbook(placed)))["note"][0] == "=1+1"

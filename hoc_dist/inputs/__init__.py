@@ -3,6 +3,7 @@
 1. `sources` opens a file, and `formats/` knows it by its content and hands it to its reader.
 2. `tables/` parses what is left as a table. `objects` sends data in memory the same ways.
 3. `points`, `matrices` and `graphs` make the network, and `doubts/` asks if it makes sense.
+4. `preparing/` fills, scales and encodes points, and `transform` keeps that for new rows.
 """
 
 import os
@@ -15,6 +16,7 @@ from hoc_dist.inputs.checks import Context
 from hoc_dist.inputs.display import ATTACHMENT, pack_columns
 from hoc_dist.inputs.files import from_file, read_id_file
 from hoc_dist.inputs.objects import from_object
+from hoc_dist.inputs.transform import Transform
 from hoc_dist.network import Network
 from hoc_dist.reading import Reading
 
@@ -69,7 +71,7 @@ def read_network(
 def read_rows(
     data: Any,
     reading: Reading,
-    names: Sequence[Hashable] | None = None,
+    names: Sequence[Hashable] | Transform | None = None,
     *,
     memory: int | None = None,
     storage_options: dict[str, Any] | None = None,
@@ -77,13 +79,19 @@ def read_rows(
     """Read new rows for a finished run, as points in the order given, with no transform or doubt.
 
     `names` are the run's features, or its ids for rows of distances. A table with a header gives
-    those columns, in that order; anything else gives all its numbers.
+    those columns, in that order; anything else gives all its numbers. Given the run's `Transform`
+    in their place, the rows may have all that it takes: categories, gaps, or only some genes.
     """
     unsaid: dict[str, Any] = dict.fromkeys(
         ("weights", "symmetrize", "pca", "source", "target", "weight_column")
     )
+    unsaid |= {"prepare": None, "categories": (), "counts": None, "bipartite": False}
     plain = replace(reading, kind="points", directed=False, standardize=False, **unsaid)
-    context = Context(plain, memory, new_rows=True, fitted_names=names)
+    context = Context(plain, memory, new_rows=True)
+    if isinstance(names, Transform):
+        context.fitted, context.fitted_names = names, names.names or None
+    else:
+        context.fitted_names = names
     return _read(data, context, storage_options or {})
 
 

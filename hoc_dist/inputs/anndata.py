@@ -4,6 +4,8 @@ import sys
 import warnings
 from collections.abc import Hashable
 from dataclasses import replace
+from importlib import import_module
+from importlib.util import find_spec
 from typing import IO, Any
 
 import numpy as np
@@ -11,18 +13,24 @@ import numpy as np
 from hoc_dist.errors import InputError, describe, require
 from hoc_dist.inputs.checks import Context, show
 from hoc_dist.inputs.display import MOST_COLUMNS
-from hoc_dist.inputs.graphs import from_sparse
+from hoc_dist.inputs.graphs import LINKS, from_sparse
 from hoc_dist.inputs.ids import check_ids, given_ids, plain
 from hoc_dist.inputs.matrices import matrix_network
+from hoc_dist.inputs.new_rows import run_of_counts
 from hoc_dist.inputs.points import points_network
+from hoc_dist.inputs.preparing.counts import FEWEST_GENES, are_counts, positions
+from hoc_dist.inputs.preparing.reference import recover_steps
 from hoc_dist.inputs.sparse import without_diagonal
+from hoc_dist.inputs.transform import ATTACHMENT, Transform
 from hoc_dist.network import Network
 from hoc_dist.wording import count, listing
 
 LOADINGS = "loadings"  # the attachment with the genes behind X_pca
-LINKS = "links"  # and the one that says what a neighbour graph measured
 _SLOTS = ("obsm", "layers", "obsp")
 _PCA = "obsm/X_pca"
+_COUNTS = ("layers/counts", "X", "raw/X")  # where raw counts are usually kept
+_ENTRIES = ("data", "indices")
+_SAMPLE = 200  # cells
 
 
 def is_anndata(data: object) -> bool:
@@ -32,12 +40,26 @@ def is_anndata(data: object) -> bool:
 
 def from_anndata(adata: Any, context: Context) -> Network:
     """Read the element that `--key` names: by default ``X_pca``, or else ``X``."""
-    return _read(_InMemory(adata), context)
+    return _read(_InMemory(adata, context), context)
 
 
 def from_anndata_file(root: Any, context: Context) -> Network:
     """Read the root group of an open .h5ad file or Zarr store."""
     return _read(_OnDisk(root, context), context)
+
+
+def _library() -> Any:
+    """Import anndata, or say what stands in the way: 0.11 fails beside Zarr 3, for one."""
+    if find_spec("anndata") is None:
+        require("anndata", "cells", "reading AnnData")
+    try:
+        import_module("anndata.io")
+    except ImportError as error:
+        raise InputError(
+            f"anndata is installed, but cannot be imported ({describe(error)}): "
+            "it must be 0.12 or later, so run pip install --upgrade anndata"
+        ) from None
+    return sys.modules["anndata"]
 
 
 def read_h5ad(file: IO[bytes], context: Context) -> Network:
@@ -46,15 +68,15 @@ def read_h5ad(file: IO[bytes], context: Context) -> Network:
         with h5py.File(file, "r") as root:
             if "obs" not in root or "var" not in root:
                 raise InputError(
-                    "this HDF5 file is not AnnData: save the array that you want with numpy.save, "
-                    "or if it is from 10x, read it with scanpy.read_10x_h5"
+                    "this HDF5 file is not AnnData, Loom or from 10x: "
+                    "save the array that you want with numpy.save"
                 )
             if not isinstance(root["obs"], h5py.Dataset):
                 return from_anndata_file(root, context)
         # Before anndata 0.7, a file had no elements that can be read alone.
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            adata = require("anndata", "cells", "reading an .h5ad file").read_h5ad(file)
+            adata = _library().read_h5ad(file)
     except OSError as error:
         raise InputError(f"the .h5ad file is damaged or cut short ({describe(error)})") from None
     return from_anndata(adata, context)
@@ -63,8 +85,8 @@ def read_h5ad(file: IO[bytes], context: Context) -> Network:
 class _InMemory:
     """The elements of an AnnData by their paths in a file, such as ``obsm/X_pca``."""
 
-    def __init__(self, adata: Any):
-        self._adata = adata
+    def __init__(self, adata: Any, context: Context):
+        self._adata, self._context = adata, context
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         adata, found = self._adata, {}
@@ -77,16 +99,44 @@ class _InMemory:
         return found
 
     def get(self, path: str) -> Any:
+        element = self._element(path)
+        if hasattr(getattr(element, "_meta", None), "tocsr"):  # Dask's, from read_lazy
+            return _computed(element, path, self._context)
+        return element.to_memory() if hasattr(element, "to_memory") else element
+
+    def rows(self, path: str, rows: np.ndarray) -> Any:
+        some = self._element(path)[rows]
+        return some.compute() if hasattr(some, "compute") else some
+
+    def _element(self, path: str) -> Any:
         element = self._adata
         for part in path.split("/", 1):
             element = element[part] if hasattr(element, "keys") else getattr(element, part)
-        return element.to_memory() if hasattr(element, "to_memory") else element
+        return element
+
+
+def _computed(matrix: Any, path: str, context: Context) -> Any:
+    """Load a Dask array of sparse chunks, for as long as they fit."""
+    from scipy.sparse import hstack, vstack
+
+    by_rows = matrix.numblocks[0] >= matrix.numblocks[1]
+    parts, entries = [], 0
+    for at in range(max(matrix.numblocks)):
+        try:
+            parts.append((matrix.blocks[at] if by_rows else matrix.blocks[:, at]).compute())
+        except Exception as error:  # whatever its tasks raise
+            raise InputError(
+                f"cannot compute {path} of the AnnData ({describe(error)}): give its file instead"
+            ) from None
+        entries += parts[-1].nnz
+        context.check_memory(32 * entries, f"reading {entries:,} entries of {path}")
+    return (vstack if by_rows else hstack)(parts)
 
 
 class _OnDisk:
     def __init__(self, root: Any, context: Context):
         self._root, self._context = root, context
-        self._read_elem = require("anndata.io", "cells", "reading AnnData").read_elem
+        self._io = _library().io
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         root = self._root
@@ -107,17 +157,38 @@ class _OnDisk:
             if encoding in ("csr_matrix", "csc_matrix"):
                 entries = element["data"].shape[0]
                 self._context.check_memory(16 * entries, f"reading {entries:,} entries of {path}")
-            return self._read_elem(element)
+            return self._io.read_elem(element)
         except (InputError, MemoryError):
             raise
         except Exception as error:  # anndata, h5py and Zarr each have errors of their own
             raise InputError(f"cannot read {path} of the AnnData: {describe(error)}") from None
 
+    def rows(self, path: str, rows: np.ndarray) -> Any:
+        """Some rows, in rising order. None if that would take reading all."""
+        element = self._root[path]
+        if hasattr(element, "shape"):
+            return element[rows, :]
+        if element.attrs.get("encoding-type") != "csr_matrix":
+            return None
+        from scipy.sparse import csr_array
 
-def _read(source: _InMemory | _OnDisk, context: Context) -> Network:
+        bounds = element["indptr"][:]
+        spans = [slice(*bounds[row : row + 2].tolist()) for row in rows]
+        data, indices = (np.concatenate([element[x][s] for s in spans]) for x in _ENTRIES)
+        starts = np.cumsum([0, *(span.stop - span.start for span in spans)])
+        some = csr_array((data, indices, starts), (len(rows), element.attrs["shape"][1]))
+        some.check_format(full_check=True)
+        return some
+
+
+_Source = _InMemory | _OnDisk
+
+
+def _read(source: _Source, context: Context) -> Network:
     context.refuse_flags(("ignore", "features"), "is not for AnnData: --key names what to cluster")
     shapes, obs = source.shapes(), source.get("obs")
-    path = _chosen_path([path for path in shapes if not path.startswith("varm/")], context)
+    paths = [path for path in shapes if not path.startswith("varm/")]
+    path = _path_of_counts(source, shapes, context) or _chosen_path(paths, context)
     ids = _ids(obs, context)
     context.details.append(f"took {path} of the AnnData")
     _keep_for_display(source, shapes, obs, context)
@@ -130,22 +201,108 @@ def _read(source: _InMemory | _OnDisk, context: Context) -> Network:
         raise InputError(f"{path} holds points: drop --kind {context.reading.kind}")
     names = None
     if hasattr(values, "columns"):
-        names, values = list(map(str, values.columns)), values.to_numpy()
+        names = list(map(str, values.columns))
+        if all(dtype.kind in "biuf" for dtype in values.dtypes):
+            short = all(dtype == np.float32 for dtype in values.dtypes)
+            values = values.to_numpy(np.float32 if short else np.float64, na_value=np.nan)
+        else:
+            values = values.to_numpy()
     elif not path.startswith("obsm/"):
-        names = list(map(str, source.get("raw/var" if path == "raw/X" else "var").index))
+        names, context.of_cells = _genes(source, path), True
     if values.dtype.kind not in "biuf" or len(values.shape) > 2:
         raise InputError(f"{path} is not a matrix of numbers: give another --key")
-    if context.fitted_names and names and names != list(context.fitted_names):
-        values = _fitted_columns(values, names, list(context.fitted_names))
+    if names and context.fitted and not (context.fitted.names or run_of_counts(names, context)):
+        _check_unnamed(context.fitted.width, path, len(names))
+    fitted = list(context.fitted_names or ())
+    if fitted and names and names != fitted and not run_of_counts(names, context):
+        values = _fitted_columns(values, names, fitted)
     context.reading = replace(context.reading, kind="points")
     network = points_network(values, context, ids, names)
     if path == _PCA and "varm/PCs" in shapes:
         axes = np.asarray(source.get("varm/PCs")[:], np.float32)[:, : values.shape[1]]
         used = np.isfinite(axes).all(axis=1) & axes.any(axis=1)
         if used.any() and axes.shape[1] == values.shape[1]:
-            genes = np.array(list(source.get("var").index[used]), np.str_)
+            var = source.get("var")[used]
+            genes = np.array(list(var.index), np.str_)
             network.attachments[LOADINGS] = {"axes": axes[used], "names": genes}
+            if "counts" in context.reading.steps and network.n == len(obs):
+                _keep_reference(source, shapes, var, network)
     return network
+
+
+def _check_unnamed(width: int, path: str, genes: int) -> None:
+    if genes != width:
+        raise InputError(
+            f"the run has {count(width, 'feature')}, such as an X_pca, and knows no steps that "
+            f"lead there from {path}: project the new cells as scanpy.tl.ingest does, or cluster "
+            "the reference's own counts with --counts"
+        )
+
+
+def _genes(source: _Source, path: str) -> list[str]:
+    return list(map(str, source.get("raw/var" if path == "raw/X" else "var").index))
+
+
+def _sample(source: _Source, path: str, rows: np.ndarray) -> Any:
+    """Some rows as a CSR matrix, or None. The run does not need them, so no fault stops it."""
+    from scipy.sparse import csr_array
+
+    try:
+        order = np.argsort(rows)
+        some = source.rows(path, rows[order])
+        return None if some is None else csr_array(some)[np.argsort(order)].sorted_indices()
+    except Exception:  # anndata, h5py and Zarr each have errors of their own
+        return None
+
+
+def _path_of_counts(
+    source: _Source, shapes: dict[str, tuple[int, ...]], context: Context
+) -> str | None:
+    """Where the raw counts are, if those are wanted and --key does not say."""
+    reading, fitted = context.reading, context.fitted
+    if reading.key is not None or reading.kind not in (None, "points"):
+        return None
+    if fitted is not None:
+        # An X_pca with axes beside it may have been fitted apart from the run's.
+        own_axes = _PCA not in shapes or "varm/PCs" in shapes
+        wanted = fitted.genes is not None or (fitted.reference is not None and own_axes)
+    else:
+        unsaid = reading.counts is None and not reading.standardize
+        wanted = reading.counts or (unsaid and "counts" in reading.steps and _PCA not in shapes)
+    paths = [path for path in _COUNTS if wanted and path in shapes]
+    for path in paths:
+        n, d = shapes[path]
+        some = _sample(source, path, np.arange(0, n, -(-n // _SAMPLE) or 1))
+        enough = d >= FEWEST_GENES or fitted is not None or reading.counts
+        if enough and are_counts(source.get(path) if some is None else some):
+            return path
+    sure = reading.counts or (fitted is not None and fitted.genes is not None)
+    return paths[0] if sure and paths else None
+
+
+def _keep_reference(
+    source: _Source, shapes: dict[str, tuple[int, ...]], var: Any, network: Network
+) -> None:
+    """Add to the transform the steps from counts to X_pca, if they can be found."""
+    rows = network.rows[:: -(-network.n // _SAMPLE)]
+    scores = np.asarray(source.get(_PCA)[:], np.float64)[rows]
+    axes = network.attachments[LOADINGS]["axes"].astype(np.float64)
+    scaled = var[["mean", "std"]].to_numpy(float).T if {"mean", "std"} <= set(var) else None
+    layers = [path for path in shapes if path.startswith("layers/")]
+    for path in ("X", "raw/X", *layers):
+        if path not in shapes or (logs := _sample(source, path, rows)) is None:
+            continue
+        genes = _genes(source, path)
+        used = positions(list(var.index), genes)
+        order = np.argsort(used)
+        if used.min() < 0:
+            continue
+        sizes = None if scaled is None else scaled[:, order]
+        if steps := recover_steps(logs, used[order], axes[order], scores, sizes):
+            reference = Transform(len(genes), tuple(genes), genes=steps[0], projection=steps[1])
+            transform = Transform.from_arrays(network.attachments[ATTACHMENT])
+            network.attachments[ATTACHMENT] = replace(transform, reference=reference).to_arrays()
+            return
 
 
 def _chosen_path(paths: list[str], context: Context) -> str:
@@ -156,8 +313,8 @@ def _chosen_path(paths: list[str], context: Context) -> str:
             return _PCA
         if not context.reading.pca and not context.new_rows:
             context.warnings.append(
-                "the AnnData has no X_pca, so X was clustered as it is: for counts, normalise "
-                f"them, take logs and give --pca 50; {choices}"
+                "the AnnData has no X_pca, so X was clustered as it is: for raw counts give "
+                f"--counts, and for normalised ones --pca 50; {choices}"
             )
         key = "X"
     elif key is None:
@@ -187,7 +344,7 @@ def _ids(obs: Any, context: Context) -> list[Hashable]:
 
 
 def _keep_for_display(
-    source: _InMemory | _OnDisk, shapes: dict[str, tuple[int, ...]], obs: Any, context: Context
+    source: _Source, shapes: dict[str, tuple[int, ...]], obs: Any, context: Context
 ) -> None:
     """Keep layouts, then labels, then numbers, but not what an earlier `annotate` wrote."""
     written = [name for name in obs.columns if f"{name}_second" in obs and f"{name}_outlier" in obs]
@@ -240,10 +397,10 @@ def _pairs(matrix: Any, path: str, ids: list[Hashable], context: Context) -> Net
 
 def _fitted_columns(values: Any, names: list[str], fitted: list[Hashable]) -> Any:
     """The columns that a run was made of, in its order."""
-    column = {name: number for number, name in enumerate(names)}
-    if missing := [show(name) for name in fitted if name not in column]:
+    found = positions(fitted, names)
+    if missing := [show(fitted[at]) for at in np.flatnonzero(found < 0)]:
         raise InputError(
             f"the new cells lack {count(len(missing), 'feature')} of the run: {listing(missing, 3)}"
         )
     values = values.tocsr() if hasattr(values, "tocsr") else np.asarray(values[:])
-    return values[:, [column[str(name)] for name in fitted]]
+    return values[:, found]

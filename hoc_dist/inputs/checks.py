@@ -20,6 +20,9 @@ _BYTES_PER_EDGE = 72  # at the peak, while the ends are numbered or repeated pai
 _BYTES_PER_NAME = 130  # a short Python string, and its entries in a list and a set
 _MOST_OTHER_LINES = 1000  # titles, comments and the like
 
+OF_POINTS = ("standardize", "pca", "counts", "categories", "missing")
+FOR_GAPS = "; or give --missing fill, or --missing drop"
+
 Place = Callable[[int, int], str]
 
 
@@ -33,12 +36,37 @@ class Context:
     warnings: list[str] = field(default_factory=list)
     new_rows: bool = False  # rows to place in a finished run: taken as they are, in their order
     fitted_names: Sequence[Hashable] | None = None  # that run's columns, if they had names
+    fitted: Any = None  # and its `Transform`, if it was a run of points
     held: int = 0  # bytes that earlier steps still hold
     # What the doubts need to know of a table.
     headerless: bool = False  # its first row was taken as data, though nobody said so
     headings: Sequence[Hashable] | None = None  # of the columns of numbers, as flags name them
     features_said: bool = False  # they were chosen, or are one thing, such as a vector
     columns: dict[str, Any] = field(default_factory=dict)  # to be shown with the nodes, by name
+    column_order: list[str] = field(default_factory=list)  # the table's own names
+    id_name: str | None = None  # the one among them that holds the ids
+    # What preparing needs to know of the features, by their positions, and what it did.
+    levels: dict[int, list[str]] = field(default_factory=dict)  # of those that are categories
+    named_categories: set[int] = field(default_factory=set)
+    left_out: list[int] = field(default_factory=list)  # row numbers, years and the like
+    of_cells: bool = False  # the format or the names show that they are genes
+    suspected_counts: bool = False
+    scaled: bool = False
+    prepared: list[str] = field(default_factory=list)  # clauses, as `details` are
+
+    @property
+    def gaps(self) -> str:
+        """Whether to refuse, fill or drop them. New rows are filled if their run's were."""
+        if not self.new_rows:
+            return self.reading.gaps
+        fills = self.fitted is not None and self.fitted.fills_gaps
+        if self.reading.missing == "fill" and self.fitted is not None and not fills:
+            raise InputError(
+                "the run kept no rows to fill gaps from: make it with --missing fill, "
+                "or give --missing drop here"
+            )
+        said = self.reading.missing
+        return said if said in ("refuse", "drop") else "fill" if fills else "refuse"
 
     @property
     def strengths(self) -> bool:
@@ -50,7 +78,11 @@ class Context:
         return self.reading.weights in ("strength", "similarity")
 
     def notes(self, summary: str) -> tuple[str, ...]:
-        return ("; ".join([f"read {summary}", *self.details]), *self.warnings)
+        line = "; ".join([f"read {summary}", *self.details])
+        if self.prepared:
+            way_out = " (--prepare none takes the input as it is)" if self.reading.steps else ""
+            line += f". Prepared it{way_out}: {'; '.join(self.prepared)}"
+        return (line, *self.warnings)
 
     def check_memory(self, need: int, what: str, way_out: str = "use fewer nodes") -> None:
         need += self.held
@@ -64,6 +96,9 @@ class Context:
     def check_edges(self, edges: int, more: int = 0) -> None:
         need = _BYTES_PER_EDGE * edges + more
         self.check_memory(need, f"reading {edges:,} edges", "use fewer edges")
+
+    def check_graph_nodes(self, nodes: int) -> None:
+        self.check_memory(BYTES_PER_NODE * nodes, f"a graph of {nodes:,} nodes")
 
     def hold_names(self, names: int) -> None:
         self.check_memory(_BYTES_PER_NAME * names, f"reading {names:,} names")
@@ -130,7 +165,9 @@ def check_nodes(n: int, directed: bool = False) -> None:
         )
 
 
-def check_values(values: np.ndarray, place: Place, allow_inf: bool = False) -> tuple[float, float]:
+def check_values(
+    values: np.ndarray, place: Place, allow_inf: bool = False, for_gaps: str = ""
+) -> tuple[float, float]:
     """Refuse NaN, infinite and huge entries of a 2-D array. Return its least and greatest."""
     if not values.size:
         return 0.0, 0.0
@@ -145,7 +182,7 @@ def check_values(values: np.ndarray, place: Place, allow_inf: bool = False) -> t
     row, column = map(int, np.unravel_index(good.argmin(), good.shape))
     value, where = values[row, column], place(row, column)
     if np.isnan(value):
-        raise InputError(f"{where} is missing (NaN): fill it in, or remove the row")
+        raise InputError(f"{where} is missing (NaN): fill it in, or remove the row{for_gaps}")
     if np.isinf(value):
         raise InputError(f"{where} is infinite: give a finite number, or remove the row")
     raise InputError(f"{where} is {value:g}, and the limit is {LARGEST:g}: rescale the data")

@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 
 ATTACHMENT = "columns"  # the key in `Network.attachments`
+# Those for a table's features as they were given, where the points are not, and for its header.
+NUMBERS, HEADER = "numbers", "header"
 MOST_COLUMNS = 50
+MOST_PROFILED = 200  # columns of a table whose values are kept as they were given
 
 
 def pack_columns(columns: Mapping[str, np.ndarray | Sequence[Any]]) -> dict[str, np.ndarray]:
@@ -45,6 +48,36 @@ def unpack_columns(arrays: Mapping[str, np.ndarray] | None) -> dict[str, np.ndar
             column = np.array(json.loads(arrays[f"texts{number}"].tobytes()), object)[column]
         columns[name] = column
     return columns
+
+
+def as_text(cell: Any) -> str:
+    """A cell as text. A struct or a list becomes JSON, which other tools can read again.
+
+    >>> as_text({"tags": np.array(["a"]), "size": None})
+    '{"tags": ["a"], "size": null}'
+    """
+    if not isinstance(cell, dict | list | np.ndarray):
+        return "" if cell is None else str(cell)
+
+    def plain(value: Any) -> Any:
+        return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+
+    try:
+        return json.dumps(cell, ensure_ascii=False, default=plain)
+    except (TypeError, ValueError):  # keys that JSON cannot hold
+        return str(cell)
+
+
+def pack_header(names: Sequence[str], id_name: str | None) -> dict[str, np.ndarray]:
+    return {"names": _to_json(list(names)), "id": _to_json([] if id_name is None else [id_name])}
+
+
+def unpack_header(arrays: Mapping[str, np.ndarray] | None) -> tuple[list[str], str | None]:
+    """Return the names of a table's columns in their order, and the one that held the ids."""
+    if not arrays:
+        return [], None
+    names, ids = (json.loads(arrays[part].tobytes()) for part in ("names", "id"))
+    return names, ids[0] if ids else None
 
 
 def _to_json(texts: list[str]) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import (
+    OF_POINTS,
     Context,
     array_place,
     asymmetric_error,
@@ -27,9 +28,12 @@ from hoc_dist.inputs.display import MOST_COLUMNS
 from hoc_dist.inputs.doubts import check_pairs
 from hoc_dist.inputs.doubts.subjects import Pairs
 from hoc_dist.inputs.ids import check_ids, given_ids, id_order, lookalikes, plain
+from hoc_dist.inputs.preparing.links import settle_weights
 from hoc_dist.inputs.sparse import lists_neighbours, without_diagonal
 from hoc_dist.network import Edges, Network
 from hoc_dist.wording import count, listing
+
+LINKS = "links"  # the attachment that says what the edges measured, where no flag did
 
 
 def edges_network(
@@ -44,12 +48,16 @@ def edges_network(
 
     With `must_mirror` the edges are the entries of a matrix, so each pair is there both ways.
     """
-    reading, n = context.reading, len(ids)
-    context.refuse_flags(("standardize", "pca"), "is for points, not for edges")
-    check_nodes(n, reading.directed)
+    n, said = len(ids), context.reading.weights
+    context.refuse_flags(OF_POINTS, "is for points, not for edges")
+    check_nodes(n, context.reading.directed)
     context.check_edges(len(ends))
     values = np.ones(len(ends)) if weights is None else weights.astype(np.float64)
     low, high = check_values(values[:, None], lambda edge, _: place(edge))
+    if not must_mirror:
+        settle_weights(ends, values, weights is not None, n, context)
+        low = float(values.min(initial=0.0))
+    reading = context.reading
     if low < 0 and reading.weights != "similarity":
         check_negative(low, high, place(int(values.argmin())))
         np.maximum(values, 0.0, out=values)
@@ -67,8 +75,8 @@ def edges_network(
     loops = values[~links]
     if len(loops) and reading.weights != "similarity":
         context.warnings.append(f"ignored {count(len(loops), 'self-loop')}")
-    if context.strengths:
-        links &= values > 0
+    if context.closeness:
+        links &= values > (0 if context.strengths else -np.inf)
     if not links.all():
         pairs, values = pairs[links], values[links]
     pairs, values = _merge_repeats(pairs, values, context)
@@ -87,12 +95,19 @@ def edges_network(
         )
 
     edges = Edges((pairs // n).astype(np.int32), (pairs % n).astype(np.int32), values)
-    weighted = "no weights" if weights is None else f"{measure(context)} as weights"
+    weighted = (
+        "no weights"
+        if weights is None and reading.weights == said
+        else f"{measure(context)} as weights"
+    )
     noun = "directed edge" if reading.directed else "edge"
     if reading.symmetrize:
         context.details.append(f"took the {reading.symmetrize} of the two directions")
     notes = context.notes(f"{count(n, 'node')} and {count(len(values), noun)}, with {weighted}")
-    return Network("edges", ids, rows, reading.directed, edges=edges, notes=notes)
+    network = Network("edges", ids, rows, reading.directed, edges=edges, notes=notes)
+    if reading.weights != said:
+        network.attachments[LINKS] = {"strengths": np.array(True)}
+    return network
 
 
 def _number_pairs(
@@ -182,8 +197,10 @@ def from_sparse(matrix: Any, context: Context) -> Network:
             f"the sparse matrix of a graph must be square, but this has shape {matrix.shape}: "
             "if each row is a point, give --kind points"
         )
+    context.refuse_flags(("bipartite",), "is for a table of edges")
     check_nodes(matrix.shape[0])
     context.check_edges(matrix.nnz)
+    context.check_graph_nodes(matrix.shape[0])
     entries = matrix.tocoo(copy=True).astype(np.float64)
     entries.sum_duplicates()
     reading = context.reading
@@ -207,7 +224,9 @@ def expect_graph(context: Context) -> None:
     context.refuse_flags(
         ("id", "ignore", "features", "source", "target"), "names a column, and a graph has none"
     )
-    context.refuse_flags(("transpose", "skip_first", "skip_last"), "is for a table, not a graph")
+    context.refuse_flags(
+        ("transpose", "skip_first", "skip_last", "bipartite"), "is for a table, not a graph"
+    )
 
 
 def from_networkx(graph: Any, context: Context) -> Network:

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import (
+    OF_POINTS,
     Context,
     Place,
     array_place,
@@ -55,7 +56,8 @@ def matrix_network(
 ) -> Network:
     """Make a network of a square or condensed matrix, which may be lazy if it has no ids."""
     reading = context.reading
-    context.refuse_flags(("standardize", "pca"), "is for points, not for a matrix")
+    context.refuse_flags(OF_POINTS, "is for points, not for a matrix")
+    context.refuse_flags(("bipartite",), "is for a table of edges: give --kind edges")
     n = _side(array.shape)
     check_nodes(n, reading.directed)
     context.check_memory(

@@ -15,6 +15,7 @@ SIMILARITY_NAME = re.compile(
     re.I,
 )
 STRENGTH_NAME = re.compile(r"score|strength|(^|[\W_])(count|freq|frequency)s?($|[\W_])", re.I)
+DISTANCE_NAME = re.compile(r"dis[ts]|length|cost|(^|[\W_])(km|miles)($|[\W_])", re.I)
 # The middle word of Cytoscape's SIF.
 INTERACTIONS = frozenset(
     {"pp", "pd", "pr", "rc", "cr", "gl", "pm", "mp", "interacts", "interacts with"}
@@ -45,6 +46,10 @@ _END_WORDS = (
     ("query", "reference"),
     ("query", "target"),
     ("qseq", "sseq"),
+)
+_OF_ONE_KIND = re.compile(
+    "friend|follow|cit(ing|ed)|neighbo|other|partner|contact|start|end$|head|tail|left|right"
+    "|alter|caller|recipient|source|target|node|first|second"
 )
 _END_MARKS = (("1", "2"), ("a", "b"), ("u", "v"), ("i", "j"), ("row", "col"), ("0", "1"))
 
@@ -79,6 +84,18 @@ def worded_ends(names: Sequence[object]) -> tuple[int, int] | None:
 def twin_columns(names: Sequence[object]) -> tuple[int, int] | None:
     """Where two names may be those of an edge's ends, as gene1 and gene2 are, and x1 and x2 too."""
     return _differing(_words(names), _END_WORDS + _END_MARKS)
+
+
+def two_kinds(names: Sequence[object]) -> bool:
+    """Whether the names of an edge's two ends are those of different kinds of thing.
+
+    >>> [two_kinds(pair) for pair in (["userId", "movieId"], ["user", "friend"], ["u", "v"])]
+    [True, False, False]
+    """
+    stems = [re.sub(r"(id|idx|index|no|number)$", "", word) for word in _words(names)]
+    if end_columns(names) or twin_columns(names) or stems[0] in stems[1] or stems[1] in stems[0]:
+        return False
+    return all(len(s) > 2 and s.isalpha() and not _OF_ONE_KIND.search(s) for s in stems)
 
 
 def _differing(words: list[str], pairs: Sequence[tuple[str, str]]) -> tuple[int, int] | None:

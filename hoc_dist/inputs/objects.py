@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from hoc_dist.errors import InputError
+from hoc_dist.errors import InputError, require
 from hoc_dist.inputs.anndata import from_anndata, is_anndata
+from hoc_dist.inputs.arrow import to_frame
 from hoc_dist.inputs.checks import Context, check_nodes
 from hoc_dist.inputs.graphs import from_networkx, from_sparse
 from hoc_dist.inputs.ids import given_ids
@@ -50,11 +51,21 @@ def from_object(data: Any, context: Context) -> Network:
     if _is(data, "xarray", "DataArray") and data.ndim in (1, 2):
         data = data.to_pandas() if data.indexes else data.data
     elif _is(data, "dask.dataframe", "DataFrame", "Series"):
+        if context.memory is not None:  # the parts, the whole, the points and their sorted copy
+            size = int(np.sum(data.memory_usage(deep=True).compute()))
+            context.check_memory(4 * size, "reading this Dask DataFrame", "use fewer rows")
         data = data.compute()
     elif _is(data, "polars", "LazyFrame"):
         data = data.collect()
-    if not _is(data, "pandas", "DataFrame", "Series") and hasattr(data, "to_pandas"):
-        data = data.to_pandas()  # Arrow and Polars tables
+    if _is(data, "polars", "DataFrame", "Series"):
+        require("pyarrow", "parquet", "reading a Polars frame")
+        data = (data.to_frame() if hasattr(data, "to_frame") else data).to_arrow()
+    if _is(data, "pyarrow", "RecordBatch"):
+        data = sys.modules["pyarrow"].Table.from_batches([data])
+    if _is(data, "pyarrow", "Table"):
+        data = to_frame(data)
+    elif not _is(data, "pandas", "DataFrame", "Series") and hasattr(data, "to_pandas"):
+        data = data.to_pandas()
     if _is(data, "pandas", "Series"):
         data = data.to_frame()
     if _is(data, "pandas", "DataFrame"):
@@ -99,7 +110,7 @@ def from_table(table: Table, context: Context) -> Network:
     if isinstance(table, ObjectTable):
         table.start(context)
     reading = context.reading
-    said_ends = reading.source is not None or reading.target is not None
+    said_ends = reading.source is not None or reading.target is not None or reading.bipartite
     if reading.kind is None and (said_ends or reading.weight_column is not None):
         context.reading = reading = replace(reading, kind="edges")
     if reading.kind in (None, "points"):
@@ -119,7 +130,10 @@ def from_array(array: Any, context: Context) -> Network:
         )
     check_nodes(min(shape[0], 1))
     said = reading.given()
-    by_column = reading.kind == "edges" or any(name in said for name in _TABLE_FLAGS)
+    by_column = reading.kind == "edges" or any(
+        name in said for name in (*_TABLE_FLAGS, "bipartite")
+    )
+    by_column |= bool(reading.named_categories)
     if array.dtype.kind in "biuf" and not by_column:
         if reading.kind not in (None, "points"):
             return array_matrix(array, context)

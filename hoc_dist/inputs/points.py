@@ -13,12 +13,25 @@ from hoc_dist.inputs.checks import (
     Place,
     array_place,
     check_nodes,
-    check_values,
     row_spans,
 )
+from hoc_dist.inputs.display import HEADER, NUMBERS, pack_columns, pack_header
 from hoc_dist.inputs.doubts import check_points
 from hoc_dist.inputs.ids import id_order
+from hoc_dist.inputs.new_rows import ABSENT, matched_genes, run_of_counts
 from hoc_dist.inputs.pca import pca_memory, principal_components
+from hoc_dist.inputs.preparing.counts import (
+    COMPONENTS,
+    FEWEST_GENES,
+    GENES,
+    are_counts,
+    fit_genes,
+    may_be_counts,
+    name_cells,
+    name_genes,
+)
+from hoc_dist.inputs.preparing.fitting import fit_encoding, with_donors
+from hoc_dist.inputs.preparing.gaps import GAPS, settle_gaps
 from hoc_dist.inputs.row_order import coordinate_order, copies_together, in_runs
 from hoc_dist.inputs.sparse import checked_csr
 from hoc_dist.inputs.transform import ATTACHMENT, Transform, dense, standardize
@@ -37,43 +50,104 @@ def points_network(
     """Make a network of the rows of a sparse matrix, or of a 1-D or 2-D array that may be lazy."""
     n, d = (*array.shape, 1)[:2]
     context.refuse_flags(
-        ("weights", "directed", "symmetrize"), "is not for points: give --kind matrix or edges"
+        ("weights", "directed", "symmetrize", "bipartite"),
+        "is not for points: give --kind matrix or edges",
     )
+    if context.reading.named_categories and not context.levels:
+        raise InputError("--categories names a column of a table with a row for each node")
     sparse = hasattr(array, "tocsr")
     _check_size(n, d, context)
     _check_memory(array, sparse, context)
+    gaps = None
     if sparse:
         points = checked_csr(array.reshape((n, d)), _float_type(array), place)
     else:
-        points = _floats(array).reshape(n, d)
-        check_values(points, place, allow_inf=context.new_rows)  # they may be rows of distances
+        points, ids, gaps = settle_gaps(_floats(array).reshape(n, d), ids, place, context)
     if context.new_rows:
-        notes = context.notes(f"{count(n, 'new row')} with {count(d, 'column')}")
-        return Network.of_points(points, ids or list(range(n)), notes=notes)
+        return _new_network(points, ids, names, gaps, context)
     if sparse:
         points.eliminate_zeros()
-    else:
-        check_points(points, ids, names, context)
+    return _fitted_network(points, ids, names, gaps, context)
 
-    rows = _canonical_rows(points, ids)
-    points = points[rows]  # the copy that the network owns
-    if not sparse:
-        points += 0.0  # -0.0 becomes 0.0
+
+def _new_network(
+    points: Any,
+    ids: list[Hashable] | None,
+    names: Sequence[Hashable] | None,
+    gaps: np.ndarray | None,
+    context: Context,
+) -> Network:
+    n, d = points.shape
+    attachments = {} if gaps is None else {GAPS: {"share": gaps}}
+    if of_counts := run_of_counts(names, context):
+        points, absent = matched_genes(points, names, of_counts, context)
+        if of_counts is not context.fitted:
+            points = of_counts.apply(points, absent)
+            context.details.append("took the counts through the steps that made the run's X_pca")
+        elif absent is not None:
+            attachments[ABSENT] = {"genes": absent}
+    notes = context.notes(f"{count(n, 'new row')} with {count(d, 'column')}")
+    return Network.of_points(points, ids or list(range(n)), notes=notes, attachments=attachments)
+
+
+def _fitted_network(
+    given: Any,
+    ids: list[Hashable] | None,
+    names: Sequence[Hashable] | None,
+    gaps: np.ndarray | None,
+    context: Context,
+) -> Network:
+    (n, d), sparse = given.shape, not isinstance(given, np.ndarray)
     named = names is not None and all(isinstance(name, str) for name in names)
     transform = Transform(d, tuple(map(str, names or ())) if named else ())
-    if context.reading.standardize or context.reading.pca:
-        points, transform = _fit(points, transform, context)
+    counts = _takes_counts(given, ids, names, context)
+    if counts and not sparse:
+        from scipy.sparse import csr_array
+
+        given = csr_array(given)
+        given.data[np.isin(given.indices, context.left_out)] = 0  # they are no part of the depth
+        given.eliminate_zeros()
+    # Row numbers that were left out must not bring the rows' order back in.
+    used = np.delete(given, context.left_out, axis=1) if context.left_out and not counts else given
+    rows = _canonical_rows(used, ids)
+    del used
+    points = given[rows]  # the copy that the network owns
+    if counts:
+        points, transform = _fit_counts(points, transform, context)
+        changed = True
+    else:
+        changed = False
+        if not sparse:
+            points += 0.0  # -0.0 becomes 0.0
+            encoded, transform = _fit_table(points, transform, gaps, context)
+            points, changed = encoded, encoded is not points
+            check_points(given, ids, names, context)
+        if context.reading.standardize or context.reading.pca:
+            points, transform = _fit(points, transform, context.reading.pca, context)
+            changed = True
+    attachments = {ATTACHMENT: transform.to_arrays()}
+    if changed:
         points += 0.0
         regrouped = copies_together(points)
         points, rows = points[regrouped], rows[regrouped]
+        if context.column_order and not counts:
+            attachments[NUMBERS] = _numbers_as_given(given, context)
+    if context.column_order:
+        attachments[HEADER] = pack_header(context.column_order, context.id_name)
+    if gaps is not None:
+        attachments[GAPS] = {"share": gaps}
     kind = "sparse points" if sparse else "points"
-    return Network.of_points(
-        points,
-        ids or list(range(n)),
-        rows,
-        notes=context.notes(f"{count(n, 'node')} as {kind} with {count(d, 'feature')}"),
-        attachments={ATTACHMENT: transform.to_arrays()},
-    )
+    features = count(d - len(context.left_out), "feature")
+    notes = context.notes(f"{count(n, 'node')} as {kind} with {features}")
+    ids = ids or list(range(n))
+    return Network.of_points(points, ids, rows, notes=notes, attachments=attachments)
+
+
+def _numbers_as_given(given: np.ndarray, context: Context) -> dict[str, np.ndarray]:
+    """Categories and what was left out come along as other columns do."""
+    others = {*context.levels, *context.left_out}
+    headings = enumerate(context.headings or ())
+    return pack_columns({str(name): given[:, j] for j, name in headings if j not in others})
 
 
 def _float_type(array: Any) -> np.dtype:
@@ -104,6 +178,7 @@ def _check_size(n: int, d: int, context: Context) -> None:
             f"the input has {d:,} features, and the limit is {MAX_FEATURES:,}: keep fewer"
         )
     pca = context.reading.pca
+    d += sum(len(levels) - 1 for levels in context.levels.values())
     if pca and pca > min(n, d):
         raise InputError(
             f"--pca {pca} is more than {count(n, 'node')} with {count(d, 'feature')} can give: "
@@ -137,16 +212,83 @@ def _canonical_rows(points: Any, ids: list[Hashable] | None) -> np.ndarray:
     return rows
 
 
-def _fit(points: Any, transform: Transform, context: Context) -> tuple[np.ndarray, Transform]:
+def _takes_counts(
+    points: Any, ids: list[Hashable] | None, names: Sequence[Hashable] | None, context: Context
+) -> bool:
+    """Whether the values are known to be counts. Warns if they only look so."""
+    reading = context.reading
+    if reading.counts and not points.min() >= 0:
+        raise InputError("--counts takes values from 0, with no gaps: correct them, or drop it")
+    if reading.counts is not None:
+        return reading.counts
+    if "counts" not in reading.steps or reading.standardize or context.levels:
+        return False
+    if points.shape[1] < FEWEST_GENES or not are_counts(points):
+        return False
+    if context.of_cells or name_genes(names or ()) or name_cells(ids or ()):
+        return True
+    if may_be_counts(points):
+        context.suspected_counts = True
+        context.warnings.append(
+            "the values look like raw counts, whose groups would follow the rows' totals: give "
+            "--counts to normalise them (with --transpose if the genes are rows), or --no-counts"
+        )
+    return False
+
+
+def _fit_counts(counts: Any, transform: Transform, context: Context) -> tuple[Any, Transform]:
+    n, d = counts.shape
+    need = 44 * counts.nnz + pca_memory(n, min(d, GENES), context.reading.pca or COMPONENTS, True)
+    context.check_memory(need, f"normalising {counts.nnz:,} counts")
+    genes = fit_genes(counts)
+    points, used = genes.apply(counts), len(genes.used)
+    context.prepared.append(
+        f"scaled each row's counts to a total of {float(genes.depth):,.0f}, took logarithms, and "
+        f"scaled the {count(used, 'feature')} that vary most"
+    )
+    keep = min(context.reading.pca or COMPONENTS, n, used)
+    if keep == used and not context.reading.pca:
+        return dense(points), replace(transform, genes=genes)
+    return _fit(points, replace(transform, genes=genes), keep, context)
+
+
+def _fit_table(
+    values: np.ndarray, transform: Transform, gaps: np.ndarray | None, context: Context
+) -> tuple[np.ndarray, Transform]:
+    """Encode dense values. They come back themselves if that changes nothing."""
+    fills = context.gaps == "fill"
+    if not (fills or context.reading.steps or context.levels):
+        return values, transform
+    encoding, points = fit_encoding(values, transform.names, context), values
+    if gaps is not None or not encoding.is_identity:
+        n, width = len(values), len(encoding.sources())
+        what = f"preparing {n:,} x {width:,} points"
+        context.check_memory(3 * values.nbytes + 17 * n * width, what, "use fewer columns")
+        points = encoding.encode(values)
+    if fills:
+        encoding = with_donors(encoding, points, 0 if gaps is None else np.count_nonzero(gaps))
+        points = points if gaps is None else encoding.fill(points)
+    return points, replace(transform, encoding=encoding)
+
+
+def _fit(
+    points: Any, transform: Transform, keep: int | None, context: Context
+) -> tuple[np.ndarray, Transform]:
     """Scale and project points that may be changed in place."""
     if context.reading.standardize:
         points = dense(points.astype(np.float64, copy=False))
-        transform = replace(transform, scaling=standardize(points))
+        encoding, hot = transform.encoding, np.zeros(0, np.int64)
+        if encoding is not None:  # a rare level must not weigh more than a common one
+            hot = np.flatnonzero(np.isin(encoding.sources(), list(encoding.levels)))
+        levels, scaling = points[:, hot], standardize(points)
+        points[:, hot] = levels
+        scaling.low[hot], scaling.span[hot], scaling.mean[hot], scaling.sd[hot] = 0, 1, 0, 1
+        transform = replace(transform, scaling=scaling)
         context.details.append("standardised")
-    if keep := context.reading.pca:
+    if keep := min(keep or 0, *points.shape):
         projection, points, share = principal_components(points, keep)
         transform = replace(transform, projection=projection)
-        context.details.append(
+        (context.prepared or context.details).append(
             f"kept {count(keep, 'principal component')}, with {share:.0%} of the variance"
         )
     return points, transform

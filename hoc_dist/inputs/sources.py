@@ -26,7 +26,7 @@ _MOST_LAYERS = 3  # of packing; an archive can be made to hold itself
 _PART = 2**22  # bytes that are read at a time
 _NETWORK_LIBRARIES = ("aiohttp", "botocore", "aiobotocore", "azure", "gcsfs", "requests", "urllib3")
 _PASSING_ERRNOS = (errno.EIO, errno.ESTALE, errno.EHOSTUNREACH, errno.ENETUNREACH)
-_PAPERWORK = re.compile(r"(^|/)(__macosx/|\.|readme|licen[cs]e|citation)|/$", re.I)
+PAPERWORK = re.compile(r"(^|/)(__macosx/|\.|readme|licen[cs]e|citation)|/$", re.I)
 
 
 def _open_zstd(stream: IO[bytes]) -> IO[bytes]:
@@ -53,6 +53,12 @@ class Folder:
     options: dict[str, Any]
     system: Any  # fsspec's file system, or None for a local folder
     path: str
+
+    def names(self) -> list[str]:
+        """Of its files and folders, sorted."""
+        if self.system is None:
+            return sorted(os.listdir(self.path))
+        return sorted(x.rstrip("/").rpartition("/")[2] for x in self.system.ls(self.path, False))
 
 
 @contextmanager
@@ -112,7 +118,7 @@ def _open(
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError("- stands for standard input, but nothing is piped in: name a file")
         return _buffered(sys.stdin.buffer, context), ""
-    zarr = context.reading.input_format == "zarr"
+    zarr = context.reading.input_format == "zarr" and not location.lower().endswith(".zip")
     if "://" not in location:
         path = os.path.expanduser(location)
         if zarr or os.path.isdir(path):
@@ -178,7 +184,7 @@ def _archived_file(stream: IO[bytes], context: Context) -> str | None:
     own = r"^(xl|word)/|^mimetype$|\.(npy|pkl)$|(^|/)(zarr\.json|\.zarray|\.zgroup)$"
     if not members or any(re.search(own, name) for name in members):
         return None
-    files = [name for name in members if not _PAPERWORK.search(name)]
+    files = [name for name in members if not PAPERWORK.search(name)]
     if len(files) != 1 or context.reading.key in files:
         key = pick_key(files, "file in the archive", context)
         if key is None:

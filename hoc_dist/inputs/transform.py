@@ -7,8 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hoc_dist.inputs.pca import Projection, principal_components
+from hoc_dist.inputs.preparing.counts import Genes
+from hoc_dist.inputs.preparing.encoding import Encoding
 
 ATTACHMENT = "transform"  # the key in `Network.attachments`
+_REFERENCE = "reference_"
 
 
 class Scaling(NamedTuple):
@@ -54,9 +57,46 @@ class Transform:
     scaling: Scaling | None = None  # of --standardize
     projection: Projection | None = None  # of --pca
     whitening: Projection | None = None  # of a fitted metric; its axes are 1-D if diagonal
+    # Either of these comes before all the others.
+    encoding: Encoding | None = None  # of a table's units, categories and gaps
+    genes: Genes | None = None  # of raw counts
+    # From raw counts to the features, where those are the X_pca of an AnnData.
+    reference: "Transform | None" = None
 
-    def apply(self, points: Any) -> Any:
-        """Return the rows of an array or a CSR matrix as the store would hold them."""
+    @property
+    def fills_gaps(self) -> bool:
+        return self.encoding is not None and len(self.encoding.donors) > 0
+
+    @property
+    def point_names(self) -> list[str]:
+        """The names of the columns that a store holds, or that its principal axes combine."""
+        names = list(self.names) or [f"column {j}" for j in range(self.width)]
+        if self.genes is not None:
+            return [names[j] for j in self.genes.used]
+        if self.encoding is None:
+            return names
+        levels = {column: iter(values) for column, values in self.encoding.levels.items()}
+        return [
+            f"{names[j]} = {next(levels[j])}" if j in levels else names[j]
+            for j in self.encoding.sources().tolist()
+        ]
+
+    def apply(self, points: Any, absent: np.ndarray | None = None) -> Any:
+        """Return the rows of an array or a CSR matrix as the store would hold them.
+
+        Genes that are `absent` (bool, one for each feature) are taken at their means.
+        """
+        if self.genes is not None:
+            points = self.genes.apply(points, absent)
+            usual = self.genes.mean * (0 if absent is None else absent[self.genes.used])
+            if self.projection is None:
+                return dense(points) + usual
+            shifted = self.projection._replace(mean=self.projection.mean - usual)
+            return shifted.project(points)
+        if self.encoding is not None and (
+            isinstance(points, np.ndarray) or not self.encoding.is_identity
+        ):
+            points = self.encoding.apply(dense(points))
         if self.scaling is not None:
             points = self.scaling.apply(dense(points))
         return points if self.projection is None else self.projection.project(points)
@@ -88,6 +128,8 @@ class Transform:
         for step in _STEPS:
             if (values := getattr(self, step)) is not None:
                 arrays |= {f"{step}_{name}": part for name, part in values._asdict().items()}
+        if self.reference is not None:
+            arrays |= {_REFERENCE + name: x for name, x in self.reference.to_arrays().items()}
         return arrays
 
     @classmethod
@@ -95,12 +137,21 @@ class Transform:
         steps = {
             step: kind(*(arrays[f"{step}_{name}"] for name in kind._fields))
             for step, kind in _STEPS.items()
-            if f"{step}_mean" in arrays
+            if f"{step}_{kind._fields[0]}" in arrays
         }
+        if inner := [name for name in arrays if name.startswith(_REFERENCE)]:
+            parts = {name.removeprefix(_REFERENCE): arrays[name] for name in inner}
+            steps["reference"] = cls.from_arrays(parts)
         return cls(int(arrays["width"]), tuple(arrays["names"].tolist()), **steps)
 
 
-_STEPS: dict[str, Any] = {"scaling": Scaling, "projection": Projection, "whitening": Projection}
+_STEPS: dict[str, Any] = {
+    "encoding": Encoding,
+    "genes": Genes,
+    "scaling": Scaling,
+    "projection": Projection,
+    "whitening": Projection,
+}
 
 
 def dense(points: Any) -> np.ndarray:

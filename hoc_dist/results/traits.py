@@ -14,9 +14,41 @@ class Feature(NamedTuple):
     def __str__(self) -> str:
         return f"{'high' if self.effect > 0 else 'low'} {self.name}"
 
+    @property
+    def phrase(self) -> str:
+        return str(self)
+
+
+class Measured(Feature):
+    """A feature that also has, in the user's units, the `median` of the group and that of `all`.
+
+    >>> Measured.of(Feature("flipper_length_mm", 1.8), 217.0, 197.0).phrase
+    'flipper_length_mm 217 (all: 197)'
+    """
+
+    median: float
+    all: float
+
+    @classmethod
+    def of(cls, feature: Feature, median: float, of_all: float) -> "Measured":
+        measured = cls(*feature)
+        measured.median, measured.all = median, of_all
+        return measured
+
+    @property
+    def phrase(self) -> str:
+        # Three digits, or as many more as tell the two apart.
+        pairs = ((_rounded(self.median, n), _rounded(self.all, n)) for n in range(3, 18))
+        own, others = next((pair for pair in pairs if pair[0] != pair[1]), (self.median, self.all))
+        return f"{self.name} {own} (all: {others})"
+
+
+def _rounded(value: float, digits: int) -> str:
+    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:.{digits}g}"
+
 
 class Label(NamedTuple):
-    """A value that most of a group has in a column that was not clustered."""
+    """A value that most of a group has in a column of categories."""
 
     column: str
     value: str
@@ -44,7 +76,8 @@ class Traits(NamedTuple):
 
     def phrases(self, most: int = 4) -> list[str]:
         """The first few words and features, and the first label, as short texts."""
-        return [*self.words[:most], *map(str, self.features[:most]), *map(str, self.labels[:1])]
+        features = (feature.phrase for feature in self.features[:most])
+        return [*self.words[:most], *features, *map(str, self.labels[:1])]
 
     def summary(self, width: int) -> str:
         """As many of those as fit in `width` characters, on one line.
@@ -58,8 +91,11 @@ class Traits(NamedTuple):
 
     def _line(self, most: int, labels: int = 1) -> str:
         parts = {"": list(self.words[:most])}
-        for name, effect in self.features[:most]:
-            parts.setdefault("high " if effect > 0 else "low ", []).append(name)
+        for feature in self.features[:most]:
+            if isinstance(feature, Measured):
+                parts[""].append(feature.phrase)
+            else:
+                parts.setdefault("high " if feature.effect > 0 else "low ", []).append(feature.name)
         texts = [start + ", ".join(names) for start, names in parts.items() if names]
         return label("; ".join([*texts, *map(str, self.labels[:labels])]), 1000)
 

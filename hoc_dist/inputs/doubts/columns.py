@@ -12,12 +12,12 @@ from hoc_dist.wording import listing
 _LABEL_NAME = re.compile(
     r"(^|[\W_])(label|class|cluster|group|target|category|species|type)s?($|[\W_\d])", re.I
 )
-_ID_NAME = re.compile(
+ID_LIKE_NAME = re.compile(
     r"(?i:(^|[\W_])(id|index|idx|row|no|nr|number|code|key|zip|accession|timestamp|pmid|uid)\W*$"
     r"|^id[\W_]|[a-z]id$|^(#|sample|subject|patient|case|obs|seqn|entrez|fips|year)$)"
     r"|[a-z](No|Nr|Number)$|^I[Dd][A-Z][a-z]"
 )
-_SURE_ID_NAME = re.compile(r"(?i:(^|[\W_])id$|zip)|[a-z]I[Dd]$")
+SURE_ID_NAME = re.compile(r"(?i:(^|[\W_])id$|zip)|[a-z]I[Dd]$")
 _SCALE_RATIO = 100
 _FIRST_ROWS = 20_000
 _GAP_CODES = (-99, -999, -9999, -99999, -99.9, -99.99, -999.9, -999.99, 999, 9999, 99999)
@@ -54,7 +54,7 @@ def _way_out(points: Points, columns: list[int]) -> str:
 def _is_id(points: Points, column: int) -> bool:
     n, d = points.values.shape
     name, span = str(points.heading(column)), points.spans[column]
-    if _SURE_ID_NAME.search(name) and d <= 1000:
+    if SURE_ID_NAME.search(name) and d <= 1000:
         return True
     # So many measurements in so small a range would repeat a value.
     crowded = (n >= 5 and span == n - 1) or n * n > 20 * span
@@ -69,7 +69,7 @@ def _is_id(points: Points, column: int) -> bool:
             or (n > 7 and (np.diff(points.sample[:, 0]) > 0).all())
         )
     )
-    return bool(crowded or leads or _ID_NAME.search(name)) and _is_unique(points, column)
+    return bool(crowded or leads or ID_LIKE_NAME.search(name)) and _is_unique(points, column)
 
 
 def id_as_feature(points: Points) -> str | None:
@@ -122,6 +122,8 @@ def code_as_value(points: Points) -> str | None:
     for extremes in (points.sample.min(axis=0), points.sample.max(axis=0)):
         for column in np.flatnonzero(np.isin(extremes, _GAP_CODES)).tolist():
             code, values = extremes[column], points.sample[:, column]
+            if column in points.odd_columns:
+                continue
             others = values[values != code]
             if len(others) > 2 and np.abs(others - code).min() > 5 * np.ptp(others) > 0:
                 points.odd_columns.append(column)
@@ -133,9 +135,26 @@ def code_as_value(points: Points) -> str | None:
     return None
 
 
+def packed_bits(points: Points) -> str | None:
+    """Hashes and fingerprints are kept eight bits to a byte, and any changed bit changes it."""
+    metric, sample = getattr(points.context.reading, "metric", None), points.sample
+    if metric not in ("hamming", "jaccard") or not points.whole.all() or sample.shape[1] < 4:
+        return None
+    in_bytes = (sample.min() >= 0 and 127 < sample.max() < 256) or -128 <= sample.min() < -63
+    if not in_bytes or sample.max() > 255 or len(np.unique(sample)) < 32:
+        return None
+    return (
+        f"the values look like bits packed in bytes, which --metric {metric} compares whole: "
+        "if so, unpack them first, with numpy.unpackbits(data.astype('uint8'), axis=1)"
+    )
+
+
 def mixed_scales(points: Points) -> str | None:
     n, d = points.values.shape
-    if d < 2 or n < 3 or points.context.reading.standardize or points.context.reading.transpose:
+    context = points.context
+    if d < 2 or n < 3 or context.reading.standardize or context.reading.transpose:
+        return None
+    if context.scaled or context.suspected_counts:
         return None
     spans = points.spans.copy()
     spans[points.odd_columns] = 0

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-_NAME = re.compile(r"(?i:(^|[\W_])(date|datum|datetime|timestamp)($|[\W_]))|[a-z]Date$")
+DATE_NAME = re.compile(r"(?i:(^|[\W_])(date|datum|datetime|timestamp)($|[\W_]))|[a-z]Date$")
 _UNIX_SECONDS = (8e8, 2.2e9)  # from 1995 to 2039
 
 
@@ -23,7 +23,7 @@ def are_dates(values: np.ndarray, name: str) -> bool:
     [True, True, True, True, False]
     """
     values = values.astype(np.float64)
-    if _NAME.search(name):
+    if DATE_NAME.search(name):
         return True
     if any(_within(values / unit, *_UNIX_SECONDS) for unit in (1, 1e3, 1e6, 1e9)):
         return True

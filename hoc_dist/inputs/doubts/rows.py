@@ -13,7 +13,27 @@ _SURE_SUMMARY_NAME = re.compile(r"(grand )?totals?\b.*|(means?|medians?|average|
 _HEADING = re.compile(
     r"(time|year|day|age|dose|conc\w*|depth|wave\w*|freq\w*|gene|probe|country|species)s?\b", re.I
 )
+_HUGE = 1e6  # times the greatest value of a usual row
 _MOST_SUMMARIES = 3  # rows at either end of a table
+
+
+def huge_row(points: Points) -> str | None:
+    """Beside a value such as 1e30, the other rows differ by less than rounding."""
+    reading, values = points.context.reading, points.values
+    if not (reading.pca or reading.standardize) or len(values) < 5 or points.context.scaled:
+        return None
+    sizes = np.maximum(values.max(axis=1), -values.min(axis=1))
+    row, usual = int(sizes.argmax()), float(np.quantile(sizes, 0.75, method="lower"))
+    if not float(sizes[row]) > _HUGE * usual > 0:
+        return None
+    column = int(np.abs(values[row]).argmax())
+    points.odd_columns += range(values.shape[1])
+    which = f"row {row} (counting from 0)" if points.ids is None else show(points.ids[row])
+    return (
+        f"{which} has {values[row, column]:g} in column {show(points.heading(column))}, beside "
+        f"which {'--pca' if reading.pca else '--standardize'} leaves the other rows all alike: "
+        "correct it, or if it stands for a gap, empty it and give --missing fill"
+    )
 
 
 def header_as_node(points: Points) -> str | None:

@@ -5,7 +5,7 @@ import numpy as np
 from hoc_dist.inputs.checks import show
 from hoc_dist.inputs.doubts.dates import are_dates
 from hoc_dist.inputs.doubts.subjects import Pairs
-from hoc_dist.inputs.names import SIMILARITY_NAME, STRENGTH_NAME, WEIGHT_NAMES, fold
+from hoc_dist.inputs.names import DISTANCE_NAME, SIMILARITY_NAME, STRENGTH_NAME, WEIGHT_NAMES, fold
 
 _TRIPLES = 3000
 _LOOKUPS = 2**20
@@ -66,6 +66,22 @@ def _has_the_shape_of_similarities(pairs: Pairs) -> bool:
     position = (middle - least).sum() / (greatest - least).sum()
     percent = least.min() >= 60 and 90 <= greatest.max() <= 100
     return bool(position < (0.5 if percent else 0.42 - 1.2 / n))
+
+
+def count_as_distance(pairs: Pairs) -> str | None:
+    """Counts of contacts are whole, and 1 is the most common of them."""
+    reading, values = pairs.context.reading, pairs.values[:: max(1, len(pairs.values) // _LOOKUPS)]
+    name = str(pairs.context.headings[0]) if pairs.context.headings else ""
+    if reading.weights or "strengths" not in reading.steps or DISTANCE_NAME.search(name):
+        return None
+    if len(values) < 10 or pairs.density > 0.5 or (values != np.rint(values)).any():
+        return None
+    if not 0 < values.min() < values.max():
+        return None
+    return (
+        "read the values as distances, but they are whole numbers, as counts are: "
+        "if greater means closer, give --weights strength, and if not, --weights distance"
+    )
 
 
 def similarity_as_strength(pairs: Pairs) -> str | None:

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from typing import IO, Any
 
 from hoc_dist.errors import InputError
-from hoc_dist.inputs import anndata
 from hoc_dist.inputs.checks import Context
 from hoc_dist.inputs.formats import (
     arff,
     arrays,
     brackets,
+    cells,
     excel,
     frames,
     networks,
@@ -53,8 +53,9 @@ BINARY = (
     Format("excel", "Excel", excel.read_excel, _holds("^xl/.*xml$"), (".xlsx", ".xlsm"), True),
     Format("npz", "NumPy", arrays.read_npz, _holds(r"\.npy$"), (".npz",), True),
     Format("parquet", "Parquet", frames.read_parquet, _starts(rb"PAR1[\x00-\x1f]"), (".parquet",)),
-    Format("arrow", "Arrow", frames.read_arrow, _starts(rb"ARROW1\0|\xff{4}..\0\0")),
-    Format("h5ad", "AnnData", anndata.read_h5ad, _starts(rb"\x89HDF\r\n"), (".h5ad",), True),
+    Format("arrow", "Arrow", frames.read_arrow, _starts(rb"ARROW1\0|\xff{4}...\0")),
+    Format("h5ad", "HDF5", cells.read_hdf5, _starts(rb"\x89HDF\r\n"), (".h5ad",), True),
+    Format("zarr", "Zarr", arrays.read_zipped_zarr, _holds(arrays.ZARR_METADATA), keyed=True),
     Format("mtx", "Matrix Market", arrays.read_mtx, _starts(rb"%%MatrixMarket"), (".mtx",)),
     Format("gexf", "GEXF", networks.read_gexf, networks.has_root("gexf"), (".gexf",), True),
     Format("graphml", "GraphML", networks.read_graphml, networks.has_root("graphml"),
@@ -103,6 +104,10 @@ def read_folder(folder: Folder, suffix: str, context: Context) -> Network:
         return frames.read_parquet_folder(folder, context)
     if network := arrays.read_zarr(folder, context):
         return network
+    if said in (None, "mtx") and (files := cells.tenx_files(folder)):
+        return cells.read_tenx_folder(folder, files, context)
     if said is None and frames.parquet_files(folder):
         return frames.read_parquet_folder(folder, context)
-    raise InputError("the input is a folder, but not one of Zarr or Parquet: name a file inside it")
+    raise InputError(
+        "the input is a folder, but not one of Zarr, Parquet or 10x: name a file inside it"
+    )

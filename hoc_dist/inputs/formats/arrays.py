@@ -2,8 +2,9 @@
 
 import io
 import math
+import re
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
@@ -22,6 +23,7 @@ from hoc_dist.inputs.tables.text import decode_ascii, lines
 from hoc_dist.network import Network
 from hoc_dist.wording import listing
 
+ZARR_METADATA = r"(^|/)(zarr\.json|\.zarray|\.zgroup)$"
 _EDGE_ARRAYS = ("edges", "edge_index", "edge_list", "edgelist")
 
 
@@ -151,6 +153,42 @@ def read_zarr(folder: Folder, context: Context) -> Network | None:
             node = zarr.open(folder.location, mode="r", storage_options=folder.options or None)
     except FileNotFoundError:
         return None
+    return _from_zarr(node, context)
+
+
+class _Zipped(Mapping[str, Any]):
+    """The files of a zip archive under a folder, as a Zarr store asks for them."""
+
+    def __init__(self, archive: zipfile.ZipFile, folder: str) -> None:
+        self._archive, self._folder = archive, folder
+
+    def __getitem__(self, key: str) -> Any:
+        from zarr.buffer.cpu import Buffer
+
+        return Buffer.from_bytes(self._archive.read(self._folder + key))
+
+    def __iter__(self) -> Iterator[str]:
+        names = (name for name in self._archive.namelist() if name.startswith(self._folder))
+        return iter({name[len(self._folder) :]: 0 for name in names if not name.endswith("/")})
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+
+def read_zipped_zarr(stream: IO[bytes], context: Context) -> Network:
+    import zarr
+
+    with zipfile.ZipFile(stream) as archive:
+        marks = [name for name in archive.namelist() if re.search(ZARR_METADATA, name)]
+        top = min(marks, key=lambda name: name.count("/"))
+        files: Any = _Zipped(archive, top[: top.rfind("/") + 1])
+        store = zarr.storage.MemoryStore(files, read_only=True)
+        return _from_zarr(zarr.open(store, mode="r"), context)
+
+
+def _from_zarr(node: Any, context: Context) -> Network:
+    import zarr
+
     if isinstance(node, zarr.Array):
         return from_array(node, context)
     if node.attrs.get("encoding-type") == "anndata":
@@ -181,6 +219,10 @@ def read_mtx(stream: IO[bytes], context: Context) -> Network:
 
 
 def read_mtx_text(text: str, context: Context) -> Network:
+    return from_object(parse_mtx(text, context), context)
+
+
+def parse_mtx(text: str, context: Context) -> Any:
     from scipy.io import mminfo, mmread
 
     data = ("".join(lines(text)) if "```" in text else text).strip().encode() + b"\n"
@@ -189,4 +231,4 @@ def read_mtx_text(text: str, context: Context) -> Network:
     if entries > len(data):
         raise InputError(f"the header promises {entries:,} entries, but the file ends too soon")
     context.check_memory(32 * entries, f"reading {entries:,} entries")
-    return from_object(mmread(io.BytesIO(data)), context)
+    return mmread(io.BytesIO(data))

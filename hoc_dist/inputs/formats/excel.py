@@ -2,17 +2,19 @@
 
 import warnings
 from collections.abc import Mapping
-from itertools import islice
-from typing import IO, Any
+from itertools import chain, islice
+from typing import IO, Any, NamedTuple
 
 from hoc_dist.errors import require
 from hoc_dist.inputs.checks import Context, show
-from hoc_dist.inputs.names import pick_key
+from hoc_dist.inputs.names import fold, pick_key
 from hoc_dist.inputs.objects import from_table
 from hoc_dist.inputs.tables.rows import Rows
 from hoc_dist.inputs.tables.sheet import TextTable
 from hoc_dist.network import Network
 from hoc_dist.wording import listing
+
+_GLANCED_ROWS = 200
 
 
 def read_excel(stream: IO[bytes], context: Context) -> Network:
@@ -31,14 +33,47 @@ def read_excel(stream: IO[bytes], context: Context) -> Network:
     return from_table(TextTable(cells, None, context), context)
 
 
+class _Glance(NamedTuple):
+    """What the top of a sheet holds."""
+
+    numbers: int
+    numeric_rows: int
+    texts: list[str]
+    header: set[str]  # the first of its widest rows of text
+
+    @classmethod
+    def of(cls, sheet: Any) -> "_Glance":
+        rows = list(sheet.iter_rows(max_row=_GLANCED_ROWS, values_only=True))
+        numbers = [sum(isinstance(cell, int | float) for cell in row) for row in rows]
+        texts = [[fold(cell) for cell in row if isinstance(cell, str)] for row in rows]
+        header = set(max(texts, key=len, default=()))
+        return cls(sum(numbers), sum(map(bool, numbers)), [*chain(*texts)], header)
+
+    @property
+    def cells(self) -> int:
+        return self.numbers + len(self.texts)
+
+    def describes(self, other: "_Glance") -> bool:
+        """Whether it is mostly text, and lists the other's columns below its own header."""
+        named = other.header.intersection(self.texts) - self.header
+        return self.numbers <= 2 * len(self.texts) and 2 * len(named) > len(other.header) > 1
+
+
 def _data_sheet(sheets: Mapping[str, Any]) -> str:
-    """The first visible sheet with rows of numbers: a cover or a page of notes is passed over."""
+    """The first visible sheet that looks like data, and not like a cover, notes or a codebook."""
+    visible = [name for name in sheets if sheets[name].sheet_state == "visible"] or list(sheets)
+    if len(visible) == 1:
+        return visible[0]
+    seen = {name: _Glance.of(sheets[name]) for name in visible}
+    largest = max(sheet.cells for sheet in seen.values())
 
-    def numeric_rows(name: str) -> int:
-        rows = sheets[name].iter_rows(max_row=50, values_only=True)
-        return min(2, sum(any(isinstance(cell, int | float) for cell in row) for row in rows))
+    def rank(name: str) -> tuple[bool, bool, int]:
+        sheet = seen[name]
+        codebook = any(sheet.describes(x) and x.cells > sheet.cells for x in seen.values())
+        substantial = sheet.numbers > len(sheet.texts) or 3 * sheet.cells >= largest
+        return not codebook, substantial, min(2, sheet.numeric_rows)
 
-    return max(sheets, key=lambda name: (sheets[name].sheet_state == "visible", numeric_rows(name)))
+    return max(visible, key=rank)
 
 
 def _cell_text(cell: Any) -> str:

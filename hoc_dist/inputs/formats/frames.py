@@ -1,15 +1,20 @@
 """Parquet and Arrow files, through pyarrow."""
 
 import os
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from typing import IO, Any
 
 from hoc_dist.errors import InputError, require
-from hoc_dist.inputs.checks import BLOCK_VALUES, Context
+from hoc_dist.inputs.arrow import to_frame
+from hoc_dist.inputs.checks import BLOCK_VALUES, Context, show
 from hoc_dist.inputs.objects import from_object
-from hoc_dist.inputs.sources import Folder
+from hoc_dist.inputs.sources import PAPERWORK, Folder
 from hoc_dist.network import Network
+from hoc_dist.wording import listing
 
+_SUFFIXES = (".parquet", ".parq", ".pq")
+_DASK_INDEX = "__null_dask_index__"
 _BUFFER = 2**22  # bytes of a column that are fetched at a time
 _COPIES = 4  # of a number: in Arrow's table, in the DataFrame, in the points, and sorted
 _BYTES_PER_LIST = 130  # a NumPy array, apart from its values
@@ -45,13 +50,19 @@ def _batch_rows(files: list[Any]) -> int:
     return max(1024, BLOCK_VALUES * sum(file.num_rows for file in files) // max(1, values))
 
 
-def _from_arrow(batches: Iterable[Any], schema: Any, context: Context) -> Network:
+def _from_arrow(
+    batches: Iterable[Any], schema: Any, context: Context, keys: Sequence[str] = ()
+) -> Network:
     import pyarrow
 
     table = pyarrow.Table.from_batches(batches, schema)
     context.held += table.nbytes
-    frame = table.to_pandas(split_blocks=True, self_destruct=True, use_threads=False)
+    frame = to_frame(table, split_blocks=True, self_destruct=True, use_threads=False)
     pyarrow.default_memory_pool().release_unused()  # it would keep what decoding took
+    for key in keys:
+        frame[key] = frame[key].astype("category")
+    if frame.index.name == _DASK_INDEX:  # row numbers, which may start again in each part
+        frame.index = frame.index.rename(None) if frame.index.is_unique else range(len(frame))
     return from_object(frame, context)
 
 
@@ -64,25 +75,77 @@ def read_parquet(stream: IO[bytes], context: Context) -> Network:
 
 def parquet_files(folder: Folder) -> bool:
     """Whether a folder holds Parquet files, or the partitions of a table."""
-    system, path = folder.system, folder.path
-    names = os.listdir(path) if system is None else system.ls(path, detail=False)
-    return any(name.endswith(".parquet") or "=" in os.path.basename(name) for name in names)
+    return any(name.endswith(_SUFFIXES) or "=" in name for name in folder.names())
+
+
+def natural_order(path: str) -> list[Any]:
+    """The key that sorts parts as Dask numbered them.
+
+    >>> sorted(["part.10.parquet", "part.2.parquet"], key=natural_order)
+    ['part.2.parquet', 'part.10.parquet']
+    """
+    parts = re.split(r"(\d+)", path)
+    return [[int(part) if at % 2 else part for at, part in enumerate(parts)], path]
+
+
+def _parts(found: Any, root: str, context: Context) -> list[str]:
+    """The Parquet files among all that Arrow found in a folder, in order."""
+    parts, others = [], []
+    for path in sorted(found.files, key=natural_order):
+        name = path.removeprefix(root).lstrip("/")
+        if not path.endswith(_SUFFIXES):
+            with found.filesystem.open_input_file(path) as file:
+                if file.read(4) != b"PAR1":
+                    others += [] if PAPERWORK.search(name) else [show(name)]
+                    continue
+        parts.append(path)
+    if others:
+        context.warnings.append(f"left out what is not Parquet in the folder: {listing(others, 3)}")
+    return parts
+
+
+def _common_schema(dataset: Any, context: Context) -> Any:
+    """All the columns of all the parts, each in a type that holds every part's values."""
+    import pyarrow
+
+    schemas = [fragment.physical_schema for fragment in dataset.get_fragments()]
+    names = [set(schema.names) for schema in schemas]
+    if some := sorted(set.union(*names) - set.intersection(*names)):
+        context.warnings.append(
+            f"only some of the files have {listing([show(name) for name in some])}, and the other "
+            "rows have gaps there: --ignore leaves a column out"
+        )
+    try:
+        schema = pyarrow.unify_schemas(schemas, promote_options="permissive")
+    except (pyarrow.ArrowInvalid, pyarrow.ArrowTypeError):
+        # Reading casts each part to the first type of each column, or says why it cannot.
+        fields = {field.name: field for schema in reversed(schemas) for field in schema}
+        order = dict.fromkeys(name for schema in schemas for name in schema.names)
+        schema = pyarrow.schema([fields[name] for name in order], schemas[0].metadata)
+    for field in dataset.schema:  # the keys of its partitions
+        if field.name not in schema.names:
+            schema = schema.append(field)
+    return schema
 
 
 def read_parquet_folder(folder: Folder, context: Context) -> Network:
-    path = folder.path if folder.system else os.path.abspath(folder.path)
-    dataset = _library().ParquetDataset(path, filesystem=folder.system)
-    if not dataset.fragments:
+    datasets = require("pyarrow.dataset", "parquet", "reading Parquet files")
+    import pyarrow
+
+    root = folder.path if folder.system else os.path.abspath(folder.path)
+    found = datasets.dataset(root, pyarrow.schema([]), "parquet", folder.system)
+    if not (parts := _parts(found, root, context)):
         raise InputError("the input is empty: the folder holds no Parquet file")
-    files = [fragment.metadata for fragment in dataset.fragments]
+    dataset = datasets.dataset(
+        parts, None, "parquet", found.filesystem, partitioning="hive", partition_base_dir=root
+    )
+    fragments, schema = list(dataset.get_fragments()), _common_schema(dataset, context)
+    files = [fragment.metadata for fragment in fragments]
     _check_size(files, context)
     options = {"batch_size": _batch_rows(files), "use_threads": False, "batch_readahead": 0}
-    batches = (
-        batch
-        for fragment in dataset.fragments
-        for batch in fragment.to_batches(dataset.schema, **options)
-    )
-    return _from_arrow(batches, dataset.schema, context)
+    batches = (batch for part in fragments for batch in part.to_batches(schema, **options))
+    keys = [name for name in dataset.schema.names if name not in fragments[0].physical_schema.names]
+    return _from_arrow(batches, schema, context, keys)
 
 
 def read_arrow(stream: IO[bytes], context: Context) -> Network:

@@ -17,7 +17,9 @@ from hoc_dist.inputs.tables.text import decode_ascii, lines, marked_encoding
 from hoc_dist.network import Network
 
 _BYTES_PER_XML_BYTE = 20
-_GML_START = re.compile(r"(?:\s*(?:#.*|(?:creator|version)\b.*)\n)*+\s*graph\s*\[", re.I)
+_GML_START = re.compile(
+    r"(?:\s*(?:#.*\n|(?:creator|version)\s+(?:\"[^\"]*\"|.*\n)))*+\s*graph\s*\[", re.I
+)
 _EDGE_WITH_ATTRIBUTES = re.compile(r"\s*\S+[ \t]\S+[ \t]\{.*\}[ \t]*$", re.M)
 _NEIGHBOUR_WITH_ATTRIBUTES = re.compile(r"^\S+ \{.*\} *$", re.M)
 _WRITTEN_AT = re.compile(r"#.*\n# GMT \w{3} \w{3} [ \d]\d \d\d:\d\d:\d\d \d{4}\n#")
@@ -63,8 +65,10 @@ def read_gml(text: str, context: Context) -> Network:
     import networkx as nx
 
     # Many files repeat an edge without declaring that they may.
-    text = re.sub(r"\bmultigraph\s+\d", "", text, count=1)
-    text = re.sub(r"(?m)^\s*graph\s*\[", r"\g<0> multigraph 1 ", text, count=1)
+    text = re.sub(r'("[^"]*")|\b(?:multigraph|key)\s+\d+(?=[\s\]])', r"\1", text)
+    start = _GML_START.match(text) or re.search(r"\bgraph\s*\[", text)
+    if start:
+        text = f"{text[: start.end()]} multigraph 1 {text[start.end() :]}"
     try:
         graph = nx.parse_gml(text, label=None)
     except Exception as error:  # it raises whatever a malformed value leads to

@@ -19,7 +19,7 @@ _BINARY = (
     (rb"\x80[\x02-\x05]|ZF0x", "a pickle, and reading one runs its code", "save it as .npy or CSV"),
     (rb"PK\x03\x04.{26}mimetype", "an OpenDocument file", "save it as .xlsx or CSV"),
     (rb"PK\x03\x04.{26}[^/]*/data\.pkl", "a PyTorch pickle", "save the tensor with numpy.save"),
-    (rb"PK\x03\x04", "a zipped Zarr store or a document", "unpack it, or " + _TO_CSV),
+    (rb"PK\x03\x04", "a document", _TO_CSV),
     (rb"MATLAB \d\.\d MAT-file", "a MATLAB file", "in MATLAB, save the table with writematrix"),
     (rb"SQLite format 3|.{8}DUCK[\0-\xff]\0\0", "a database", _TO_CSV),
     (rb"\$FL[23]@", "an SPSS file", _TO_CSV),

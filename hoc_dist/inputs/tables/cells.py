@@ -43,6 +43,11 @@ def is_word(cell: str) -> bool:
     return not is_number(cell) and cell.casefold() not in MISSING
 
 
+def is_gap(cell: str) -> bool:
+    """Whether a cell of a category is missing. "None" is an answer to many questions."""
+    return cell.casefold() in MISSING and cell.casefold() != "none"
+
+
 def is_no_value(cell: str) -> bool:
     return bool(_NO_VALUE.fullmatch(cell))
 

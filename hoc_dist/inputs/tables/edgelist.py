@@ -22,6 +22,7 @@ from hoc_dist.inputs.tables.columns import (
 )
 from hoc_dist.inputs.tables.ends import find_ends
 from hoc_dist.inputs.tables.gaps import refuse_gaps, unlinked
+from hoc_dist.inputs.tables.sides import doubt_sides, two_sides
 from hoc_dist.inputs.tables.table import Table
 from hoc_dist.network import Network
 from hoc_dist.wording import count, listing
@@ -88,7 +89,11 @@ def _read_pairs(table: Table, columns: Sequence[int], context: Context) -> _Pair
     context.check_edges(table.n)
     source, target, weight = _columns(table, columns, context)
     ids, ends = _number_nodes(table, source, target, context)
-    _doubt_ends(table, (source, target), [j for j in columns if j != weight], ends, context)
+    if context.reading.bipartite:
+        ids, ends = two_sides(table, (source, target), ids, ends, context)
+    else:
+        doubt_sides(table, (source, target), ids, ends, context)
+        _doubt_ends(table, (source, target), [j for j in columns if j != weight], ends, context)
     weights = None if weight is None else table.numbers([weight])[:, 0]
     gaps = np.ones(table.n, bool) if weights is None else np.isnan(weights)
 

@@ -2,18 +2,20 @@
 
 import re
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 
 from hoc_dist.errors import InputError
-from hoc_dist.inputs.checks import Context, check_nodes, show
-from hoc_dist.inputs.display import MOST_COLUMNS
+from hoc_dist.inputs.checks import FOR_GAPS, Context, check_nodes, show
+from hoc_dist.inputs.display import MOST_COLUMNS, MOST_PROFILED
 from hoc_dist.inputs.doubts.shapes import OR_POINTS
 from hoc_dist.inputs.ids import check_ids, given_ids
 from hoc_dist.inputs.names import ID_NAME, SIMILARITY_NAME, end_columns, fold
 from hoc_dist.inputs.points import points_network
-from hoc_dist.inputs.tables.cells import TRUTH, has_padded_numbers, is_number, is_word
+from hoc_dist.inputs.preparing.counts import FEWEST_GENES, name_cells, name_genes
+from hoc_dist.inputs.tables.along import bring_along
+from hoc_dist.inputs.tables.categories import is_category, is_date, mark_categories
+from hoc_dist.inputs.tables.cells import TRUTH, is_number, is_word
 from hoc_dist.inputs.tables.columns import (
     data_columns,
     id_column,
@@ -25,15 +27,19 @@ from hoc_dist.inputs.tables.columns import (
     tally,
 )
 from hoc_dist.inputs.tables.ends import are_categories, pair_columns, repeats, share_most_nodes
-from hoc_dist.inputs.tables.gaps import refuse_gaps
+from hoc_dist.inputs.tables.gaps import doubt_remarks, marked_gaps, refuse_gaps
 from hoc_dist.inputs.tables.table import Table
+from hoc_dist.inputs.tables.values import fitted_columns, fitted_values, read_numbers, table_values
 from hoc_dist.inputs.tables.vectors import Vectors, to_vector, vector_length
+from hoc_dist.limits import MAX_FEATURES
 from hoc_dist.network import Network
 from hoc_dist.wording import listing
 
 _PROSE_NAME = re.compile(r"title|text|sentence|headline|abstract|question|description|content")
 _VECTOR_NAME = re.compile(r"(^|[\W_])(embeddings?|emb|vectors|vec)$|^features$")
-_MOST_SHOWN = 10_000_000  # cells
+_FILE_SUFFIX = re.compile(r"\.[a-z]\w{1,5}$", re.I)
+_ID_HEADING = re.compile(r"(.*[\W_])?(id|uuid|key)|node|sample")
+_GENE_HEADING = re.compile(r"(gene|feature)s?[\W_]?(id|name|symbol)?s?|symbol")
 
 
 def table_points(table: Table, context: Context) -> Network:
@@ -41,49 +47,124 @@ def table_points(table: Table, context: Context) -> Network:
     reading = context.reading
     check_nodes(min(table.n, 1) if reading.transpose else table.n)
     kept = kept_columns(table, context)
-    if reading.transpose:
+    if reading.transpose or _has_genes_in_rows(table, kept, context):
         return _from_columns(table, kept, context)
-    chosen = _as_fitted(table, context) or _chosen(table, kept, context)
+    named = mark_categories(table, kept, context)
+    fitted = fitted_columns(table, kept, context)
+    chosen = [j for j in fitted if j >= 0] or _chosen(table, kept, context)
     lengths = {j: length for j in chosen or kept if (length := vector_length(table, j))}
     unsaid = reading.kind is None and not chosen and not lengths
-    if unsaid:
+    if unsaid and not _is_survey(table, kept, context):
         _doubt_pairs(table, data_columns(table, kept, None), context)
-    others = [j for j in kept if j not in chosen and not vector_length(table, j)]
+    others = [j for j in kept if j not in {*chosen, *named} and not vector_length(table, j)]
     label = _id_column(table, others, bool(lengths), context)
     ids = given_ids(table.n, context) if label is None else read_ids(table, label, context)
-    columns = chosen or _features(table, data_columns(table, kept, label), lengths, context)
+    candidates = data_columns(table, kept, label)
+    columns = chosen or _features(table, candidates, lengths, context)
     if unsaid and ids and table.names and len(ids) == len(columns) > 1:
-        named = any(isinstance(name, str) for name in ids)
-        if named and {fold(table.names[j]) for j in columns} == set(map(fold, ids)):
+        has_names = any(isinstance(name, str) for name in ids)
+        if has_names and {fold(table.names[j]) for j in columns} == set(map(fold, ids)):
             raise InputError(
                 "the rows and columns have the same names, as in a matrix: "
                 f"give --kind matrix, {OR_POINTS}"
             )
-    _bring_along(table, {*columns, *([] if label is None else [label])}, context)
-    context.features_said = bool(chosen) or columns[0] in lengths
+    id_columns = set() if label is None else {label}
+    context.features_said = bool(chosen) or any(j in lengths for j in columns)
     if any(j in lengths for j in columns):
+        if named:
+            raise InputError("--categories cannot be added to a column of vectors: drop it")
+        _leave_out_text(table, [] if chosen else candidates, lengths, context)
+        bring_along(table, {*columns, *id_columns}, [], context)
         return _from_vectors(table, columns, lengths, ids, context)
-    values = _numbers(table, columns, ids is None, context)
+    if fitted:
+        columns, values = fitted, fitted_values(table, fitted, context)
+    else:
+        columns, values = table_values(table, columns, candidates, named, bool(chosen), context)
+        if not columns:
+            _refuse_no_numbers(table, context)
+        if not chosen:
+            _leave_out_text(table, [j for j in candidates if j not in columns], {}, context)
+    _check_gaps(table, values, columns, ids is None, context)
+    shown = [columns[at] for at in (*context.levels, *context.left_out)]
+    bring_along(table, {*columns, *id_columns}, [j for j in shown if j >= 0], context)
     if not context.new_rows:
         refuse_totals(table, ids, values, context)
+        if table.width <= MOST_PROFILED:
+            context.column_order = [str(table.name(j)) for j in range(table.width)]
+            context.id_name = None if label is None else context.column_order[label]
     context.headings = [table.name(column) for column in columns]
     names = context.headings if table.names else None
     return points_network(values, context, ids, names, lambda i, j: table.place(i, columns[j]))
 
 
-def _numbers(table: Table, columns: list[int], needs_ids: bool, context: Context) -> np.ndarray:
-    # The values, their sorted copy, and a flag for each.
-    context.check_memory(17 * table.n * len(columns), f"reading {table.n:,} rows")
-    values = table.numbers(columns)
+def _refuse_no_numbers(table: Table, context: Context) -> None:
+    hint = "" if context.new_rows else ", or --categories auto for categories"
+    raise InputError(
+        f"no column holds numbers ({table.row_name(0)} starts with {show(table.cell(0, 0))}): "
+        f"check --delimiter and --ignore, or give --kind edges for pairs of names{hint}"
+    )
+
+
+def _check_gaps(
+    table: Table, values: np.ndarray, columns: list[int], needs_ids: bool, context: Context
+) -> None:
+    """Refuse the cells that hold no value, but for true gaps if those are filled or dropped."""
     gaps = np.isnan(values)
+    gaps[:, context.left_out] = False
+    if not gaps.any():
+        return
+    empty = marked_gaps(table, gaps, columns)
+    empty[:, list(context.levels)] = gaps[:, list(context.levels)]
+    if context.gaps != "refuse":
+        doubt_remarks(table, np.delete(empty, context.left_out, axis=1), context)
+        gaps &= ~empty
     faulty = [show(table.name(columns[at])) for at in np.flatnonzero(gaps.any(axis=0))]
     way_out = ""
     if len(faulty) <= min(4, len(columns) - 1):
         way_out = ", or give " + " ".join(f"--ignore {name}" for name in faulty)
         if needs_ids and len(faulty) == 1 and gaps[:, 0].any():
             way_out += f" or --id {faulty[0]}"
+    if not context.new_rows and not (gaps & ~empty).any():
+        way_out += FOR_GAPS
     refuse_gaps(table, gaps, columns, way_out)
-    return values
+
+
+def _is_survey(table: Table, columns: list[int], context: Context) -> bool:
+    """Whether several columns are categories, so that two alike are no list of pairs."""
+    if not context.reading.may_take_categories or (table.names and end_columns(table.names[:3])):
+        return False
+    return sum(is_text(table, j) and is_category(table, j) for j in columns[:8]) > 3
+
+
+def _has_genes_in_rows(table: Table, columns: list[int], context: Context) -> bool:
+    """Whether the names show a table of genes by cells, as most tools for cells write it."""
+    reading, fitted = context.reading, context.fitted
+    if fitted is not None:
+        wanted = fitted.genes is not None or fitted.reference is not None
+    else:
+        wanted = "counts" in reading.steps if reading.counts is None else reading.counts
+    if not wanted or not table.names or not columns or reading.id is not None:
+        return False
+    if table.n < FEWEST_GENES or table.n > MAX_FEATURES or not is_text(table, columns[0]):
+        return False
+    if fitted is not None:
+        genes = set((fitted.reference or fitted).names)
+        return 2 * len(genes.intersection(table.words(columns[0]))) > min(len(genes), table.n)
+    if name_genes(table.names):
+        return False
+    if not name_cells(table.names):
+        # A few samples by many genes is as likely a table whose genes are to be clustered.
+        if not (reading.counts or len(columns) > FEWEST_GENES):
+            return False
+        headed = _GENE_HEADING.fullmatch(fold(table.name(columns[0])))
+        if not (headed or name_genes(table.words(columns[0]))):
+            return False
+    cells = (cell for row in table.sample_rows(5) for cell in table.row(row) if is_number(cell))
+    if not reading.counts and not all(cell.removesuffix(".0").isdigit() for cell in cells):
+        return False
+    context.of_cells = True
+    context.prepared.append("took the columns as the nodes, since the rows are genes")
+    return True
 
 
 def _doubt_pairs(table: Table, columns: list[int], context: Context) -> None:
@@ -91,6 +172,8 @@ def _doubt_pairs(table: Table, columns: list[int], context: Context) -> None:
     if table.names and table.width < 10 and end_columns(table.names[:3]):
         raise InputError(f"the input looks like an edge list: give --kind edges, {OR_POINTS}")
     ends = None if context.reading.id is not None else pair_columns(table, columns, context)
+    if ends is None and table.names is None and _are_files(table, columns[:2]):
+        ends = columns[0], columns[1]
     if ends is None or are_categories(table, *ends):
         return
     values = [j for j in columns if j > max(ends) and not is_text(table, j)]
@@ -99,10 +182,18 @@ def _doubt_pairs(table: Table, columns: list[int], context: Context) -> None:
         flags += ", with --weights similarity"
     if min(ends) == 0 and repeats(table, ends[0]):
         raise InputError(f"the input looks like a list of pairs: give {flags}, {OR_POINTS}")
-    if len(values) == 1 or (repeats(table, ends[0]) and share_most_nodes(table, *ends)):
+    alike = (table.names is None or repeats(table, ends[0])) and share_most_nodes(table, *ends)
+    if len(values) == 1 or alike or _are_files(table, ends):
         context.warnings.append(
             f"read each row as a point, but it has a pair of names: give {flags}, {OR_POINTS}"
         )
+
+
+def _are_files(table: Table, columns: Sequence[int]) -> bool:
+    """Whether two columns name files of one type, as tools that compare genomes write them."""
+    cells = [cell for column in columns for cell in table.sample(column)]
+    suffixes = {found and found[0] for found in map(_FILE_SUFFIX.search, cells)}
+    return len(columns) == 2 and len(suffixes) == 1 and None not in suffixes
 
 
 def _from_columns(table: Table, kept: list[int], context: Context) -> Network:
@@ -110,7 +201,12 @@ def _from_columns(table: Table, kept: list[int], context: Context) -> Network:
     label = id_column(table, kept, context)
     others = data_columns(table, kept, label)
     columns = _chosen(table, others, context) or _features(table, others, {}, context)
-    values = _numbers(table, columns, label is None, context)
+    if not columns:
+        _refuse_no_numbers(table, context)
+    if not context.reading.features:
+        _leave_out_text(table, others, {}, context)
+    values = read_numbers(table, columns, context)
+    _check_gaps(table, values, columns, label is None, context)
     if table.names and context.reading.ids is None:
         ids: list[Hashable] | None = [table.name(column) for column in columns]
         check_ids(ids or [], lambda j: f"column {columns[j] + table.origin}", "rename one")
@@ -135,25 +231,6 @@ def _from_columns(table: Table, kept: list[int], context: Context) -> Network:
     return points_network(values.T, context, ids, names, lambda i, j: table.place(j, columns[i]))
 
 
-def _as_fitted(table: Table, context: Context) -> list[int]:
-    """The columns that a finished run was made of, in its order, if both have names."""
-    wanted = [str(name) for name in context.fitted_names or ()]
-    if not wanted or table.names is None:
-        return []
-    names = [str(table.name(column)) for column in range(table.width)]
-    position = {fold(name): j for j, name in enumerate(names)} | {n: j for j, n in enumerate(names)}
-    found = [position.get(name, position.get(fold(name), -1)) for name in wanted]
-    if min(found) >= 0:
-        return found if len(set(found)) == len(found) else []
-    if wanted[0].endswith("[0]"):  # they were a column of vectors
-        column = position.get(wanted[0].removesuffix("[0]"))
-        return [] if column is None else [column]
-    if not any(isinstance(name, str) and name for name in table.names):
-        return []
-    missing = listing([show(name) for name, j in zip(wanted, found, strict=True) if j < 0])
-    raise InputError(f"the run was made with columns that the new rows lack: add {missing}")
-
-
 def _chosen(table: Table, kept: Sequence[int], context: Context) -> list[int]:
     """The columns that --features names, in the table's order."""
     named = {j for name in context.reading.features for j in table.find(name, "--features")}
@@ -169,15 +246,29 @@ def _id_column(table: Table, columns: list[int], vectors: bool, context: Context
     label = id_column(table, columns, context)
     if context.reading.id is not None or (label == 0 and table.has_index):
         return label
+    if label is not None and "columns" in context.reading.steps and is_date(table, label):
+        columns = columns[1:]
+        label = id_column(table, columns, context) if columns else None
+        label = label if label is None or ID_NAME.fullmatch(fold(table.name(label))) else None
     if table.names and (label is None or vectors):
         named = [j for j in columns if fold(table.names[j]) in ("id", "name")]
         label = next((j for j in named if vectors or is_text(table, j)), label)
-    return None if label is not None and _only_describes(table, label, vectors) else label
+    if label is None or not _only_describes(table, label, vectors, context):
+        return label
+    name = show(table.name(label))
+    if _ID_HEADING.fullmatch(fold(table.name(label))):
+        context.warnings.append(
+            f"column {name} has repeats or gaps, so the ids are row numbers: make it unique, "
+            f"name another with --id, or give --ignore {name}"
+        )
+    return None
 
 
-def _only_describes(table: Table, column: int, vectors: bool) -> bool:
+def _only_describes(table: Table, column: int, vectors: bool, context: Context) -> bool:
     """Whether a column with repeats or gaps holds titles or categories, and not faulty ids."""
     name = fold(table.name(column))
+    if table.names is None and context.reading.may_take_categories and is_category(table, column):
+        return True
     if not vectors and (table.names is None or ID_NAME.fullmatch(name)):
         return False
     distinct = set(table.words(column)) - {""}
@@ -194,12 +285,11 @@ def _features(
     text = [j for j in columns if j not in lengths and is_text(table, j)]
     empty = [j for j in columns if j not in lengths and table.is_empty(j)]
     numeric = sorted(set(columns) - {*text, *empty, *lengths})
-    leave_out(table, text, "text ", context)
     for column in text[:MOST_COLUMNS]:
-        _doubt_text(table, column, context)
+        if column not in table.categories:
+            _doubt_text(table, column, context)
         if numeric and not lengths:
             _doubt_vectors(table, column, context)
-    leave_out(table, empty, "empty ", context)
     if lengths:
         longest = [j for j in lengths if lengths[j] == max(lengths.values())]
         names = listing([show(table.name(j)) for j in longest])
@@ -212,12 +302,23 @@ def _features(
             f"left out the short vectors in column {names}: "
             f"if they are the features, give --features {show(table.name(longest[0]))}"
         )
-    if not numeric:
-        raise InputError(
-            f"no column holds numbers ({table.row_name(0)} starts with {show(table.cell(0, 0))}): "
-            "check --delimiter and --ignore, or give --kind edges for pairs of names"
-        )
     return numeric
+
+
+def _leave_out_text(
+    table: Table, columns: list[int], lengths: dict[int, int], context: Context
+) -> None:
+    others = [j for j in columns if j not in lengths]
+    text = [j for j in others if is_text(table, j)]
+    leave_out(table, text, "text ", context)
+    offered = not (lengths or context.levels or context.reading.categories)
+    offered = offered and "categories" in context.reading.steps
+    if offered and any(is_category(table, j) for j in text[:MOST_COLUMNS]):
+        context.details[-1] += (
+            " (categories only describe the groups: --categories auto, or --categories COLUMN, "
+            "clusters by them too)"
+        )
+    leave_out(table, [j for j in others if table.is_empty(j)], "empty ", context)
 
 
 def _doubt_text(table: Table, column: int, context: Context) -> None:
@@ -275,32 +376,3 @@ def _from_vectors(
     return points_network(
         vectors, context, ids, names, lambda i, j: f"value {j} of {table.place(i, column)}"
     )
-
-
-def _bring_along(table: Table, used: set[int], context: Context) -> None:
-    most = min(MOST_COLUMNS, max(4, _MOST_SHOWN // table.n))
-    for column in [j for j in range(table.width) if j not in used][:most]:
-        if (shown := _for_display(table, column)) is not None:
-            context.columns[str(table.name(column))] = shown
-
-
-def _for_display(table: Table, column: int) -> np.ndarray | list[Any] | None:
-    """A column as numbers if all of it is, or else as text. Long vectors are of no use here."""
-    if length := vector_length(table, column):
-        try:
-            return Vectors(table, column, length)[:] if length <= 3 else None
-        except InputError:
-            return None
-    if table.is_empty(column):
-        return None
-    if table.is_numeric(column):
-        return np.array(table.cells(column))
-    cells = table.words(column)
-    if table.is_numeric(column) is False or has_padded_numbers(cells):
-        return cells
-    for dtype in (np.int64, np.float64):
-        try:
-            return np.array(cells, dtype)
-        except (ValueError, OverflowError):
-            pass
-    return cells

@@ -33,6 +33,29 @@ def refuse_gaps(table: Table, gaps: np.ndarray, columns: Sequence[int], way_out:
     raise InputError(f"{what}: {remedy}{table.way_to_drop(row)}{way_out}")
 
 
+def marked_gaps(table: Table, faults: np.ndarray, columns: Sequence[int]) -> np.ndarray:
+    """Which of the cells that hold no number are empty, or marked as missing."""
+    marked = faults.copy()
+    for at in np.flatnonzero(faults.any(axis=0)).tolist():
+        if not table.is_numeric(columns[at]):
+            cells, rows = table.words(columns[at]), np.flatnonzero(faults[:, at])
+            marked[rows, at] = [cells[row].casefold() in MISSING for row in rows.tolist()]
+    return marked
+
+
+def doubt_remarks(table: Table, gaps: np.ndarray, context: Context) -> None:
+    """A row at either end with no value at all may be a footnote, or a row of units."""
+    blank = gaps.all(axis=1)
+    if blank.all() or context.gaps != "fill":
+        return
+    for rows, flag in ((blank, context.skip_first), (blank[::-1], context.skip_last)):
+        if size := int(rows.argmin()):
+            where = table.row_name(0 if rows is blank else table.n - size)
+            context.warnings.append(
+                f"read {where} as a node, but it has no value: if it is a remark, give {flag(size)}"
+            )
+
+
 def unlinked(
     table: Table, gaps: np.ndarray, columns: Sequence[int], context: Context
 ) -> np.ndarray:

@@ -173,7 +173,7 @@ def _is_header(rows: Rows, total: int, line: int, context: Context) -> bool:
     if words > numbers or (words and words == numbers and numeric[0] > 0):
         return True
     if not any(map(is_number, first)) and sum(map(is_word, first)) > 1:
-        return True
+        return not _repeats_below(first, rows[1:], context)
     if kind in ("matrix", "cut-metric"):
         return _is_matrix_header(rows, total)
     labels = _column(rows[1:], 0)
@@ -183,6 +183,18 @@ def _is_header(rows: Rows, total: int, line: int, context: Context) -> bool:
         return len(set(labels)) == len(labels) > 1  # a matrix whose ids are numbers
     _doubt_numbers(first, body, numeric, line, context)
     return False
+
+
+def _repeats_below(first: list[str], body: Rows, context: Context) -> bool:
+    """Whether a row of words is one more row of categories, as most of them come again."""
+    if context.reading.kind not in (None, "points"):
+        return False
+    if context.fitted is not None and context.fitted.encoding is not None:
+        return not context.fitted.names and bool(context.fitted.encoding.levels)
+    if not context.reading.may_take_categories:
+        return False
+    others = [row for row in body if row != first]
+    return 2 * sum(cell in _column(others, j) for j, cell in enumerate(first)) > len(first)
 
 
 def _names_a_column(row: list[str], context: Context) -> bool:

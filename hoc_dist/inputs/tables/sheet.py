@@ -1,5 +1,6 @@
 """A table of text as people save it: titles, a header or none, gaps, and decimal marks."""
 
+import re
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
@@ -26,6 +27,19 @@ from hoc_dist.wording import count
 _HEAD = 200  # rows in which the header is sought
 _HEAD_CELLS = 200_000
 _CACHED_CELLS = 2**20
+_BLOCK_ROWS = 12  # at either end of a table
+_EIGENVALUES = re.compile(r"eig(en)?[ _]?val(ue)?s?", re.I)
+_BLOCK_NAME = re.compile(
+    rf"{_EIGENVALUES.pattern}|(proportion|% variation|cumulative|variance).{{0,20}}"
+    r"|species|site|biplot|site constraints",
+    re.I,
+)
+
+
+def _heads(rows: Rows, row: int) -> bool:
+    """Whether no row of a node comes before this one."""
+    firsts = (rows.split(before)[0] for before in range(1, row))
+    return all(is_number(cell) or _BLOCK_NAME.fullmatch(cell) for cell in firsts)
 
 
 def _is_units(row: list[str], below: list[str]) -> bool:
@@ -70,6 +84,8 @@ class TextTable(Table):
                 self.rows = self.rows.without_margin()
             self._drop_comments()
         self.rows = self.rows[: context.kept_rows(len(self.rows)).stop]
+        if names is None and context.reading.kind in (None, "points"):
+            self._refuse_eigenvalues()
         header: Any = names or self._take_header()
         self.rows = self.rows[context.reading.skip_first or 0 :]
         self.n = len(self.rows)
@@ -83,6 +99,27 @@ class TextTable(Table):
     @property
     def _matrix(self) -> bool:
         return self.context.reading.kind in ("matrix", "cut-metric")
+
+    def _refuse_eigenvalues(self) -> None:
+        """Programs for ordination write blocks of other figures above and below the coordinates."""
+        rows, n = self.rows, len(self.rows)
+        ends = sorted({*range(min(n, _BLOCK_ROWS)), *range(max(0, n - _BLOCK_ROWS), n)})
+        marked = [row for row in ends if _BLOCK_NAME.fullmatch(rows.split(row)[0])]
+        figures = [row for row in marked if all(map(is_number, rows.split(row)[1:5]))]
+        if not any(_EIGENVALUES.match(rows.split(row)[0]) for row in figures):
+            return
+        # A block's name may have its figures on the next line, but the nodes' rows have ids.
+        above = [row + 1 for row in figures if row < min(_BLOCK_ROWS, n - 2) and _heads(rows, row)]
+        first = max(above, default=0)
+        while 0 < first < n - 1 and all(map(is_number, rows.split(first))):
+            first += 1
+        below = [row for row in figures if row >= first]
+        flags = [f"--skip-rows {rows.lines[first] - 1}"] if first else []
+        flags += [self.context.skip_last(n - below[0])] if below else []
+        raise InputError(
+            f"{self.row_name(figures[0])} starts a block of {show(rows.split(figures[0])[0])}, "
+            f"not a node: to read the coordinates alone, give {' '.join(flags)}"
+        )
 
     def _take_header(self) -> list[str] | None:
         rows, context = self.rows, self.context

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hoc_dist.errors import InputError
+from hoc_dist.inputs.arrow import to_frame
 from hoc_dist.inputs.checks import Context, show
 from hoc_dist.inputs.ids import plain
 from hoc_dist.inputs.names import fold
@@ -38,6 +39,7 @@ class Table(ABC):
 
     def __init__(self) -> None:
         self.categories: set[int] = set()  # columns that are known to be no numbers
+        self.categorical: set[int] = set()  # and that pandas or Arrow type as categories
         self.text_columns: dict[int, bool] = {}  # those that have been judged
 
     @abstractmethod
@@ -176,6 +178,8 @@ class ObjectTable(Table):
             names.insert(0, "" if index.name is None else index.name)
         table = cls(columns, names)
         table.has_index = use_index
+        typed = enumerate(frame.dtypes, int(use_index))
+        table.categorical = {j for j, dtype in typed if dtype.name == "category"}
         return table
 
     def start(self, context: Context) -> None:
@@ -241,6 +245,11 @@ def _column(series: Any) -> np.ndarray:
     if series.dtype.name in ("str", "string"):  # one Python string for all copies of a name
         codes, names = series.factorize()
         return np.append(names.to_numpy(object), np.array([None]))[codes]
+    arrow = getattr(series.dtype, "pyarrow_dtype", None)
+    if arrow is not None and getattr(arrow, "storage_type", arrow).num_fields:  # lists, structs
+        import pyarrow
+
+        return _column(to_frame(pyarrow.table({"": pyarrow.array(series)}))[""])
     values = series.astype(object).to_numpy(copy=True)
     values[series.isna().to_numpy()] = None
     return values

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import show
 from hoc_dist.inputs.ids import is_missing
 from hoc_dist.inputs.tables.table import Table
-from hoc_dist.wording import count
+from hoc_dist.wording import count, listing
 
 _SAMPLE = 20
 # What Python, NumPy, PyTorch and SQL write around the numbers.
@@ -58,6 +59,8 @@ def vector_length(table: Table, column: int) -> int:
     if table.is_numeric(column) or (column == 0 and table.has_index):
         return 0
     cells = [cell for cell in table.cells(column, _SAMPLE) if not is_missing(cell)]
+    if not cells:
+        cells = [*islice((cell for cell in table.cells(column) if not is_missing(cell)), _SAMPLE)]
     if not any(map(is_vector, cells[:3])):
         return 0
     vectors = [to_vector(c.replace("...", "") if isinstance(c, str) else c) for c in cells]
@@ -101,5 +104,8 @@ class Vectors:
         if isinstance(cell, str) and "..." in cell:
             return "was saved with '...' for most of its numbers: save it as a list, or as Parquet"
         if is_missing(cell):
-            return "has no vector: fill it in, or remove the row"
+            empty = [at for at, x in enumerate(self.table.cells(self.column)) if is_missing(x)]
+            others = listing([self.table.row_name(at) for at in empty[1:3]], 2, len(empty) - 1)
+            more = f", nor has {others}" if others else ""
+            return f"has no vector{more}: fill it in, or remove the row"
         return f"is {show(cell)}, which is not a vector of numbers: correct it, or remove the row"

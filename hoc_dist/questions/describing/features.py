@@ -1,6 +1,6 @@
 """The features in which each group differs most from the rest."""
 
-import re
+from functools import cache
 
 import numpy as np
 
@@ -8,16 +8,19 @@ from hoc_dist.inputs.anndata import LOADINGS
 from hoc_dist.inputs.transform import ATTACHMENT, Transform
 from hoc_dist.kernels.products import row_dots
 from hoc_dist.questions.describing.contrast import Sample, best
-from hoc_dist.results.traits import Feature
+from hoc_dist.questions.describing.profiles import PART_OF_VECTOR, given_numbers, median
+from hoc_dist.results.traits import Feature, Measured
 from hoc_dist.store.store import Store
 
 MOST_FEATURES = 10
 LEAST_EFFECT = 0.3
 FEW_FEATURES = 30  # with more, as of genes or words, what a group has says more than what it lacks
-_PART_OF_VECTOR = re.compile(r".*\[\d+\]")
+MEDIAN_ROWS = 200_000
 
 
 def telling_features(sample: Sample, store: Store) -> list[tuple[Feature, ...]]:
+    if numbers := given_numbers(store):
+        return _in_own_units(sample, numbers, store.input_rows())
     names, axes = _features(store)
     if not any(names):
         return [()] * sample.k
@@ -40,12 +43,42 @@ def telling_features(sample: Sample, store: Store) -> list[tuple[Feature, ...]]:
         gap = own - rest if axes is None else row_dots(axes, own - rest)
         effects = gap / sd
         allowed = usable & (np.abs(effects) >= max(LEAST_EFFECT, least))
-        scores = np.abs(gap) / (sd + floor)
-        if len(names) > FEW_FEATURES:  # those that it lacks come last, the clearest first
-            scores = np.where(gap > 0, scores, -1 / (1 + scores))
-        chosen = best(scores, allowed, MOST_FEATURES)
+        chosen = best(_scores(gap, np.abs(gap) / (sd + floor)), allowed, MOST_FEATURES)
         found.append(tuple(Feature(names[j], round(float(effects[j]), 2)) for j in chosen))
     return found
+
+
+def _in_own_units(
+    sample: Sample, numbers: dict[str, np.ndarray], rows: np.ndarray
+) -> list[tuple[Feature, ...]]:
+    """Compare a table's own columns. A gap counts as the mean. `rows` orders all the nodes."""
+    names = list(numbers)
+    given = np.column_stack([column[sample.nodes] for column in numbers.values()]).astype(float)
+    known = ~np.isnan(given)
+    values = np.where(known, given, 0)
+    values -= sample.mean(values) / np.maximum(sample.mean(known.astype(float)), 1e-300)
+    values *= known
+    sd = np.sqrt(sample.mean(values * values))
+    # Rounding leaves a constant column a trace of variance.
+    usable = (sd > 0) & (np.fmax.reduce(given) > np.fmin.reduce(given))
+    everyone = cache(lambda j: median(numbers[names[j]][rows[:: -(-len(rows) // MEDIAN_ROWS)]]))
+    found, parts = [], np.split(given, np.cumsum(sample.counts)[:-1])
+    for part, (own, rest, least) in zip(parts, sample.contrasts(values), strict=True):
+        effects = (own - rest) / np.where(usable, sd, 1)
+        allowed = usable & (np.abs(effects) >= max(LEAST_EFFECT, least))
+        features: list[Feature] = []
+        for j in best(_scores(effects, np.abs(effects)), allowed, MOST_FEATURES):
+            feature = Feature(names[j], round(float(effects[j]), 2))
+            middle = median(part[:, j])
+            tells = (middle - everyone(j)) * effects[j] > 0  # a rare flag's median does not
+            features.append(Measured.of(feature, middle, everyone(j)) if tells else feature)
+        found.append(tuple(features))
+    return found
+
+
+def _scores(gaps: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Among many features, those that a group lacks come last, the clearest first."""
+    return sizes if len(gaps) <= FEW_FEATURES else np.where(gaps > 0, sizes, -1 / (1 + sizes))
 
 
 def _features(store: Store) -> tuple[list[str], np.ndarray | None]:
@@ -61,8 +94,8 @@ def _features(store: Store) -> tuple[list[str], np.ndarray | None]:
     axes = None if transform.projection is None else transform.projection.axes
     if axes is None and transform.scaling is None and (genes := store.attachments.get(LOADINGS)):
         return genes["names"].tolist(), genes["axes"]
-    if transform.names:
-        return ["" if _PART_OF_VECTOR.fullmatch(name) else name for name in transform.names], axes
-    if transform.width <= FEW_FEATURES or "indptr" in manifest.inputs:
-        return [f"column {j}" for j in range(transform.width)], axes
+    if transform.encoding is not None and len(transform.encoding.levels) == transform.width:
+        return [], None  # categories are told as labels
+    if transform.names or transform.width <= FEW_FEATURES or "indptr" in manifest.inputs:
+        return ["" if PART_OF_VECTOR.fullmatch(x) else x for x in transform.point_names], axes
     return [], None

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hoc_dist.inputs.tables.cells import is_gap
 from hoc_dist.questions.describing.contrast import Sample, best
 from hoc_dist.results.traits import Label
 
@@ -58,7 +59,7 @@ def telling_labels(sample: Sample, columns: Mapping[str, np.ndarray]) -> list[tu
         values, has = _incidence({str(value)} for value in column.tolist())
         for labels, (own, rest, _) in zip(found, sample.contrasts(has), strict=True):
             j = int(own.argmax())
-            if values[j] and own[j] >= 0.5 and own[j] >= LEAST_LIFT * rest[j]:
+            if not is_gap(values[j]) and own[j] >= 0.5 and own[j] >= LEAST_LIFT * rest[j]:
                 labels.append((rest[j] - own[j], Label(name, values[j], round(float(own[j]), 3))))
     ranked = (sorted(labels, key=lambda pair: (not pair[1].is_word, pair)) for labels in found)
     return [tuple(label for _, label in labels[:MOST_LABELS]) for labels in ranked]

@@ -7,6 +7,7 @@ import numpy as np
 
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import check_negative, show
+from hoc_dist.inputs.new_rows import ABSENT
 from hoc_dist.inputs.transform import Transform
 from hoc_dist.network import Network
 from hoc_dist.questions.placing.search import PointSearch
@@ -17,10 +18,13 @@ from hoc_dist.wording import count
 def as_points(new: Network, transform: Transform, search: PointSearch) -> Any:
     """Take the rows through the transform, and refuse those that the metric cannot measure."""
     _check_width(new, transform.width, f"the run has {count(transform.width, 'feature')}")
-    _refuse_infinite(new, new.features, "is infinite: give finite numbers")
+    if isinstance(new.features, np.ndarray):
+        _refuse(new, np.isinf(new.features), "is infinite: give finite numbers")
     with np.errstate(over="ignore", invalid="ignore"):
-        points = transform.whiten(transform.apply(new.features))
-    _refuse_infinite(new, points, "is too large for the run's scaling: check its units")
+        absent = new.attachments.get(ABSENT, {}).get("genes")
+        points = transform.whiten(transform.apply(new.features, absent))
+    if isinstance(points, np.ndarray):
+        _refuse(new, ~np.isfinite(points), "is too large for the run's scaling: check its units")
     # Among sparse points, a text with no known word is merely far from them all.
     may_be_empty = search.metric == "cosine" and not isinstance(search.points, np.ndarray)
     if search.metric != "euclidean" and not may_be_empty:
@@ -57,9 +61,9 @@ def as_links(new: Network, n: int, strengths: bool) -> Any:
     return links
 
 
-def _refuse_infinite(new: Network, points: Any, reason: str) -> None:
-    if isinstance(points, np.ndarray) and not (finite := np.isfinite(points).all(axis=1)).all():
-        raise InputError(f"the new row {show(new.ids[finite.argmin()])} {reason}")
+def _refuse(new: Network, faults: np.ndarray, reason: str) -> None:
+    if faults.any():
+        raise InputError(f"the new row {show(new.ids[faults.any(axis=1).argmax()])} {reason}")
 
 
 def _values_for_nodes(new: Network, n: int, strengths: bool) -> Any:
