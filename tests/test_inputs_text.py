@@ -108,7 +108,8 @@ def test_a_habit_changes_nothing(file, kind, habit):
     text, ids, expected = CLEAN[kind]
     network = read(file(HABITS[habit](text)), kind=kind)
     assert (network.ids, values(network)) == (ids, expected)
-    assert len(network.notes) == 1 or kind == "points"
+    doubts = ["very different scales"] if kind == "points" else []
+    assert all(doubt in note for doubt, note in zip(doubts, network.notes[1:], strict=True))
 
 
 @pytest.mark.parametrize(

@@ -266,7 +266,7 @@ def _fit_table(
         context.check_memory(3 * values.nbytes + 17 * n * width, what, "use fewer columns")
         points = encoding.encode(values)
     if fills:
-        encoding = with_donors(encoding, points, 0 if gaps is None else np.count_nonzero(gaps))
+        encoding = with_donors(encoding, points, 0 if gaps is None else int((gaps > 0).sum()))
         points = points if gaps is None else encoding.fill(points)
     return points, replace(transform, encoding=encoding)
 

@@ -18,8 +18,8 @@ def bring_along(table: Table, used: set[int], shown: list[int], context: Context
     """Keep the columns that are not `used`, as far as there is room, and all that are `shown`."""
     most = min(MOST_COLUMNS, max(4, _MOST_SHOWN // table.n))
     for column in sorted(shown + [j for j in range(table.width) if j not in used][:most]):
-        if (shown := _for_display(table, column)) is not None:
-            context.columns[str(table.name(column))] = shown
+        if (cells := _for_display(table, column)) is not None:
+            context.columns[str(table.name(column))] = cells
 
 
 def _for_display(table: Table, column: int) -> np.ndarray | list[Any] | None:

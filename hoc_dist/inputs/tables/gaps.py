@@ -45,7 +45,7 @@ def marked_gaps(table: Table, faults: np.ndarray, columns: Sequence[int]) -> np.
 
 def doubt_remarks(table: Table, gaps: np.ndarray, context: Context) -> None:
     """A row at either end with no value at all may be a footnote, or a row of units."""
-    blank = gaps.all(axis=1)
+    blank = np.asarray(gaps.all(axis=1))
     if blank.all() or context.gaps != "fill":
         return
     for rows, flag in ((blank, context.skip_first), (blank[::-1], context.skip_last)):

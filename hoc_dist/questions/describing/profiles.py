@@ -83,8 +83,8 @@ def profiles(store: Store, groups: Groups) -> "pd.DataFrame":
         for g, size in enumerate(sizes.tolist())
         for row in rows[g] or [{"column": "", "value": "", "known": size}]
     ]
-    figures = [name for figure in FIGURES for name in (figure, f"all_{figure}")]
-    return pd.DataFrame(records, columns=[*FIELDS, *figures])
+    paired = [name for figure in FIGURES for name in (figure, f"all_{figure}")]
+    return pd.DataFrame(records, columns=[*FIELDS, *paired])
 
 
 Figures = Iterator[tuple[str, list[dict[str, Any]]]]  # a value, and a record for each part
