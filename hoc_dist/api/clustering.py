@@ -5,12 +5,13 @@ from typing import Any, Literal, Unpack, overload
 
 from hoc_dist.api.jobs import Job
 from hoc_dist.api.keywords import Columns, Keywords, Location, naming_keywords
-from hoc_dist.api.request import Request
+from hoc_dist.api.request import Choose, Request
 from hoc_dist.api.run import Run
+from hoc_dist.errors import StoreError
 from hoc_dist.pipeline.plan import Plan
+from hoc_dist.pipeline.status import Site
 from hoc_dist.runtime.cluster import Resources
 from hoc_dist.store.files import Files
-from hoc_dist.store.store import Store
 from hoc_dist.trials.given import network_of
 
 
@@ -79,6 +80,10 @@ def cluster(
     noise_shape: str = "gaussian",
     dither: str | None = None,
     perturbation: Callable[..., Any] | None = None,
+    # More rows than one machine holds
+    sample: int | str | None = None,
+    export: Location | None = None,
+    bad_rows: Location | None = None,
     # The store
     out: Location | None = None,
     tiles: str | None = None,
@@ -108,6 +113,7 @@ def cluster(
     Parameters
     ----------
     data : path, URL, array, DataFrame, AnnData, SciPy sparse matrix or NetworkX graph
+        Or shards: a folder, a glob or a list of Parquet or .npy files, or a Dask collection.
     kind : {"points", "matrix", "edges", "cut-metric"}
         Points by default; a sparse matrix or a graph implies edges.
     id : name
@@ -178,6 +184,14 @@ def cluster(
         themselves, so that nodes meet new neighbours (as under "auto").
     perturbation : function of (data, rng)
         Dithers the data in place of the noise rule.
+    sample : int, "auto" or "all"
+        Fit at most so many rows, which are then the run's nodes. Workers read the shards, and
+        none passes through this process. "auto", the default of that method, samples only what
+        would not fit in memory. `find_groups` places the other rows.
+    export : path or URL
+        A folder for the groups of every row, as Parquet with a part for each shard.
+    bad_rows : path or URL
+        A .parquet or .csv file that lists bad rows and shards. They are left out, not refused.
     out : path or URL
         Another name for `store`.
     tiles : {"stored", "on-demand"}
@@ -227,6 +241,12 @@ def cluster(
     if detach:
         return Job(request.detach(), request.resources, request.progress)
     return request.run()[0]
+
+
+@naming_keywords()
+def groups_of(data: Any, keywords: Mapping[str, Any], choose: Choose) -> Any:
+    """Cluster, and return the groups that `choose` reads: `ShardedGroups` if there is a sample."""
+    return Request.parse(data, keywords).groups(choose)
 
 
 def submit(data: Any, **keywords: Any) -> Job:
@@ -294,4 +314,10 @@ def open(
         If it is incomplete.
     """
     resources = Resources(client, scheduler, workers, memory)
-    return Run(Store.open(Files(store, storage_options)), resources, progress)
+    found = Site.open(Files(store, storage_options))
+    if isinstance(found, Site):
+        raise StoreError(
+            f"{found.files.name} is incomplete: see `hoc-dist status`, and if no job is running, "
+            "repeat the command that began it to resume"
+        )
+    return Run(found, resources, progress)

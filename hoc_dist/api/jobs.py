@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from hoc_dist.api.keywords import Location
-from hoc_dist.api.request import check_detachable
 from hoc_dist.api.run import Run
+from hoc_dist.api.sharding import check_detachable
 from hoc_dist.errors import JobError
 from hoc_dist.pipeline import driver
 from hoc_dist.pipeline import status as jobs
 from hoc_dist.pipeline.proposal import propose_tiles
-from hoc_dist.pipeline.status import Status
+from hoc_dist.pipeline.status import Site, Status
 from hoc_dist.runtime.cluster import Resources
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.runtime.progress import Progress
@@ -21,7 +21,7 @@ from hoc_dist.store.store import Store
 class Job:
     """The job on a store, as `hoc_dist.submit` returns it."""
 
-    def __init__(self, store: Store, resources: Resources, progress: bool = True):
+    def __init__(self, store: Store | Site, resources: Resources, progress: bool = True):
         self._store = store
         self._resources = resources
         self._progress = progress
@@ -88,7 +88,7 @@ def job_on(
     progress: bool = True,
     **resources: Any,
 ) -> Job:
-    return Job(Store.open(Files(store, storage_options)), Resources(**resources), progress)
+    return Job(Site.open(Files(store, storage_options)), Resources(**resources), progress)
 
 
 def status(store: Location, **keywords: Any) -> Status:

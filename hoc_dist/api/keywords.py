@@ -58,6 +58,9 @@ class Keywords(TypedDict, total=False):
     noise_shape: str
     dither: str | None
     perturbation: Callable[..., Any] | None
+    sample: int | str | None
+    export: Location | None
+    bad_rows: Location | None
     store: Location | None
     out: Location | None
     tiles: str | None
@@ -87,6 +90,7 @@ _WORDS = {
     *NOISE_SHAPES,
     *NOISE_UNITS,
     *TILES,
+    "all",
 }
 _VALUE = r"'[^']*'|\"[^\"]*\"|\d(?:[\d.e+-]*\d)?(?![\w])|[a-z]+(?:-[a-z]+)?\b"
 # Commands in backticks and quoted values stay as they are.

@@ -3,12 +3,17 @@
 import contextlib
 import hashlib
 import os
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from pathlib import PurePosixPath
 from typing import Any
 
 from hoc_dist.credentials import redact
 from hoc_dist.errors import InputError, StoreError
 from hoc_dist.inputs import read_network
 from hoc_dist.reading import Reading
+from hoc_dist.shards.listing import is_pattern
+from hoc_dist.store.clearing import has_job_record
 from hoc_dist.store.files import Files
 from hoc_dist.store.input import input_arrays, input_digest
 from hoc_dist.store.manifest import MANIFEST, read_manifest
@@ -18,14 +23,14 @@ from hoc_dist.store.store import Store
 
 def holds_store(location: str) -> bool:
     """Say whether a location is a store, and not data. Refuses a path where there is neither."""
-    if location == "-":
+    if location == "-" or is_pattern(location):
         return False
     if "://" not in location and not os.path.exists(os.path.expanduser(location)):
         raise InputError(f"{location} is not a hoc-dist store or a data file: nothing is there")
     files = Files(location)
     try:
-        if files.get(MANIFEST) is None:
-            return False
+        if files.get(MANIFEST) is None:  # a job on shards may not have drawn its sample yet
+            return _name(location).endswith(".zarr") and has_job_record(files)
     except StoreError:  # a server may refuse to look below a file; reading it will tell
         if os.path.splitext(_name(location))[1] in ("", ".zarr"):
             raise
@@ -46,10 +51,7 @@ def _name(location: str | os.PathLike[str]) -> str:
 
 
 def _place(location: str | os.PathLike[str]) -> str:
-    path = os.fsdecode(location).removeprefix("file://")
-    local = "://" not in path
-    path = os.path.realpath(os.path.expanduser(path)) if local else redact(path).rstrip("/")
-    return hashlib.sha256(os.fsencode(path)).hexdigest()[:16]
+    return hashlib.sha256(os.fsencode(_resolved(location))).hexdigest()[:16]
 
 
 def refuse_input(target: str, *, inputs: tuple[str, ...] = (), store: Store | None = None) -> None:
@@ -58,6 +60,32 @@ def refuse_input(target: str, *, inputs: tuple[str, ...] = (), store: Store | No
         raise InputError(f"{redact(target)} is the run's input: export to another file")
     if _name(target) == MANIFEST:
         raise InputError(f"{MANIFEST} is the name of a store's metadata: export to another file")
+
+
+def _resolved(location: str | os.PathLike[str]) -> str:
+    path = os.fsdecode(location).removeprefix("file://")
+    return redact(path).rstrip("/") if "://" in path else os.path.realpath(os.path.expanduser(path))
+
+
+def is_within(inner: str | os.PathLike[str], outer: str | os.PathLike[str]) -> bool:
+    return f"{_resolved(inner)}/".startswith(f"{_resolved(outer)}/")
+
+
+def refuse_among(target: str | os.PathLike[str], inputs: Sequence[Any], store: str) -> None:
+    """Refuse an output of shards that would replace an input, or be read as one the next time."""
+    shown, path = redact(os.fsdecode(target)), _resolved(target)
+    for name in inputs:
+        pattern = _resolved(name)
+        # A folder of labels is known by the name of a part.
+        written = (path, f"{path}/part-00000-0.parquet")
+        matched = any(PurePosixPath(one).match(pattern) for one in written) or (
+            "**" in pattern
+            and any(fnmatchcase(one, pattern.replace("**/", "*")) for one in written)
+        )
+        if matched or is_within(name, target) or (is_within(target, name) and path[-4:] != ".csv"):
+            raise InputError(f"{shown} is among the run's input: write to another place")
+    if is_within(target, store) or is_within(store, target):
+        raise InputError(f"{shown} and the store must not hold each other: choose another place")
 
 
 def _exists(location: str) -> bool:

@@ -29,6 +29,17 @@ class _OneLineParser(Parser):
         self.exit(2, f"{self.prog}: {redact(message)} (see {self.prog} --help)\n")
 
 
+class _OneOrMore(argparse.Action):
+    """Keep one name as it is, and several, as from a shell's glob, as a list."""
+
+    def __call__(self, _: Any, args: Any, values: Any, __: Any = None) -> None:
+        setattr(args, self.dest, values[0] if len(values) == 1 else values)
+
+
+def _data(parser: Parser, name: str, metavar: str, text: str) -> None:
+    parser.add_argument(name, nargs="+", action=_OneOrMore, metavar=metavar, help=text)
+
+
 def _common(parser: Parser) -> None:
     add = parser.add_argument_group("where to run, and what to print").add_argument
     add("--workers", type=int, metavar="N", help="threads of embedded Dask (default: all cores)")
@@ -64,16 +75,28 @@ def _export(parser: Parser, formats: str) -> None:
     parser.add_argument("--export", metavar="FILE", help=f"also write the result as {formats}")
 
 
+def _bad_rows(add: Any) -> None:
+    text = "list bad rows and shards in this .parquet or .csv, and go on without them"
+    add("--bad-rows", metavar="FILE", help=text)
+
+
+def _job(parser: Parser, plan: bool = True) -> None:
+    add = parser.add_argument
+    if plan:
+        add("--dry-run", action="store_true", help="print the plan: tasks, memory and disk")
+    add("--detach", action="store_true", help="hand the job to the scheduler and return")
+
+
 def _run(parser: Parser) -> None:
     add = parser.add_argument
-    add("input", metavar="INPUT", help="a file or URL of points, a matrix or edges")
+    _data(parser, "input", "INPUT", "a file or URL of points, a matrix or edges; or shards")
     add("--out", required=True, metavar="STORE", help="a folder or URL; the same command resumes")
     _delta(parser, "print the covering at this resolution; may be repeated")
     add("--groups", type=int, metavar="K", help="print K overlapping groups")
     _share(parser)
     _max_blocks(parser)
-    add("--dry-run", action="store_true", help="print the plan: tasks, memory and disk")
-    add("--detach", action="store_true", help="hand the job to the scheduler and return")
+    add("--export", metavar="FOLDER/", help="also write every row's group there, as Parquet")
+    _job(parser)
     _clustering(parser, "ward; single if directed")
 
 
@@ -95,6 +118,14 @@ def _clustering(parser: Parser, method: str) -> None:
     add(
         "--dither", choices=DITHERS, help="what graph's trials disturb (default: links; auto: data)"
     )
+    add = parser.add_argument_group("more rows than one machine holds").add_argument
+    add(
+        "--sample",
+        metavar="N",
+        help="fit at most N rows, and place the rest; or all "
+        "(default for auto: all, or else as many as the memory holds)",
+    )
+    _bad_rows(add)
     add = parser.add_argument_group("the store").add_argument
     add("--overwrite", action="store_true", help="replace the run that the store holds")
     add("--extend", action="store_true", help="add trials to that run, until it has --trials")
@@ -122,7 +153,7 @@ def _groups(parser: Parser) -> None:
 
 
 def _groups_output(parser: Parser) -> None:
-    _export(parser, ".csv, .parquet or CDlib's .json")
+    _export(parser, ".csv, .parquet or CDlib's .json; or FOLDER/ for Parquet, a part a shard")
     text = "with --format csv or --export: one row a node"
     parser.add_argument("--by-node", action="store_true", help=text)
 
@@ -153,7 +184,7 @@ def make_parser() -> Parser:
     def command(name: str, text: str) -> Parser:
         sub = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
         if name in ("groups", "tree", "report"):
-            sub.add_argument("data", metavar="DATA|STORE", help="a data file, or a run's store")
+            _data(sub, "data", "DATA|STORE", "a data file, shards (a folder or a glob), or a store")
         elif name != "run":
             sub.add_argument("store", metavar="STORE", help="the --out of a run")
         return sub
@@ -169,6 +200,7 @@ def make_parser() -> Parser:
         metavar="STORE",
         help="keep the run of DATA here (default: temporary)",
     )
+    _job(groups)
     _clustering(groups, "auto")
 
     tree = command("tree", "print the hierarchy: groups within groups, and which splits are real")
@@ -194,9 +226,11 @@ def make_parser() -> Parser:
     _clustering(report, "auto")
 
     place = command("place", "put new rows into the groups of a run")
-    place.add_argument("input", metavar="DATA", help="new points, or their distances to the nodes")
+    _data(place, "input", "DATA", "new points or shards of them, or their distances to the nodes")
     _groups(place)
     _groups_output(place)
+    _bad_rows(place.add_argument)
+    _job(place, plan=False)
     reading.add_arguments(place.add_argument_group("the new rows (default: as the run's input)"))
 
     _run(command("run", "cluster noisy copies of the data into a store, and sum up the answer"))

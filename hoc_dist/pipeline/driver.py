@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 from hoc_dist._version import __version__
 from hoc_dist.errors import StoreError, describe, ending
@@ -26,6 +26,18 @@ HEARTBEAT = 1.0  # seconds
 REMOTE_HEARTBEAT = 3.0  # GCS allows one write a second to an object
 
 
+class Work(Protocol):
+    """A job as its driver sees it. It is picklable, and may be driven again after a stop."""
+
+    @property
+    def id(self) -> str: ...
+
+    @property
+    def store(self) -> Store | status.Site: ...
+
+    def drive(self, pool: Pool) -> Answers: ...
+
+
 @dataclass(frozen=True, repr=False)
 class Assignment:
     """All that the driver of a job needs. The input is in the store."""
@@ -35,15 +47,22 @@ class Assignment:
     questions: Questions = field(default_factory=Questions)
     id: str = field(default_factory=journal.new_job_id)
 
+    def drive(self, pool: Pool) -> Answers:
+        if self.trial_work is None:
+            add_tiles(self.store, pool)
+        else:
+            build(self.store, self.trial_work, pool)
+        return answer(self.store, pool, self.questions)
 
-def run_here(job: Assignment, pool: Pool, stage: Callable[[], None] = lambda: None) -> Answers:
+
+def run_here(job: Work, pool: Pool, stage: Callable[[], None] = lambda: None) -> Answers:
     """Drive a job from this process. `stage` writes its input."""
     with _recorded(job, pool, detached=False):
         stage()
-        return _drive(job, pool)
+        return job.drive(pool)
 
 
-def detach(job: Assignment, pool: Pool) -> None:
+def detach(job: Work, pool: Pool) -> None:
     """Hand a job to the cluster, where it outlives this process."""
     from distributed import fire_and_forget
 
@@ -59,15 +78,7 @@ def detach(job: Assignment, pool: Pool) -> None:
     journal.write(job.store.files, Record(job.id, journal.QUEUED, detached=True))
 
 
-def _drive(job: Assignment, pool: Pool) -> Answers:
-    if job.trial_work is None:
-        add_tiles(job.store, pool)
-    else:
-        build(job.store, job.trial_work, pool)
-    return answer(job.store, pool, job.questions)
-
-
-def _driver(job: Assignment, terms: Terms) -> None:
+def _driver(job: Work, terms: Terms) -> None:
     """Drive a detached job from a worker. If that worker dies, another resumes from the store."""
     from distributed import Client, Security, get_worker, secede
 
@@ -88,15 +99,15 @@ def _driver(job: Assignment, terms: Terms) -> None:
         Remote(terms.memory, client=client) as cluster,
     ):
         pool = Pool(cluster, Progress(show=False))
-        pool.cluster.unchecked = job.store
+        pool.cluster.unchecked = job.store  # type: ignore[assignment]
         # The store has the error. Dask would log it with this task's arguments.
         with contextlib.suppress(Exception), _recorded(job, pool, detached=True):
             check_version(terms, worker)
-            _drive(job, pool)
+            job.drive(pool)
 
 
 @contextlib.contextmanager
-def _recorded(job: Assignment, pool: Pool, detached: bool) -> Iterator[None]:
+def _recorded(job: Work, pool: Pool, detached: bool) -> Iterator[None]:
     """Keep the job's record in the store up to date, and watch for a request to cancel."""
     files, progress = job.store.files, pool.progress
     record = Record(job.id, detached=detached, machine=status.machine(), pid=os.getpid())

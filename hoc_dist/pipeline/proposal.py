@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from hoc_dist import trials
 from hoc_dist.network import Network
@@ -11,16 +11,28 @@ from hoc_dist.pipeline.build import TrialWork
 from hoc_dist.pipeline.driver import Assignment
 from hoc_dist.pipeline.target import Storing, Target
 from hoc_dist.questions.summary import Answers, Questions
+from hoc_dist.runtime.cluster import Cluster
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.settings import Settings
 from hoc_dist.store import writer
 from hoc_dist.store.files import Files
 from hoc_dist.store.input import input_arrays
-from hoc_dist.store.manifest import default_tiles
+from hoc_dist.store.manifest import Manifest, default_tiles
 from hoc_dist.store.resuming import as_stored
 from hoc_dist.store.store import Store
 
 log = logging.getLogger("hoc_dist")
+
+
+class _Claimed(NamedTuple):
+    """A `Target` that has been checked already."""
+
+    files: Files
+    manifest: Manifest
+    resumes: bool = False
+
+    def open(self, _: Cluster) -> Store:
+        return writer.create(self.files, self.manifest)
 
 
 class Proposal:
@@ -34,17 +46,20 @@ class Proposal:
         storing: Storing,
         questions: Questions,
         usual_tiles: str | None = None,
+        claimed: bool = False,
     ):
+        """With `claimed`, the place holds no run, but the files of the job that makes this one."""
         if not storing.overwrite:
             network = as_stored(network, files, source["reading"])
         route = trials.route(network, settings)
+        self.notes: list[str] = source["notes"]
         self._route, self._pool, self._questions = route, pool, questions
         if network.sparse_points is None:
             route.check()
         self._arrays = input_arrays(network)
         tiles = storing.tiles or usual_tiles or default_tiles(settings.method)
         wanted = plan.draft_manifest(route, self._arrays, source, storing.chunk, tiles, pool)
-        self._target = Target(files, wanted, storing)
+        self._target = _Claimed(files, wanted) if claimed else Target(files, wanted, storing)
         manifest = self._target.manifest
         self.plan = plan.make_plan(Store(files, manifest), route, questions, pool)
         if network.sparse_points is not None:  # a check may make them dense, so the plan goes first
@@ -74,10 +89,15 @@ class Proposal:
         job.store.share(self._route.network)
         return job.store, driver.run_here(job, self._pool, lambda: self._stage(job.store))
 
-    def detach(self) -> Store:
-        """Hand the job to the cluster."""
+    def staged(self) -> Assignment:
+        """Make the store and write its input, for another process to drive the job."""
         job = self._create()
         self._stage(job.store)
+        return job
+
+    def detach(self) -> Store:
+        """Hand the job to the cluster."""
+        job = self.staged()
         driver.detach(job, self._pool)
         return job.store
 

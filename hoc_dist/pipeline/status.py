@@ -12,7 +12,11 @@ import psutil
 
 from hoc_dist.runtime.cluster import Cluster, Remote
 from hoc_dist.store import journal
+from hoc_dist.store.archive import Archive
+from hoc_dist.store.clearing import has_job_record
+from hoc_dist.store.files import Files
 from hoc_dist.store.journal import Record
+from hoc_dist.store.manifest import read_manifest
 from hoc_dist.store.store import Store
 
 STALE_SECONDS = 20.0
@@ -54,6 +58,26 @@ class Status:
         return f"{self.state} ({self.stage}{count})" + (f": {self.error}" if self.error else "")
 
 
+@dataclass(frozen=True)
+class Site:
+    """The place of a job on shards, which holds no store until the sample is drawn."""
+
+    files: Files
+
+    @classmethod
+    def open(cls, files: Files) -> "Store | Site":
+        """Return the store that is there, or else the place of a job that is to make one."""
+        if read_manifest(files) is None and has_job_record(files):
+            return cls(files)
+        return Store.open(files)
+
+    def check_current(self) -> None:
+        """Whatever run comes to be here is the job's."""
+
+    def scratch(self) -> Archive:
+        return Archive(self.files, "shards", "scratch")
+
+
 def machine() -> str:
     """Name the space in which this process's id means something."""
     name = socket.gethostname()
@@ -82,7 +106,7 @@ def _beating(record: Record) -> bool:
     return record.attempt != journal.QUEUED and time.time() - record.updated < STALE_SECONDS
 
 
-def _judge(store: Store, attempts: list[Record], cluster: Cluster) -> Record:
+def _judge(store: Store | Site, attempts: list[Record], cluster: Cluster) -> Record:
     """Return the attempt that speaks for a job, with the state that the job is really in."""
     judged = [
         replace(a, state="interrupted") if a.state == "running" and not _beating(a) else a
@@ -103,12 +127,12 @@ def _judge(store: Store, attempts: list[Record], cluster: Cluster) -> Record:
     return record
 
 
-def running_jobs(store: Store, cluster: Cluster) -> list[str]:
+def running_jobs(store: Store | Site, cluster: Cluster) -> list[str]:
     records = (_judge(store, attempts, cluster) for attempts in journal.recent(store.files))
     return [record.job for record in records if record.state == "running"]
 
 
-def status(store: Store, cluster: Cluster) -> Status:
+def status(store: Store | Site, cluster: Cluster) -> Status:
     record = None
     for attempts in journal.recent(store.files):
         job = _judge(store, attempts, cluster)
@@ -117,14 +141,15 @@ def status(store: Store, cluster: Cluster) -> Status:
         if record.state in ("done", "running"):
             break
     if record is None or record.state == "done":
-        if not store.is_complete():
+        store = Site.open(store.files) if isinstance(store, Site) else store
+        if isinstance(store, Site) or not store.is_complete():
             return Status("interrupted")
         total = store.manifest.trials if store.manifest.on_demand else store.bands**2
         return Status("done", "done", total, total)
     return Status(record.state, record.stage, record.done, record.total, record.error)
 
 
-def wait(store: Store, cluster: Cluster, timeout: float | None, progress: Any) -> Status:
+def wait(store: Store | Site, cluster: Cluster, timeout: float | None, progress: Any) -> Status:
     """Return the status once the job has ended, or once `timeout` seconds have passed."""
     began = time.monotonic()
     last_running = None
@@ -146,7 +171,7 @@ def wait(store: Store, cluster: Cluster, timeout: float | None, progress: Any) -
     return found
 
 
-def cancel(store: Store, cluster: Cluster) -> Status:
+def cancel(store: Store | Site, cluster: Cluster) -> Status:
     """Ask every running job to stop, and wait until each has, or has fallen silent."""
     jobs = running_jobs(store, cluster)
     for job in jobs:

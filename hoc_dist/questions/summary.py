@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, field
+from typing import Any
 
 from hoc_dist.errors import InputError
 from hoc_dist.questions.agreement import agreement
@@ -33,6 +34,7 @@ class Answers:
     groups: Groups | None = None
     levels: Levels | None = None
     agreement: Agreement | None = None
+    labelled: Any = None  # the groups of all the rows, if a job on shards placed them
     seconds: dict[str, float] = field(default_factory=dict)  # by stage, of the whole job
 
 
