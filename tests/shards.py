@@ -34,7 +34,8 @@ def write_shards(folder, table, parts=3, **options):
 
 def summary(result):
     assert result.returncode == 0, result.stderr
-    return json.loads(result.stdout)
+    said = json.loads(result.stdout)
+    return said | {"seconds": None} if "state" in said else said
 
 
 def labels(folder, by=None):

@@ -156,6 +156,17 @@ def test_hive_keys_come_along_and_scaling_and_pca_apply_to_every_row(cli):
     assert found.year.fillna(0).tolist() == [2023, 2024, 0] * 400
 
 
+def test_a_table_is_prepared_as_one_file_would_be_and_placed_rows_have_their_gaps_filled(cli):
+    frame = pd.DataFrame(np.tile(vectors(TABLE)[:, :4], 2), columns=list("abcdefgh"))
+    frame = frame.assign(a=1000 * frame.a, b=frame.b.mask(frame.index % 50 == 0))
+    years = np.random.default_rng(0).integers(1990, 2020, 1200)
+    write_shards("table", pa.Table.from_pandas(frame.assign(year=years, topic=TABLE["topic"])))
+    said = summary(cli("groups", "table", *SAMPLED, "--export", "labels/"))
+    assert "'year'" in said["notes"][0] and same_groups(labels("labels").group, TABLE["topic"])
+    refused = cli("groups", "table", *SAMPLED, "--missing", "refuse")
+    assert "row 0 (counting from 0) has a null or NaN in column 'b'" in refused.stderr
+
+
 def test_rows_that_fit_are_all_fitted_as_one_file_would_be(cli):
     table = pa.concat_tables(
         [TABLE[:300], documents(20, seed=1).set_column(2, "emb", TABLE["emb"][:20])]

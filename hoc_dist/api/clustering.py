@@ -142,14 +142,17 @@ def cluster(
         Scale each feature to mean 0 and standard deviation 1.
     pca : int
         Keep so many principal components.
-    missing : {"refuse", "fill", "drop"}
-        What to do with a row that has gaps.
-    categories : "auto", "none", a name or a list of names
-        The columns of text to cluster by, as categories.
-    counts : bool
-        Whether the values are counts, to be normalised.
     prepare : str
-        Whether the features are prepared as the data suggest.
+        "auto", "none", or some of gaps, categories, columns, scale, weigh, counts and strengths
+        with commas between them; "no-STEP" means all the others. "auto" by default for that
+        method, and else "none".
+    missing : {"refuse", "fill", "drop"}
+        Fill gaps from the nearest rows, as "auto" does, or drop their rows.
+    categories : "auto", "none", a column or a list of them
+        The categories to cluster by. By default they only describe the groups, unless no column
+        holds numbers.
+    counts : bool
+        Whether the values are raw counts, to be normalised and reduced as those of cells are.
     weights : {"distance", "strength", "similarity"}
         What a matrix or edges measure. A strength w is the distance 1 / w, and a similarity the
         greatest value less w.
@@ -160,7 +163,7 @@ def cluster(
     symmetrize : {"max", "min", "mean"}
         Join the two directions instead.
     bipartite : bool
-        The two ends of the edges are nodes of different kinds.
+        Whether the two ends of an edge are different kinds of node.
     key : str
         The sheet, array, AnnData key or edge attribute to read.
     input_format, encoding, delimiter, decimal, header, skip_rows

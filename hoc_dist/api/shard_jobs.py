@@ -45,7 +45,7 @@ log = logging.getLogger("hoc_dist")
 def rules_for(reader: Reader, reading: Reading, settings: Mapping[str, Any], aside: bool) -> Rules:
     """A gap in a table's column may be filled unasked. One in a vector is a fault."""
     columns = isinstance(reader, TableReader) and not reader.roles.vector
-    gaps = (getattr(reading, "gaps", None) if columns else reading.missing) == "fill"
+    gaps = (reading.gaps if columns else reading.missing) == "fill"
     changed = reading.standardize or reading.pca or reading.counts
     metric = "euclidean" if changed else metric_name(settings.get("metric", "euclidean"))
     return Rules(settings.get("seed", 0), metric, gaps, aside)
@@ -93,7 +93,7 @@ class ShardJob:
             job = self.fit.run(source, self.outputs.bad, pool)
             store = job.store
             for position, note in enumerate(store.manifest.source["notes"]):
-                plain = not position or note.startswith(("auto chose", "prepared"))
+                plain = not position or note.startswith("auto chose")
                 log.log(logging.INFO if plain else logging.WARNING, "%s", note)
             answers = job.drive(pool)
         assert isinstance(store, Store)
@@ -185,7 +185,7 @@ def propose(
         if not size:
             Outputs.of(sharding, data, files, options)  # refused now, and not after the trials
             return None
-        readable, reading = as_collection(data, reading, options(data), pool.cluster)
+        readable, reading = as_collection(data, _for_sample(reading), options(data), pool.cluster)
     try:
         source = open_source(readable, reading, options(data), pool.cluster)
     except (InputError, StoreError) as error:
@@ -241,6 +241,6 @@ def export_groups(found: Groups, folder: Any, options: Any) -> None:
 
 def _for_sample(reading: Reading) -> Reading:
     """Tasks hand on numbers as they are, so no column may be taken for categories."""
-    if reading.categories not in (None, (), ("none",)):
+    if reading.categories not in ((), ("none",)):
         raise InputError("--categories is for a run of all the rows: give --sample all, or drop it")
     return replace(reading, categories=("none",))

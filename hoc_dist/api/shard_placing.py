@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
@@ -41,7 +41,7 @@ def _wanted(store: Store) -> Wanted:
     if (arrays := store.attachments.get(ATTACHMENT)) is None:
         return Wanted(store.manifest.inputs["points"][1])
     transform = Transform.from_arrays(arrays)
-    if getattr(getattr(transform, "encoding", None), "levels", None):
+    if transform.encoding is not None and transform.encoding.levels:
         raise NoFeatures("the run clusters by categories, which shards cannot: place one file")
     return Wanted(transform.width, transform.names)
 
@@ -68,7 +68,6 @@ def _job(
         )
         if sharding.bad_rows is None:
             refuse_unread(source)
-        own = replace(own, missing=given.get("missing") or own.missing)
         rules = rules_for(source.reader, own, store.manifest.settings, bool(sharding.bad_rows))
         outputs = Outputs.of(sharding, data, store.files, options)
         yield ShardJob(store, source, rules, outputs, choose=choose), pool

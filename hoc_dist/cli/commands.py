@@ -148,7 +148,7 @@ def run(args: Namespace) -> None:
         return _plan_or_detach(request, args)
     made, answers = request.run()
     if answers.labelled is not None and not answers.coverings:
-        return _sharded(args, answers.labelled, args.out)
+        return _sharded(args, answers.labelled, args.out, answers.seconds)
     _warn_of_sample(made)
     source = args.input if isinstance(args.input, str) else None
     output.summary(args.format, made, answers, source, args.share)
@@ -166,7 +166,7 @@ def _detached(args: Namespace, name: str) -> None:
     output.record(args.format, {"state": "running", "store": name}, text.detached(name))
 
 
-def _sharded(args: Namespace, found: ShardedGroups, store: str | None) -> None:
+def _sharded(args: Namespace, found: ShardedGroups, store: str | None, seconds: Any = None) -> None:
     """Print the summary of rows that tasks labelled."""
     if args.format == "csv":
         table = found.describe().reset_index()
@@ -174,6 +174,7 @@ def _sharded(args: Namespace, found: ShardedGroups, store: str | None) -> None:
     hints = ["Add --export FOLDER/ for the group of every row."] * (found.export is None)
     hints += [text.NOT_KEPT] * (store is None)
     values = {"state": "done", "store": store and redact(store), **found.to_dict()}
+    values |= {"seconds": seconds} if seconds else {}
     output.record(args.format, values, paragraphs(str(found), "\n".join(hints)))
 
 
@@ -238,7 +239,7 @@ def groups(args: Namespace) -> None:
             return _plan_or_detach(request, args, choose)
         made, answers = request.run(choose)
         if answers.labelled is not None and not request.whole_for:
-            return _sharded(args, answers.labelled, args.store)
+            return _sharded(args, answers.labelled, args.store, answers.seconds)
         found = choose(made)
     _export(args, found)
     steps = text.after_groups(found, _source_words(args), args.share, stored or bool(args.store))

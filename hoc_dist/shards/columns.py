@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hoc_dist.errors import InputError
+from hoc_dist.inputs.arrow import to_frame
 from hoc_dist.inputs.checks import show
 from hoc_dist.inputs.display import MOST_COLUMNS
 from hoc_dist.inputs.names import fold
@@ -267,10 +268,19 @@ class TableReader(Reader):
         return reader
 
     def as_input(self, table: pa.Table, reading: Reading, whole: bool) -> tuple[Any, Reading]:
-        frame = table.to_pandas(ignore_metadata=True, split_blocks=True, use_threads=False)
-        reading = replace(reading, id=self.id)
-        if not whole:
-            return frame, replace(reading, features=self.roles.features, ignore=())
-        known = ObjectTable([np.empty(0)] * table.num_columns, list(table.column_names))
-        ignored = sorted({*_found(known, reading.ignore, "--ignore", False)})
-        return frame, replace(reading, ignore=tuple(table.column_names[j] for j in ignored))
+        frame = to_frame(table, ignore_metadata=True, split_blocks=True, use_threads=False)
+        reading, names, features = (
+            replace(reading, id=self.id),
+            table.column_names,
+            self.roles.features,
+        )
+        if whole:
+            known = ObjectTable([np.empty(0)] * len(names), list(names))
+            ignored = sorted({*_found(known, reading.ignore, "--ignore", False)})
+            return frame, replace(reading, ignore=tuple(names[j] for j in ignored))
+        empty = any(frame[name].isna().all() for name in features)
+        if reading.features or self.roles.vector or empty:
+            return frame, replace(reading, features=features, ignore=())
+        # Preparing leaves out a year or a row number only if nobody named it as a feature.
+        others = tuple(name for name in names if name not in (self.id, *features))
+        return frame, replace(reading, ignore=others)

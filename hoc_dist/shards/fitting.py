@@ -224,6 +224,9 @@ class _Sample:
         elif not np.array_equal(rows, np.arange(len(rows))):
             reading = replace(reading, ids=rows.tolist())
         network = read_network(data, reading)
+        width = int(network.attachments[TRANSFORM]["width"])
+        if self.draw.size is not None and width != reader.width:
+            raise InputError("it is not clear which columns hold the features: give --features")
         read = network.notes[0].replace("ids as given", "ids are row numbers from 0")
         return replace(network, notes=(read, *network.notes[1:]))
 

@@ -33,7 +33,7 @@ def as_collection(
 
     network = read_network(
         data,
-        replace(reading, **_LATER),
+        replace(reading, **_LATER, missing=reading.gaps, categories=("none",)),
         memory=cluster.client_memory,
         storage_options=dict(options or {}),
     )

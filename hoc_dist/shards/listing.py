@@ -14,6 +14,7 @@ import fsspec
 
 from hoc_dist.credentials import redact
 from hoc_dist.errors import InputError, StoreError, is_lasting, require
+from hoc_dist.inputs.formats.frames import natural_order
 
 PARQUET = (".parquet", ".parq", ".pq")
 SUFFIXES = (*PARQUET, ".npy")
@@ -134,15 +135,6 @@ def is_pattern(location: str, options: Mapping[str, Any] | None = None) -> bool:
         return not service.system.exists(location)
 
 
-def natural(name: str) -> list[Any]:
-    """A key that sorts numbers in names by their values, as Dask does with its parts.
-
-    >>> sorted(["part.10", "part.2"], key=natural)
-    ['part.2', 'part.10']
-    """
-    return [int(x) if i % 2 else x for i, x in enumerate(re.split(r"([0-9]+)", name))]
-
-
 def list_files(data: Any, options: Mapping[str, Any] | None) -> tuple[Service, list[File]]:
     """List a file, a folder, a glob, or a list of those, in order. Hidden files are left out."""
     locations = [os.fsdecode(name) for name in (data if is_list(data) else [data])]
@@ -160,7 +152,7 @@ def list_files(data: Any, options: Mapping[str, Any] | None) -> tuple[Service, l
     for location, (_, infos) in zip(locations, found, strict=True):
         if not infos:
             raise InputError(f"{redact(location)} names no Parquet or .npy file")
-        for path in sorted(infos, key=natural):
+        for path in sorted(infos, key=natural_order):
             name, info = path.removeprefix(root).lstrip("/"), infos[path]
             if path in files:
                 raise InputError(f"{name} is among the shards twice: name each once")
