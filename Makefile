@@ -3,10 +3,14 @@ NEWEST_PYTHON ?= 3.13
 BIN := .venv/bin
 UV := $(BIN)/uv --quiet
 
-.PHONY: demo test lint bench versions constraints
+.PHONY: demo check test lint bench versions constraints
 
 demo: .venv/demo.installed
 	$(BIN)/python examples/demo.py
+
+# The linters, and the tests that tests/conftest.py does not list as slow.
+check: lint
+	$(BIN)/pytest -n 2 --dist loadgroup -m 'not slow' $(ARGS)
 
 test: .venv/test.installed
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)

@@ -70,9 +70,12 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional library, or refuse with the command that installs it."""
     try:
         return importlib.import_module(module)
-    except ImportError:
+    except ImportError as error:
+        library = module.partition(".")[0]
+        absent = isinstance(error, ModuleNotFoundError) and error.name in (library, module)
+        state = "is not installed" if absent else f"cannot be imported ({describe(error)})"
         raise InputError(
-            f"{purpose} needs {module.partition('.')[0]}, which is not installed: "
+            f"{purpose} needs {library}, which {state}: "
             f"run pip install '.[{extra}]' in your copy of hoc-dist"
         ) from None
 

@@ -136,7 +136,8 @@ class OverlappingClustering(ClusterMixin, BaseEstimator):
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters. What is left to ``"graph"`` or ``"auto"`` to choose is None."""
         params = super().get_params(deep)
-        if self.method in ("graph", "auto"):  # a copy of a number would count as given
+        # A copy of a number would count as given.
+        if isinstance(self.method, str) and self.method in ("graph", "auto"):
             return {k: None if isinstance(v, _Default) else v for k, v in params.items()}
         return params
 

@@ -1,3 +1,4 @@
+import fnmatch
 import os
 import subprocess
 from pathlib import Path
@@ -19,6 +20,32 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 os.environ.pop("DASK_SCHEDULER_ADDRESS", None)
 
 SHARED = Path(os.environ.get("HOC_DIST_SHARED", Path(__file__).parents[2] / "shared"))
+
+# What `make check` leaves out, as patterns of a test's id after "tests/test_". So is any test that
+# reads the public data.
+SLOW = (
+    # These start clusters, servers, browsers or other environments.
+    *("cluster.py*", "deploy_*", "faults.py*", "graph_faults.py*", "install.py*", "notebook.py*"),
+    *("remote_stores.py*", "report.py*", "versions.py*", "workers.py*"),
+    *("temporary.py::*command*", "temporary.py::*imports*", "*::test_s3*"),
+    # These compile the kernels again, for another processor.
+    *("simd.py*", "*::*_processor*"),
+    # These run whole programs, draw figures, or make many runs.
+    *("cells.py*", "docs.py*", "examples.py*", "stops.py*", "task_memory.py*", "views.py*"),
+    *("damage.py::test_each_file*", "inputs_fuzz.py*", "*::*_seldom_*"),
+)
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: left out of `make check`")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        name = item.nodeid.removeprefix("tests/test_")
+        if "shared" in item.fixturenames or any(fnmatch.fnmatchcase(name, slow) for slow in SLOW):
+            item.add_marker(pytest.mark.slow)
 
 
 def need(condition, reason):

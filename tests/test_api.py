@@ -15,6 +15,7 @@ import hoc_dist
 from hoc_dist import InputError
 from hoc_dist.api.keywords import Keywords
 from hoc_dist.cli.parser import make_parser
+from hoc_dist.errors import require
 from tests.support import blobs, matrix, until
 
 
@@ -31,6 +32,15 @@ def test_a_temporary_store_lives_as_long_as_an_array_from_it():
     assert np.array_equal(part.compute(), expected)
     del part
     until(lambda: gc.collect() >= 0 and not folder.exists(), "the folder to go", 20)
+
+
+def test_a_library_that_is_broken_is_not_called_missing(tmp_path, monkeypatch):
+    (tmp_path / "broken.py").write_text("import a_dependency")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(InputError, match=r"broken, which cannot be imported .*a_dependency"):
+        require("broken", "all", "this")
+    with pytest.raises(InputError, match="absent, which is not installed"):
+        require("absent.part", "all", "this")
 
 
 def test_ids_come_back_as_they_were_given(tmp_path):

@@ -1,5 +1,6 @@
 """The estimator, as scikit-learn uses it."""
 
+import json
 import pickle
 import shutil
 
@@ -29,6 +30,9 @@ def test_it_passes_the_checks_of_scikit_learn():
     model = OverlappingClustering(trials=2, n_jobs=1)
     results = check_estimator(model, expected_failed_checks=misfits, on_skip=None)
     assert "check_clustering" in {r["check_name"] for r in results if r["status"] == "passed"}
+    # They must fail for that reason alone, on the line that asks for a classifier's tags.
+    failures = {r["check_name"]: r["exception"] for r in results if r["status"] == "xfail"}
+    assert all("multi_class" in str(error.__cause__) for error in failures.values())
 
 
 def test_it_ends_a_pipeline_and_suggests_the_number_of_groups():
@@ -135,6 +139,15 @@ def test_graph_chooses_its_trials_unless_they_are_given():
 
     assert trials(method="graph") == hoc_dist.cluster(X, method="graph").settings["trials"] != 100
     assert trials(method="graph", trials=100) == trials() == 100
+
+
+@pytest.mark.parametrize("method", ["ward", "graph", "auto"])
+@pytest.mark.parametrize("given", [{}, {"trials": 100, "noise": 0.5}])
+def test_its_parameters_give_the_same_run_after_json(method, given):
+    model = OverlappingClustering(3, method=method, **given)
+    copy = OverlappingClustering(**json.loads(json.dumps(model.get_params())))
+    expected = hoc_dist.cluster(X[:30], kind="points", method=method, **given).settings
+    assert copy.fit(X[:30]).run_.settings == model.fit(X[:30]).run_.settings == expected
 
 
 def test_it_runs_on_a_client_that_clones_share_and_pickles_drop():

@@ -120,7 +120,7 @@ def least_ratio(x: Any, y: Any, z: Any, lanes: int) -> int:
     for i in range(LANES):
         if np.int64(lanes) >> i & 1:
             ratio = np.float32(x[i] / (_lane(y, i, x) + _lane(z, i, x)))
-            least = min(least, np.int64(ratio.view(np.uint32)) & -LANES | i)
+            least = min(least, int(ratio.view(np.uint32)) & -LANES | i)
     return least & LANES - 1
 
 

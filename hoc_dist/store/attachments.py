@@ -7,7 +7,7 @@ the store, so that one that has gone can be told from one that never was.
 import itertools
 import logging
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -19,8 +19,8 @@ MARKS = "state/marks"
 SET_ASIDE = ".damaged"
 # Format 2 left no marks. These are all the entries that it had.
 UNMARKED = (
-    *(f"input/{name}" for name in ("columns", "links", "loadings", "names", "transform")),
-    *(f"state/notes/{name}" for name in ("neighbours", "noise")),
+    *(f"input/{name}.npz" for name in ("columns", "links", "loadings", "names", "transform")),
+    *(f"state/notes/{name}.npz" for name in ("neighbours", "noise")),
 )
 _WRITER = "_writer"
 
@@ -46,15 +46,19 @@ class Attachments:
 
     def get(self, key: str) -> Arrays | None:
         """Return an entry, or None if this run never had it. Raises `Damaged` if it is lost."""
+        return self._read(key)[0]
+
+    def _read(self, key: str) -> tuple[Arrays | None, bool]:
+        """Return an entry, and whether its place is taken, be it by one of another run."""
         if (found := self._entries.get(key)) is not None:
-            return found
+            return found, True
         # A mark follows its entry, so look in the other order: someone may be writing both.
         marked, path = self._marks.get(key) is not None, self._path(key)
         data = self.files.get(path)
         if data is None and not marked:
-            return None
+            return None, False
         if is_intact(data) and ((found := self._entries.get(key)) is not None or not marked):
-            return found
+            return found, True
         raise Damaged(
             f"{self.files.name} is damaged: {path} is {'missing' if data is None else 'altered'}. "
             "Restore that file, or repeat the `hoc-dist run` command to repair the store"
@@ -70,18 +74,19 @@ class Attachments:
 
     def history(self, key: str) -> list[Arrays]:
         """Return what was appended, oldest first. One that a repair gave up is empty."""
-        entries = (self.get(f"{key}/{number}") for number in itertools.count(1))
-        found = itertools.takewhile(lambda entry: entry is not None, entries)
-        return [{k: v for k, v in (entry or {}).items() if k != _WRITER} for entry in found]
+        places = (self._read(f"{key}/{number}") for number in itertools.count(1))
+        taken = itertools.takewhile(lambda place: place[1], places)
+        return [{k: v for k, v in (entry or {}).items() if k != _WRITER} for entry, _ in taken]
 
     def check(self) -> None:
-        """Read every entry."""
-        for key in self._keys():
+        """Read the usual entries. A question never lists a store, so others wait to be read."""
+        for key in self._keys(UNMARKED):
             self.get(key)
+            self.history(key)
 
     def give_up_damaged(self) -> None:
         """Let the store go on without its damaged entries. What is left of each is set aside."""
-        for key in self._keys():
+        for key in self._keys(paths(self.files)):
             try:
                 self.get(key)
             except Damaged:
@@ -98,8 +103,8 @@ class Attachments:
     def _path(self, key: str) -> str:
         return f"{self._folder}/{key}.npz"
 
-    def _keys(self) -> Iterator[str]:
-        for path in sorted(paths(self.files)):
+    def _keys(self, among: Iterable[str]) -> Iterator[str]:
+        for path in sorted(among):
             if path.startswith(f"{self._folder}/"):
                 yield path[len(self._folder) + 1 : -len(".npz")]
 
@@ -107,4 +112,4 @@ class Attachments:
 def paths(files: Files) -> set[str]:
     """Return where a store may have such entries, whole or not."""
     marked = (key.removeprefix(f"{MARKS}/") for key in files.sizes(MARKS) if key.endswith(".npz"))
-    return {*marked, *(f"{key}.npz" for key in UNMARKED)}
+    return {*marked, *UNMARKED}

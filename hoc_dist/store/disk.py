@@ -43,11 +43,11 @@ def write(path: str, data: bytes, exclusive: bool, follow_link: bool) -> None:
         return
     partial = target.with_name(f"{uuid.uuid4().hex}.partial")
     try:
-        for tries_left in (2, 1, 0):
+        for tries_left in (3, 2, 1, 0):
             try:
                 _create(partial, data, old if old and stat.S_ISREG(old.st_mode) else None)
                 break
-            except FileNotFoundError:  # another process may remove the folder while it is empty
+            except FileNotFoundError:  # no folder yet, or another process removed it, empty
                 if not tries_left:
                     raise
                 with contextlib.suppress(FileNotFoundError):

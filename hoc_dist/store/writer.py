@@ -37,9 +37,8 @@ def _documents(manifest: Manifest) -> dict[str, dict[str, Any]]:
     return metadata(Layout(manifest).arrays, GROUPS, manifest.attributes())
 
 
-def _encoded(files: Files, document: dict[str, Any]) -> bytes:
-    # To indent is ten times as slow, and is only for people.
-    return json.dumps(document, indent=None if files.in_memory else 1).encode()
+def _encoded(document: dict[str, Any]) -> bytes:
+    return json.dumps(document, indent=1).encode()
 
 
 def _ensure(files: Files, key: str, document: dict[str, Any]) -> None:
@@ -47,14 +46,14 @@ def _ensure(files: Files, key: str, document: dict[str, Any]) -> None:
     with contextlib.suppress(ValueError):
         if json.loads(files.get(key) or b"null") == document:
             return
-    files.put(key, _encoded(files, document))
+    files.put(key, _encoded(document))
 
 
 def create(files: Files, manifest: Manifest) -> Store:
     """Write the manifest unless one is there, and mend the other metadata."""
     documents = _documents(manifest)
     if files.get(MANIFEST) is None:
-        files.put(MANIFEST, _encoded(files, documents[MANIFEST]), exclusive=True)
+        files.put(MANIFEST, _encoded(documents[MANIFEST]), exclusive=True)
     found = read_manifest(files) or manifest  # another writer may have won
     if difference := found.difference(manifest):
         raise refusal(files, difference)
