@@ -65,6 +65,14 @@ def test_a_small_collection_still_gives_groups_of_every_row(found):
     assert isinstance(found.sample.place(array), hoc_dist.Groups)
 
 
+def test_a_small_collection_may_have_what_shards_cannot():
+    mixed = pd.DataFrame(vectors(TABLE)[:120]).assign(note=["a", 1, None] * 40)
+    with dask.config.set({"dataframe.convert-string": False}):
+        parts = dd.from_pandas(mixed, npartitions=2)
+    expected = hoc_dist.find_groups(mixed, 4, ignore="note", **QUICK)
+    assert hoc_dist.find_groups(parts, 4, ignore="note", **QUICK).blocks == expected.blocks
+
+
 def test_an_array_in_memory_can_be_sampled(found):
     again = hoc_dist.find_groups(vectors(TABLE), 4, sample=300, **QUICK)
     assert again.sizes.tolist() == found.sizes.tolist()

@@ -8,14 +8,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 from scipy.stats import kstest
 
 from hoc_dist.inputs.transform import Transform
+from hoc_dist.kernels.nearest_prototype import BLOCK, nearest_prototypes
+from hoc_dist.kernels.squared_distances import to_panels
+from hoc_dist.neighbours.search import space_of
+from hoc_dist.network import Network
 from hoc_dist.shards.arrays import ArrayReader
-from hoc_dist.shards.index import Index
+from hoc_dist.shards.prototypes import Prototypes
 from hoc_dist.shards.rare import Cover
 from hoc_dist.shards.rows import Batch, hashes_of
 from hoc_dist.shards.sampling import ROW, drawn, least
+from hoc_dist.shards.settling import Settler
 from hoc_dist.shards.tally import Tally
 from tests.shards import labels, summary
 
@@ -81,15 +87,49 @@ def mixture(n, width, seed, rare=0, noise=0):
     return points.astype(np.float32), truth
 
 
-def test_the_index_finds_most_neighbours_whatever_else_it_is_asked():
-    points, new = mixture(6000, 8, 1)[0], mixture(500, 8, 2)[0]
-    index = Index(points, "euclidean", 15)
-    queries = index.space.place(new)
-    keys, found = index.nearest(queries, 15)
-    distances, true = KDTree(points).query(new, 15)
-    assert not index.exact and (found[:, :, None] == true[:, None]).any(axis=2).mean() > 0.9
-    assert (index.space.distances(keys) >= distances - 1e-4).all()
-    assert np.array_equal(index.nearest(queries[7:8], 15).keys, keys[7:8])
+@pytest.mark.parametrize("blocks", [2, 70])
+def test_the_kernel_finds_the_nearest_prototypes_in_the_two_nearest_blocks(blocks):
+    rng = np.random.default_rng(blocks)
+    rows, centres, prototypes = (
+        rng.integers(-50, 50, shape).astype(np.float32)
+        for shape in ((200, 3), (blocks, 3), (blocks * BLOCK, 3))
+    )
+    prototypes[5::7] = np.inf
+    kinds = rng.integers(3, size=blocks * BLOCK).astype(np.int32)
+    padded = np.pad(centres, ((0, -blocks % BLOCK), (0, 0)), constant_values=np.inf)
+    found, near, other = nearest_prototypes(
+        rows, to_panels(padded), to_panels(prototypes), kinds.reshape(-1, BLOCK)
+    )
+    two = np.argsort(cdist(rows, centres, "sqeuclidean"), axis=1, kind="stable")[:, :2]
+    seen = (np.arange(len(prototypes)) // BLOCK == two[:, :, None]).any(axis=1)
+    squares = np.where(seen, cdist(rows, prototypes, "sqeuclidean"), np.inf)
+    assert np.array_equal(squares[np.arange(200), found], squares.min(axis=1))
+    assert np.array_equal(near, squares.min(axis=1))
+    assert np.array_equal(other, np.where(kinds == kinds[found, None], np.inf, squares).min(axis=1))
+
+
+@pytest.mark.parametrize("width", [2, 16])
+def test_most_rows_are_settled_and_those_agree_with_their_neighbours(width):
+    """The second layer cuts one group in two, and some new rows are of a group never seen."""
+    (points, truth), (new, new_truth) = mixture(12_000, width, 1), mixture(5000, width, 2, 20)
+    middle = points[truth == 0].mean(axis=0)
+
+    def fine(rows, groups):
+        return np.where((groups == 0) & (rows[:, 0] > middle[0]), 6, groups)
+
+    radii = KDTree(points).query(points, 6)[0].mean(axis=1)
+    flags = np.zeros(len(points), bool)
+    nodes = {"group": truth, "layer_0": fine(points, truth), "second_group": truth * 0 - 1}
+    nodes |= {"shared": flags, "outlier": flags, "confidence": truth / 5, "outlier_score": radii}
+    space = space_of(Network.of_points(points, []), "euclidean")
+    settler = Settler(Prototypes.of(space), space.rows, nodes, ["group", "layer_0"])
+    settled, found = settler.settle(space.place(new))
+    assert settled.mean() > 0.7 and not settled[new_truth == 5].any()
+    assert (found["layer_0"] != fine(new, new_truth))[settled].mean() < 0.003
+    assert found["confidence"][settled] == pytest.approx(new_truth[settled] / 5)
+    true_radii = KDTree(points).query(new[settled], 5)[0].mean(axis=1)
+    assert np.corrcoef(found["outlier_score"][settled], true_radii)[0, 1] > 0.8
+    assert settler.settle(space.place(new[7:8]))[1]["outlier_score"] == found["outlier_score"][7]
 
 
 @pytest.mark.parametrize(("width", "noise"), [(2, 0), (16, 0), (16, 500)])

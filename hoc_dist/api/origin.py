@@ -30,7 +30,7 @@ def holds_store(location: str) -> bool:
     files = Files(location)
     try:
         if files.get(MANIFEST) is None:  # a job on shards may not have drawn its sample yet
-            return _name(location).endswith(".zarr") and has_job_record(files)
+            return (files.local or _name(location).endswith(".zarr")) and has_job_record(files)
     except StoreError:  # a server may refuse to look below a file; reading it will tell
         if os.path.splitext(_name(location))[1] in ("", ".zarr"):
             raise

@@ -21,6 +21,7 @@ from hoc_dist.results.traits import Traits
 from hoc_dist.runtime.cluster import Remote, Resources
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.settings import metric_name
+from hoc_dist.shards.arrays import NpyReader
 from hoc_dist.shards.columns import NoFeatures, TableReader
 from hoc_dist.shards.fitting import Fit, refuse_changed
 from hoc_dist.shards.held import as_collection
@@ -188,7 +189,7 @@ def propose(
         readable, reading = as_collection(data, _for_sample(reading), options(data), pool.cluster)
     try:
         source = open_source(readable, reading, options(data), pool.cluster)
-    except (InputError, StoreError) as error:
+    except Exception as error:  # a collection's own code may raise anything
         if needed or (sharding.export and not isinstance(error, NoFeatures)):
             raise
         return None  # the other readers know more forms, and name what is wrong with this one
@@ -197,7 +198,8 @@ def propose(
     auto = sharding.sample == "auto" or (
         sharding.sample is None and asked.settings.get("method") == "auto"
     )
-    needed = needed or sharding.export is not None
+    arrays = isinstance(source.reader, NpyReader) and not source.name.endswith(".npy")
+    needed = needed or sharding.export is not None or arrays
     if (recorded := _recorded_sample(asked)) and sharding.sample in (None, "auto"):
         size, auto = recorded["size"], recorded["auto"]
     elif auto:

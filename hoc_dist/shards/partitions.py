@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from hoc_dist.errors import Cancelled, InputError
+from hoc_dist.errors import Cancelled, InputError, describe
 from hoc_dist.reading import Reading
 from hoc_dist.runtime.cluster import Cluster, Remote
 from hoc_dist.runtime.pool import POLL, Pool
 from hoc_dist.shards.arrays import ArrayReader, check_array, float_size
-from hoc_dist.shards.columns import TableReader, choose_roles, common_schema, kind_of
+from hoc_dist.shards.columns import NoFeatures, TableReader, choose_roles, common_schema, kind_of
 from hoc_dist.shards.listing import File
 from hoc_dist.shards.source import Reader, Shard, Source, Wanted, numbered
 
@@ -48,7 +48,12 @@ def _footer(part: Any) -> tuple[int, pa.Schema, dict[str, int]]:
     head = part.iloc[:PEEK]
     indexed = len(_flat(head).columns) > len(head.columns)
     flat = _flat(head).set_index(_flat(head).columns[0]) if indexed else _flat(head)
-    table = pa.Table.from_pandas(flat, preserve_index=indexed, nthreads=1)
+    try:
+        table = pa.Table.from_pandas(flat, preserve_index=indexed, nthreads=1)
+    except (pa.ArrowException, ValueError) as error:
+        raise NoFeatures(
+            f"each column of shards needs a name and a type: {describe(error)}"
+        ) from None
     lengths = {
         field.name: int(np.median([len(cell) for cell in table[field.name].drop_null()] or [0]))
         for field in table.schema

@@ -14,9 +14,13 @@ import pyarrow as pa
 
 from hoc_dist.errors import StoreError
 from hoc_dist.inputs.transform import Transform
+from hoc_dist.neighbours import cells
+from hoc_dist.neighbours.dense import ScannedSpace, TreeSpace
+from hoc_dist.neighbours.search import EXACT_ROWS, space_of
 from hoc_dist.neighbours.sharing import shared
+from hoc_dist.network import Network
 from hoc_dist.settings import NEIGHBOURS
-from hoc_dist.shards.index import Index
+from hoc_dist.shards.prototypes import Prototypes
 from hoc_dist.shards.rows import Rules, checked, to_bytes
 from hoc_dist.shards.sampling import FOLDER, drawn, least
 from hoc_dist.shards.source import Reader, Shard, digest
@@ -26,11 +30,29 @@ CANDIDATES = 0.5  # of the sample's size: the remote rows that are looked at, ab
 MOST_REMOTE = 0.025  # and of all the rows, at most
 LEAST_ABOVE = 30  # sampled rows above the bound on remoteness, so that it is well measured
 ADDED = 0.1  # of the sample, at most
-INNER = 0.9  # the share of a cell, nearest its centre, that is not searched at all
+OUTER = 5  # rows that are searched, for each that is to be kept
+MOST_PROBES = 16  # a rough distance will do
 NEARER = 0.8  # scattered noise is hardly nearer to itself than to the sample
 LINGER = 3.0  # seconds
 
 Arrays = dict[str, np.ndarray]
+
+
+class _Search:
+    """The nearest of some points: by an inverted file if they are many, and else exactly."""
+
+    def __init__(self, points: np.ndarray, metric: str):
+        self.space = space = space_of(Network.of_points(points, []), metric)
+        self.nearest = space.nearest
+        if (
+            space.n > EXACT_ROWS
+            and isinstance(space, ScannedSpace)
+            and not isinstance(space, TreeSpace)
+        ):
+            centres, probes = cells.make_cells(space, NEIGHBOURS)
+            homes = cells.homes_of(space, centres, space.rows)
+            chosen = cells.Cells(centres, min(probes + 1, MOST_PROBES, len(centres)))
+            self.nearest = cells.InvertedFile(space, chosen, homes).search
 
 
 class Cover:
@@ -38,7 +60,10 @@ class Cover:
 
     def __init__(self, saved: Arrays):
         self._saved = saved
-        self.index = Index(saved["points"], str(saved["metric"]), NEIGHBOURS)
+        self._search = _Search(saved["points"], str(saved["metric"]))
+        self._space = self._search.space
+        self._prototypes = Prototypes.of(self._space)
+        self._radii = np.full(self._space.n, np.nan)  # found as they are needed, by any thread
         steps = {key[1:]: value for key, value in saved.items() if key.startswith(".")}
         self._transform = Transform.from_arrays(steps)
 
@@ -48,46 +73,52 @@ class Cover:
         steps = {f".{key}": value for key, value in transform.to_arrays().items()}
         saved = {"points": points, "metric": np.array(metric), **steps}
         cover = cls(saved)
-        index, space = cover.index, cover.index.space
-        keys, found = index.nearest(space.rows, NEIGHBOURS + 1)
-        saved["radii"] = space.distances(keys[:, -1])
-        if not index.exact:
-            to_centre, cell = (one[:, 0] for one in index.cells(space.rows, 1))
-            sizes, rising = np.bincount(cell), to_centre[np.lexsort((to_centre, cell))]
-            inner = rising[np.cumsum(sizes) - sizes + (INNER * (sizes - 1)).astype(np.int64)]
-            saved["inner"] = np.where(sizes > 2 * NEIGHBOURS, inner, -1)  # or it may be the group
-        own = np.sort(cover._ratio(keys, found)[cover._outer(space.rows)])[::-1]
-        above = min(CANDIDATES * space.n / rows, MOST_REMOTE) * space.n
-        above = min(max(int(above), LEAST_ABOVE), len(own) - 1)
-        return saved | {"bound": np.array(own[above] if len(own) else np.inf)}
-
-    @property
-    def bound(self) -> float:
-        return float(self._saved["bound"])
+        space, prototypes = cover._space, cover._prototypes
+        share = min(CANDIDATES * space.n / rows, MOST_REMOTE)
+        tried = np.arange(space.n) if prototypes is None else prototypes.held_out
+        above = max(int(share * len(tried)), LEAST_ABOVE)
+        if prototypes is not None:
+            reach = np.sort(prototypes.locate(space.rows[tried]).reach)
+            # Rows of a prototype that has too few members are all searched, so they do not count.
+            reach = reach[reach < np.inf]
+            saved["inner"] = (
+                reach[max(len(reach) - OUTER * above, 0)] if len(reach) else np.array(0)
+            )
+        outer = space.rows[tried][cover._outer(space.rows[tried])]
+        own = np.sort(cover._remoteness(outer, NEIGHBOURS + 1))[::-1]
+        return saved | {"bound": np.array(own[min(above, len(own) - 1)] if len(own) else np.inf)}
 
     def points(self, values: Any) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):
             return self._transform.whiten(self._transform.apply(values))
 
     def _outer(self, queries: np.ndarray) -> np.ndarray:
-        if self.index.exact:
+        """The rows that lie far from their prototypes. Only those are searched."""
+        if self._prototypes is None:
             return np.arange(len(queries))
-        to_centre, cell = (one[:, 0] for one in self.index.cells(queries, 1))
-        return np.flatnonzero(to_centre > self._saved["inner"][cell])
+        return np.flatnonzero(self._prototypes.locate(queries).reach > self._saved["inner"])
 
-    def _ratio(self, keys: np.ndarray, found: np.ndarray) -> np.ndarray:
+    def _last(self, queries: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
+        """The distance to the k-th nearest sampled row, and that row."""
+        if not len(queries):
+            return np.zeros(0), np.zeros(0, np.int32)
+        keys, found = self._search.nearest(queries, k)
+        return self._space.distances(keys[:, -1]), found[:, -1]
+
+    def _remoteness(self, queries: np.ndarray, k: int = NEIGHBOURS) -> np.ndarray:
+        distances, last = self._last(queries, k)
+        new = np.unique(last[np.isnan(self._radii[last])])
+        self._radii[new] = self._last(self._space.rows[new], NEIGHBOURS + 1)[0]
         with np.errstate(divide="ignore", invalid="ignore"):
-            ratio = self.index.space.distances(keys[:, -1]) / self._saved["radii"][found[:, -1]]
-        return np.nan_to_num(ratio, nan=0.0, posinf=1e300)
+            return np.nan_to_num(distances / self._radii[last], nan=0.0, posinf=1e300)
 
     def remote(self, values: Any) -> tuple[np.ndarray, np.ndarray]:
         """Return the rows whose remoteness is over the bound, and that remoteness."""
-        queries = self.index.space.place(self.points(values))
+        queries = self._space.place(self.points(values))
         rows = self._outer(queries)
-        lists = self.index.first_look(queries := queries[rows], NEIGHBOURS)
-        self.index.look_further(queries, np.flatnonzero(self._ratio(*lists) > self.bound), lists)
-        ratio = self._ratio(*lists)
-        return rows[ratio > self.bound], ratio[ratio > self.bound]
+        remoteness = self._remoteness(queries[rows])
+        over = remoteness > self._saved["bound"]
+        return rows[over], remoteness[over]
 
     def grouped(self, values: Any, remoteness: np.ndarray) -> np.ndarray:
         """Mark the remote rows that form groups of their own.
@@ -98,11 +129,11 @@ class Cover:
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
 
-        n, points, space = len(remoteness), self.points(values), self.index.space
+        n, points = len(remoteness), self.points(values)
         if n <= NEIGHBOURS:
             return np.zeros(n, bool)
-        to_sample = space.distances(self.index.nearest(space.place(points), NEIGHBOURS).keys[:, -1])
-        own = Index(points, str(self._saved["metric"]), NEIGHBOURS)
+        to_sample = self._last(self._space.place(points), NEIGHBOURS)[0]
+        own = _Search(points, str(self._saved["metric"]))
         keys, found = own.nearest(own.space.place(points), NEIGHBOURS + 1)
         dense = own.space.distances(keys[:, -1]) < NEARER * to_sample
         rows, others = np.repeat(np.arange(n), NEIGHBOURS + 1), own.space.first[found.reshape(-1)]
