@@ -27,12 +27,14 @@ from hoc_dist.inputs.checks import (
 from hoc_dist.inputs.display import MOST_COLUMNS
 from hoc_dist.inputs.doubts import check_pairs
 from hoc_dist.inputs.doubts.subjects import Pairs
-from hoc_dist.inputs.ids import check_ids, given_ids, id_order, lookalikes, plain
+from hoc_dist.inputs.ids import as_numbers, check_ids, given_ids, id_order, lookalikes, plain
 from hoc_dist.inputs.preparing.links import settle_weights
+from hoc_dist.inputs.row_order import in_runs
 from hoc_dist.inputs.sparse import lists_neighbours, without_diagonal
 from hoc_dist.network import Edges, Network
 from hoc_dist.wording import count, listing
 
+_CACHED_EDGES = 2**15
 LINKS = "links"  # the attachment that says what the edges measured, where no flag did
 
 
@@ -63,13 +65,14 @@ def edges_network(
         np.maximum(values, 0.0, out=values)
     values += 0.0
 
-    if alike := lookalikes(ids):
+    numbers = as_numbers(ids)
+    if alike := lookalikes(ids) if numbers is None else []:
         context.warnings.append(
             f"kept {listing([' and '.join(map(ascii, pair)) for pair in alike], 3)} apart: "
             "if they are one node, spell them alike"
         )
 
-    rows = id_order(ids)
+    rows = id_order(ids) if numbers is None else np.argsort(numbers)
     one_way = not (reading.directed or reading.symmetrize or must_mirror)
     pairs, links = _number_pairs(ends, rows, one_way)
     loops = values[~links]
@@ -94,7 +97,10 @@ def edges_network(
             "if 0 means no link, remove such edges or give --weights strength"
         )
 
-    edges = Edges((pairs // n).astype(np.int32), (pairs % n).astype(np.int32), values)
+    starts = np.searchsorted(pairs, np.arange(n + 1) * n)
+    source = np.repeat(np.arange(n, dtype=np.int32), np.diff(starts))
+    # The difference is right even where 32 bits overflow on the way.
+    edges = Edges(source, pairs.astype(np.int32) - source * np.int32(n), values)
     weighted = (
         "no weights"
         if weights is None and reading.weights == said
@@ -117,13 +123,14 @@ def _number_pairs(
     n = len(rows)
     canonical = np.empty(n, np.int32)
     canonical[rows] = np.arange(n)
-    source, target = canonical[ends[:, 0]], canonical[ends[:, 1]]
-    if one_way:
-        source, target = np.minimum(source, target), np.maximum(source, target)
-    pairs = source.astype(np.int64)
-    pairs *= n
-    pairs += target
-    return pairs, source != target
+    pairs, links = np.empty(len(ends), np.int64), np.empty(len(ends), bool)
+    for at in range(0, len(ends), _CACHED_EDGES):
+        part = slice(at, at + _CACHED_EDGES)
+        source, target = canonical.take(ends[part]).T
+        if one_way:
+            source, target = np.minimum(source, target), np.maximum(source, target)
+        pairs[part], links[part] = source.astype(np.int64) * n + target, source != target
+    return pairs, links
 
 
 def _as_pairs(
@@ -139,32 +146,52 @@ def _as_pairs(
     return Pairs(n, values, between, context, loops)
 
 
+def _sort_with_order(pairs: np.ndarray) -> np.ndarray:
+    """Sort in place, and return the order. Sorting numbers is much quicker than argsort."""
+    bits = (len(pairs) - 1).bit_length()
+    if int(pairs.max()).bit_length() + bits > 64:
+        order = np.argsort(pairs)
+        pairs.sort()
+        return order
+    keys = pairs.view(np.uint64)
+    keys <<= bits
+    order = np.arange(len(keys))
+    keys |= order.view(np.uint64)
+    keys.sort()
+    np.bitwise_and(keys, 2**bits - 1, out=order.view(np.uint64))
+    keys >>= bits
+    return order
+
+
 def _merge_repeats(
     pairs: np.ndarray, values: np.ndarray, context: Context
 ) -> tuple[np.ndarray, np.ndarray]:
     """Sort the pairs, which are changed, and give each one value."""
     if len(values) and values.min() < values.max():
-        values = values[np.argsort(pairs)]
-    pairs.sort()
+        values = values[_sort_with_order(pairs)]
+    else:
+        pairs.sort()
     fresh = np.ones(len(pairs), bool)
     np.not_equal(pairs[1:], pairs[:-1], out=fresh[1:])
     if fresh.all():
         return pairs, values
-    firsts = np.flatnonzero(fresh)
+    repeats = in_runs(fresh)
+    theirs, firsts = values[repeats], np.flatnonzero(fresh[repeats])
     if context.strengths:
         rule, merge = "strengths add", np.add
         # A sum of three or more depends on their order, which must not be that of the rows.
-        sizes = np.diff(firsts, append=len(pairs))
+        sizes = np.diff(firsts, append=len(repeats))
         many = np.flatnonzero(np.repeat(sizes > 2, sizes))
-        values[many] = values[many[np.lexsort((values[many], pairs[many]))]]
+        theirs[many] = theirs[many[np.lexsort((theirs[many], pairs[repeats[many]]))]]
     elif context.closeness:
         rule, merge = "the greatest similarity counts", np.maximum  # type: ignore[assignment]
     else:
         rule, merge = "the least distance counts", np.minimum  # type: ignore[assignment]
     context.warnings.append(
-        f"merged {count(len(pairs) - len(firsts), 'edge')} that repeated a pair: {rule}"
+        f"merged {count(len(repeats) - len(firsts), 'edge')} that repeated a pair: {rule}"
     )
-    return pairs[firsts], merge.reduceat(values, firsts)
+    values[repeats[firsts]] = merge.reduceat(theirs, firsts)
+    return pairs[fresh], values[fresh]
 
 
 def _merge_directions(

@@ -70,7 +70,7 @@ def lookalikes(ids: Sequence[Hashable]) -> list[tuple[Hashable, Hashable]]:
     >>> lookalikes(["Ann", "7", "ANN.", "7.0", "Bo"])
     [('Ann', 'ANN.'), ('7', '7.0')]
     """
-    if _as_numbers(ids) is not None:
+    if as_numbers(ids) is not None:
         return []
     first: dict[str, Hashable] = {}
     pairs = []
@@ -92,24 +92,25 @@ def id_order(ids: Sequence[Hashable]) -> np.ndarray:
     >>> id_order(["b", "10", (1, 2), 9]).tolist()
     [3, 1, 0, 2]
     """
-    if (numbers := _as_numbers(ids)) is not None:
+    if (numbers := as_numbers(ids)) is not None:
         return np.argsort(numbers, kind="stable")
     words = all(type(name) is str and not name.removeprefix("-").isdigit() for name in ids)
     keys: Any = ids if words else [_key(name) for name in ids]
     return np.array(sorted(range(len(keys)), key=keys.__getitem__), dtype=np.int64)
 
 
-def _as_numbers(ids: Sequence[Any]) -> np.ndarray | None:
+def as_numbers(ids: Sequence[Any]) -> np.ndarray | None:
     """The ids as an array, if all are whole numbers, or all are such in their usual digits."""
     types = set(map(type, ids))
     if types == {str}:
         text = "\n".join(ids) + "\n"
         if text.count("\n") != len(ids) or not _DIGITS.fullmatch(text):
             return None
-    elif types != {int}:
+        return np.fromstring(text, np.int64, sep="\n")
+    if types != {int}:
         return None
     try:
-        return np.fromiter(map(int, ids), np.int64, len(ids))
+        return np.fromiter(ids, np.int64, len(ids))
     except OverflowError:
         return None
 

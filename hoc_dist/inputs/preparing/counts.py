@@ -117,7 +117,7 @@ def may_be_counts(values: Any) -> bool:
     tops = values.max(axis=0)
     tops = tops if isinstance(tops, np.ndarray) else tops.toarray()
     # Pixels and ratings reach the same ceiling in many columns.
-    if (tops == tops.max()).mean() > 0.1:
+    if (tops == tops.max()).mean() > 0.1 or 2 * np.unique(tops, return_counts=True)[1].max() > d:
         return False
     low, high = np.quantile(values.sum(axis=1, dtype=np.float64), [0.05, 0.95])
     zeros = 1 - (values > 0).sum() / (n * d)

@@ -55,6 +55,7 @@ class _Fit:
         varied = np.flatnonzero((profile.span > 0) & (self.encoding.factor != 0)).tolist()
         self.categories = [j for j in varied if j in self.context.levels]
         groups = units.series(self.names, [j for j in varied if j not in self.context.levels])
+        self.one_series = len(groups) == 1
         self.flags = units.flags(groups, profile)
         self.units = units.units(groups, profile, set(self.flags))
         on = self.values[:, self.flags] > profile.low[self.flags]
@@ -62,7 +63,9 @@ class _Fit:
 
     def has_mixed_units(self) -> bool:
         context = self.context
-        if context.reading.standardize or context.suspected_counts or not self.units:
+        if context.reading.standardize or not self.units:
+            return False
+        if context.suspected_counts and self.one_series:
             return False
         if self.categories:
             return True

@@ -217,7 +217,7 @@ def _number_nodes(
     context.hold_names(len(names))
     types = set(map(type, names))
     if types == {int} or (types == {str} and all(names) and "".join(names).isascii()):
-        return names, codes.astype(np.int32)
+        return names, codes.astype(np.int32, copy=False)
     position: dict[Hashable, int] = {}
     ids: list[Hashable] = []
     renumbered = np.full(len(names), -1, np.int32)

@@ -33,9 +33,13 @@ def repeats(table: Table, column: int) -> bool:
 
 def are_categories(table: Table, one: int, other: int) -> bool:
     """Whether two columns keep repeating a few words, such as yes and no."""
-    cells = _values(table, one), _values(table, other)
-    pairs = set(zip(*cells, strict=True))
-    return len({*cells[0], *cells[1]}) <= _MOST_CATEGORIES and 2 * len(pairs) <= len(cells[0])
+    words = {*_values(table, one), *_values(table, other)}
+    return len(words) <= _MOST_CATEGORIES and pairs_repeat(table, one, other)
+
+
+def pairs_repeat(table: Table, one: int, other: int) -> bool:
+    pairs = list(zip(_values(table, one), _values(table, other), strict=True))
+    return 2 * len(set(pairs)) <= len(pairs)
 
 
 def share_most_nodes(table: Table, one: int, other: int) -> bool:

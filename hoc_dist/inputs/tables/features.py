@@ -26,7 +26,13 @@ from hoc_dist.inputs.tables.columns import (
     refuse_totals,
     tally,
 )
-from hoc_dist.inputs.tables.ends import are_categories, pair_columns, repeats, share_most_nodes
+from hoc_dist.inputs.tables.ends import (
+    are_categories,
+    pair_columns,
+    pairs_repeat,
+    repeats,
+    share_most_nodes,
+)
 from hoc_dist.inputs.tables.gaps import doubt_remarks, marked_gaps, refuse_gaps
 from hoc_dist.inputs.tables.table import Table
 from hoc_dist.inputs.tables.values import fitted_columns, fitted_values, read_numbers, table_values
@@ -175,6 +181,8 @@ def _doubt_pairs(table: Table, columns: list[int], context: Context) -> None:
     if ends is None and table.names is None and _are_files(table, columns[:2]):
         ends = columns[0], columns[1]
     if ends is None or are_categories(table, *ends):
+        return
+    if context.reading.may_take_categories and len(columns) > 4 and pairs_repeat(table, *ends):
         return
     values = [j for j in columns if j > max(ends) and not is_text(table, j)]
     flags = "--kind edges, or --kind matrix if every pair is listed"

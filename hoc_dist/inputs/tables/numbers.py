@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hoc_dist.inputs.tables.cells import decimal_marks, to_number
-from hoc_dist.inputs.tables.rows import JOIN, Rows
+from hoc_dist.inputs.tables.rows import JOIN, Rows, slots
+from hoc_dist.kernels.delimited import parse_decimals
 
 _MANY_CELLS = 200_000  # from here Arrow's parser, which is optional, repays its start
 _MOST_COLUMNS = 1000  # beyond this a block has too few rows for it
@@ -64,7 +65,11 @@ def parse_numbers(rows: Rows, columns: Sequence[int], decimal: str) -> np.ndarra
     parsers = [_by_numpy]
     if values.size > _MANY_CELLS and len(columns) <= _MOST_COLUMNS and find_spec("pyarrow"):
         parsers.insert(0, _by_arrow)
+    wanted = slots(columns)
     for span, part in rows.parts():
+        where = rows.codes, part.starts, part.ends, wanted
+        if rows.is_large and parse_decimals(*where, ord(decimal), values[span]):
+            continue
         text = _text(part)
         plain = text if decimal == "." else text.replace(b".", b"x").replace(b",", b".")
         for parse in parsers:
@@ -97,7 +102,7 @@ def _by_arrow(text: bytes, columns: Sequence[int]) -> np.ndarray:
         csv.ParseOptions(delimiter=_ARROW_JOIN, quote_char=False),
         csv.ConvertOptions(
             column_types=dict.fromkeys(wanted, pyarrow.float64()),
-            null_values=[""],
+            null_values=["", "NA", "N/A", "?", "null", "NULL", "#N/A"],
             include_columns=wanted,
         ),
         pyarrow.system_memory_pool(),  # Arrow's own would keep what it took

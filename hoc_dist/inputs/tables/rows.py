@@ -9,15 +9,18 @@ from itertools import chain
 import numpy as np
 
 from hoc_dist.inputs.checks import Context
+from hoc_dist.kernels import delimited
 
 JOIN = "\0"  # between the cells of a row
 BLOCK_BYTES = 2**20
+LARGE = 2**23  # bytes of text from which compiled kernels repay their start
 BYTES_PER_ROW = 24  # of the four arrays of `Rows`
 Block = tuple[bytes, np.ndarray]  # rows that each end in a newline, and their line numbers
 
 _INNER_NEWLINE = "\udcff"  # is written as the byte 255, which UTF-8 never has
 _WORD = 8  # bytes that are compared as one number
 _MOST_WORDS = 3
+_MANY = 2**12  # cells that are decoded at a time
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -40,6 +43,13 @@ def join_rows(rows: Iterable[tuple[int, Iterable[str]]], strip: bool = True) -> 
             texts, lines, size = [], [], 0
     if texts:
         yield block()
+
+
+def slots(columns: Sequence[int]) -> np.ndarray:
+    """For each column up to the last of some, its position among them, or -1."""
+    found = np.full(max(columns) + 1, -1)
+    found[list(columns)] = np.arange(len(columns))
+    return found
 
 
 def _decode(data: bytes) -> str:
@@ -82,6 +92,25 @@ class Rows:
         whole.write(bytes(_WORD))  # so that a word can be read at any cell
         return cls(whole.getvalue(), *map(np.concatenate, zip(*parts, strict=True)))
 
+    @classmethod
+    def of_plain_text(cls, text: np.ndarray, delimiter: str, count: int) -> "Rows | None":
+        """Split text of at most `count` rows at once, if it is plain. Its lines count from 0."""
+        whole = io.BytesIO()
+        whole.seek(len(text) + _WORD)
+        whole.write(b"\0")
+        arrays = [np.empty(count, kind) for kind in (np.int64, np.int64, np.int32, np.int32)]
+        with whole.getbuffer() as view:
+            rows = delimited.split_rows(text, ord(delimiter), np.asarray(view), *arrays)
+        return None if rows < 0 else cls(whole.getvalue(), *(array[:rows] for array in arrays))
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.data) >= LARGE
+
+    @property
+    def codes(self) -> np.ndarray:
+        return np.frombuffer(self.data, np.uint8)
+
     def __len__(self) -> int:
         return len(self.starts)
 
@@ -98,7 +127,7 @@ class Rows:
         return _decode(self.data[self.starts[row] : self.ends[row]]).split(JOIN)
 
     def starting_with(self, mark: str) -> np.ndarray:
-        return np.frombuffer(self.data, np.uint8)[self.starts] == ord(mark)
+        return self.codes[self.starts] == ord(mark)
 
     def without_margin(self) -> "Rows":
         """The same rows without their first cells, which must be empty."""
@@ -124,9 +153,12 @@ class Rows:
         wanted = np.array(columns)
         starts = np.empty((len(self), len(wanted)), np.int64)
         sizes = np.empty(starts.shape, np.int32)
+        if self.is_large:
+            delimited.cell_spans(self.codes, self.starts, self.ends, slots(columns), starts, sizes)
+            return starts, sizes
         for rows, part in self.parts():
             low = part.starts[0]
-            codes = np.frombuffer(self.data, np.uint8)[low : part.ends[-1] + 1]
+            codes = self.codes[low : part.ends[-1] + 1]
             stops = np.flatnonzero((codes == 0) | (codes == ord("\n"))) + low
             first = np.searchsorted(stops, part.starts)[:, None]
             present = wanted < part.lengths[:, None]
@@ -137,6 +169,13 @@ class Rows:
 
     def cells(self, starts: np.ndarray, sizes: np.ndarray) -> list[str]:
         cells: list[str] = []
+        if self.is_large:
+            for at in range(0, len(starts), _MANY):
+                some = [np.ascontiguousarray(values[at : at + _MANY]) for values in (starts, sizes)]
+                joined = np.zeros(int(some[1].sum()) + len(some[1]), np.uint8)
+                delimited.join_cells(self.codes, *some, joined)
+                cells += _decode(joined[:-1].tobytes()).split(JOIN)
+            return cells
         for batch in self._batches(starts, sizes):
             cells += _decode(JOIN.encode().join(batch)).split(JOIN)
         return cells
@@ -150,6 +189,8 @@ class Rows:
 
     def factorize(self, columns: Sequence[int]) -> tuple[np.ndarray, list[str]]:
         """Number the distinct cells of some columns as they appear, row by row."""
+        if self.is_large and (found := self._factorize_numbers(columns)):
+            return found
         import pandas as pd
 
         starts, sizes = (values.ravel() for values in self.spans(columns))
@@ -169,6 +210,17 @@ class Rows:
                 codes = pd.factorize(codes)[0]
         first = np.searchsorted(np.maximum.accumulate(codes), np.arange(codes.max() + 1))
         return codes.reshape(-1, len(columns)), self.cells(starts[first], sizes[first])
+
+    def _factorize_numbers(self, columns: Sequence[int]) -> tuple[np.ndarray, list[str]] | None:
+        """Nodes that are numbered from 0 or so need no hashing."""
+        values = np.empty((len(self), len(columns)), np.int32)
+        if not delimited.parse_wholes(self.codes, self.starts, self.ends, slots(columns), values):
+            return None
+        if (top := int(values.max()) + 1) > 2 * values.size:
+            return None
+        codes, distinct = np.full(top, -1, np.int32), np.empty(top, np.int32)
+        count = delimited.number_in_order(values.reshape(-1), codes, distinct)
+        return values, [*map(str, distinct[:count].tolist())]
 
     def _words(self, starts: np.ndarray, sizes: np.ndarray, offset: int) -> np.ndarray:
         """Eight bytes of each cell as a number that no other eight bytes give."""

@@ -167,8 +167,10 @@ class TextTable(Table):
 
     def _set_columns(self, header: list[str] | None, tidy: bool) -> None:
         lengths = self.rows.lengths
-        longest, counts = int(lengths.max()), np.bincount(lengths)
-        usual = int(lengths[(counts == counts.max())[lengths].argmax()])
+        longest, usual = int(lengths.max()), int(lengths.min())
+        if usual < longest:
+            counts = np.bincount(lengths)
+            usual = int(lengths[(counts == counts.max())[lengths].argmax()])
         if tidy and header and len(header) == longest - 1 and (usual == longest or self._matrix):
             firsts = self.rows.cells(*(values[:, 0] for values in self.rows.spans([0])))
             # R leaves out the heading of the row names.
@@ -252,13 +254,16 @@ class TextTable(Table):
 
     def has_codes(self, column: int) -> bool:
         starts, sizes = (values[:, 0] for values in self.rows.spans([column]))
-        data = np.frombuffer(self.rows.data, np.uint8)
+        data = self.rows.codes
         likely = (data[starts] == ord("0")) & (data[starts + 1] != ord(".")) & (sizes > 1)
         return has_padded_numbers(self.rows.cells(starts[likely], sizes[likely]))
 
     def sample(self, column: int, size: int = SAMPLE) -> list[str]:
         if size == SAMPLE:
             return [cells[column] for cells in self._sample]
+        some = self.rows[np.array(self.sample_rows(size))]
+        if some.is_large:
+            return some.cells(*(values[:, 0] for values in some.spans([column])))
         return [self.cell(row, column) for row in self.sample_rows(size)]
 
     def factorize(self, columns: Sequence[int]) -> tuple[np.ndarray, list[Any]]:

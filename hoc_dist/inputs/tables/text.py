@@ -10,6 +10,7 @@ import numpy as np
 
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import Context
+from hoc_dist.inputs.tables import rows
 from hoc_dist.inputs.tables.cells import is_number, is_percent
 from hoc_dist.inputs.tables.rows import BLOCK_BYTES, BYTES_PER_ROW, Block, Rows, join_rows
 
@@ -35,6 +36,8 @@ _VECTOR = re.compile(r"\[[-+\d.,eE\s]+\]")
 _BARE_VECTOR = re.compile(r"(?<=,)-?\d+\.[-\de]+([;|]-?\d+\.[-\de]+)+(?=[,\n])")
 _QUOTED_LINES = re.compile(r'(?<![^\n,;\t|])"(?:[^"]++|"")*+"(?=[\n,;\t|])')
 _SNIFFED = 2**21  # bytes
+_SNIFFED_LINES = 2000
+_COUNTED = 2**16  # bytes at a time
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 
 
@@ -116,8 +119,8 @@ def lines(text: str) -> Iterator[str]:
 
 def split_rows(data: bytes, context: Context) -> tuple[Rows, str]:
     """The rows of delimited UTF-8 text, and the delimiter."""
-    count = data.count(b"\n")
-    filled = max(0, count - 2 * data.count(b"\n\n") - (context.reading.skip_rows or 0))
+    count, blank = _count_lines(data)
+    filled = max(0, count - blank - (context.reading.skip_rows or 0))
     context.check_rows(filled, len(data) + BYTES_PER_ROW * filled)
     # The text and its cells, and the rows in blocks and joined.
     context.check_memory(2 * len(data) + 2 * BYTES_PER_ROW * filled, f"reading {count:,} lines")
@@ -128,8 +131,26 @@ def split_rows(data: bytes, context: Context) -> tuple[Rows, str]:
     if declared := _DECLARED.match(data, at):
         delimiter = delimiter or declared[1].decode()
         at, line = declared.end(), line + 1
-    delimiter = delimiter or _sniff(data[at : at + _SNIFFED].decode(errors="ignore"), context)
+    if delimiter is None:
+        top = data[at : at + _SNIFFED].split(b"\n", _SNIFFED_LINES)
+        top[_SNIFFED_LINES:] = [b""] if len(top) > _SNIFFED_LINES else []
+        delimiter = _sniff(b"\n".join(top).decode(errors="ignore"), context)
+    if len(data) >= rows.LARGE:
+        text = np.frombuffer(data, np.uint8)[at:]
+        if (found := Rows.of_plain_text(text, delimiter, count - blank + 1)) is not None:
+            found.lines += line
+            return found, delimiter
     return Rows.of_blocks(_blocks(data, at, line, delimiter), context), delimiter
+
+
+def _count_lines(data: bytes) -> tuple[int, int]:
+    """How many lines end in the text, and how many of those follow another and are empty."""
+    codes, count, blank = np.frombuffer(data, np.uint8), 0, 0
+    for at in range(0, len(codes), _COUNTED):
+        ends = codes[at : at + _COUNTED + 1] == ord("\n")
+        count += int(np.count_nonzero(ends[:_COUNTED]))
+        blank += int(np.count_nonzero(ends[1:] & ends[:-1]))
+    return count, blank
 
 
 def _line_end(data: bytes, at: int) -> int:
