@@ -18,6 +18,7 @@ from hoc_dist.store import disk
 from hoc_dist.store import store as stores
 from tests.release import cases as first
 from tests.release.second import cases
+from tests.shards import documents, vectors, write_shards
 from tests.support import matrix, write_points
 
 N = 24
@@ -38,6 +39,7 @@ KINDS = {
     "directed": (first.edges, {"kind": "edges", "directed": True}, None),
     "cut-metric": (lambda: MATRIX, {"kind": "cut-metric", "trials": None}, None),
     "dendrograms": (first.trees, {}, None),
+    "shards": (lambda: documents(90), {"id": "doc_id", "sample": N}, vectors(documents(9, seed=1))),
 }
 
 
@@ -45,6 +47,10 @@ def build(kind, store):
     data, keywords, _ = KINDS[kind]
     if kind == "dendrograms":
         return hoc_dist.combine(data(), store=store, progress=False)
+    if kind == "shards":
+        parts = sorted(write_shards(store.with_name("shards"), data()).iterdir())
+        hoc_dist.find_groups(parts, store=store, **FEW | keywords)
+        return hoc_dist.open(store)
     return hoc_dist.cluster(data(), store=store, **FEW | keywords)
 
 

@@ -41,7 +41,7 @@ def write(path: str, data: bytes, exclusive: bool, follow_link: bool) -> None:
     if old and follow_link and not stat.S_ISREG(old.st_mode):  # such as a pipe, or /dev/null
         target.write_bytes(data)
         return
-    partial = target.with_name(f"{uuid.uuid4().hex}.partial")
+    partial = target.with_name(f"{target.name[:50]}.{uuid.uuid4().hex}.partial")
     try:
         for tries_left in (3, 2, 1, 0):
             try:
