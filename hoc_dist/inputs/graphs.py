@@ -80,9 +80,7 @@ def edges_network(
         context.warnings.append(f"ignored {count(len(loops), 'self-loop')}")
     if context.closeness:
         links &= values > (0 if context.strengths else -np.inf)
-    if not links.all():
-        pairs, values = pairs[links], values[links]
-    pairs, values = _merge_repeats(pairs, values, context)
+    pairs, values = _merge_repeats(*_kept(links, pairs, values), context)
     if not reading.directed and (reading.symmetrize or must_mirror):
         pairs, values = _merge_directions(pairs, values, [ids[row] for row in rows], context)
     if weights is not None:
@@ -146,6 +144,19 @@ def _as_pairs(
     return Pairs(n, values, between, context, loops)
 
 
+def _kept(keep: np.ndarray, pairs: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Move the edges to keep to the front, in place."""
+    if keep.all():
+        return pairs, values
+    size = 0
+    for at in range(0, len(keep), _CACHED_EDGES):
+        part = slice(at, at + _CACHED_EDGES)
+        start, size = size, size + int(np.count_nonzero(keep[part]))
+        for array in (pairs, values):
+            array[start:size] = array[part] if keep[part].all() else array[part][keep[part]]
+    return pairs[:size], values[:size]
+
+
 def _sort_with_order(pairs: np.ndarray) -> np.ndarray:
     """Sort in place, and return the order. Sorting numbers is much quicker than argsort."""
     bits = (len(pairs) - 1).bit_length()
@@ -191,7 +202,7 @@ def _merge_repeats(
         f"merged {count(len(repeats) - len(firsts), 'edge')} that repeated a pair: {rule}"
     )
     values[repeats[firsts]] = merge.reduceat(theirs, firsts)
-    return pairs[fresh], values[fresh]
+    return _kept(fresh, pairs, values)
 
 
 def _merge_directions(

@@ -30,6 +30,9 @@ def split_rows(
     padded cell, a control character, a space outside ASCII, or a quote inside a cell or over lines.
     """
     n, at, out, rows, line = len(text), 0, 0, 0, 0
+    ordinary = np.zeros(256, np.bool_)
+    for code in range(_QUOTE + 1, 0xC2):
+        ordinary[code] = code not in (delimiter, _BACKTICK)
     while at < n:
         start, end, cells, filled = out, out, 0, 0
         byte = delimiter
@@ -38,6 +41,12 @@ def split_rows(
             quoted = at < n and text[at] == _QUOTE
             at += quoted
             while True:
+                # Most bytes are digits and letters. Unsigned indices need no check for wrapping.
+                source, target, stop = np.uint64(at), np.uint64(out), np.uint64(n)
+                while source < stop and ordinary[text[source]]:
+                    data[target] = text[source]
+                    source, target = source + np.uint64(1), target + np.uint64(1)
+                at, out = np.int64(source), np.int64(target)
                 byte = np.int64(text[np.uint64(at)]) if at < n else _NEWLINE
                 at += 1
                 if byte == delimiter and not quoted:

@@ -98,7 +98,8 @@ def _read_pairs(table: Table, columns: Sequence[int], context: Context) -> _Pair
     gaps = np.ones(table.n, bool) if weights is None else np.isnan(weights)
 
     lone = (ends[:, 1] < 0) & gaps
-    nameless = (ends < 0) & np.column_stack([np.ones_like(lone), ~lone])
+    nameless = ends < 0
+    nameless[lone, 1] = False
     if nameless.any():
         row, end = divmod(int(nameless.argmax()), 2)
         where = table.place(row, (source, target)[end])

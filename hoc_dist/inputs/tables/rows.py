@@ -1,10 +1,13 @@
 """The cells of a text table, held as one run of bytes: a string for each takes 20 times as much."""
 
+import contextlib
 import io
+import mmap
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -45,6 +48,16 @@ def join_rows(rows: Iterable[tuple[int, Iterable[str]]], strip: bool = True) -> 
         yield block()
 
 
+def _zeros(size: int) -> mmap.mmap:
+    """Memory that slices as bytes do, in huge pages where there are any: small ones take long."""
+    if not hasattr(mmap, "MADV_HUGEPAGE"):
+        return mmap.mmap(-1, size)
+    memory = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
+    with contextlib.suppress(OSError):
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    return memory
+
+
 def slots(columns: Sequence[int]) -> np.ndarray:
     """For each column up to the last of some, its position among them, or -1."""
     found = np.full(max(columns) + 1, -1)
@@ -60,7 +73,7 @@ def _decode(data: bytes) -> str:
 class Rows:
     """Rows that are not empty, each without the empty cells at its end."""
 
-    data: bytes  # UTF-8
+    data: bytes  # UTF-8, or a memory map of it
     starts: np.ndarray
     ends: np.ndarray
     lengths: np.ndarray  # in cells
@@ -95,13 +108,10 @@ class Rows:
     @classmethod
     def of_plain_text(cls, text: np.ndarray, delimiter: str, count: int) -> "Rows | None":
         """Split text of at most `count` rows at once, if it is plain. Its lines count from 0."""
-        whole = io.BytesIO()
-        whole.seek(len(text) + _WORD)
-        whole.write(b"\0")
+        data: Any = _zeros(len(text) + 1 + _WORD)
         arrays = [np.empty(count, kind) for kind in (np.int64, np.int64, np.int32, np.int32)]
-        with whole.getbuffer() as view:
-            rows = delimited.split_rows(text, ord(delimiter), np.asarray(view), *arrays)
-        return None if rows < 0 else cls(whole.getvalue(), *(array[:rows] for array in arrays))
+        rows = delimited.split_rows(text, ord(delimiter), np.frombuffer(data, np.uint8), *arrays)
+        return None if rows < 0 else cls(data, *(array[:rows] for array in arrays))
 
     @property
     def is_large(self) -> bool:

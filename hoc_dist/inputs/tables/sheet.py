@@ -306,7 +306,7 @@ class TextTable(Table):
 
     def _decimal_mark(self, columns: Sequence[int]) -> str:
         data = self.rows.data
-        if b"," not in data and b"." not in data:
+        if data.find(b".", 0) < 0 and data.find(b",", 0) < 0:
             return "."
         shown, doubtful, mixed = find_marks(self.rows, columns)
         if shown or not doubtful:
