@@ -144,6 +144,19 @@ def test_every_kind_of_shard_gives_the_same_sample_and_groups(cli, make, monkeyp
     assert found.columns[0] in ("row", "node", "obs_names") and found.iloc[:, 0].is_unique
 
 
+def test_uuids_from_duckdb_stay_uuids(cli):
+    select = "select md5(doc_id::text)::uuid id, emb::double[] emb, topic from TABLE_"
+    connection = duckdb.connect().register("TABLE_", TABLE)
+    connection.sql(f"copy ({select}) to 'duck' (format parquet, partition_by topic)")
+    said = summary(cli("groups", "duck", *SAMPLED, "--export", "labels/"))
+    joined = "from 'labels/*.parquet' l join 'duck/*/*.parquet' d using (id)"
+    found = connection.sql(f'select typeof(l.id) kind, id::text id, "group", d.topic {joined}').df()
+    assert (
+        len(found) == 1200 and set(found.kind) == {"UUID"} and same_groups(found.group, found.topic)
+    )
+    assert found.set_index("id").group[said["exemplars"][2]].tolist() == [2] * 10
+
+
 def test_hive_keys_come_along_and_scaling_and_pca_apply_to_every_row(cli):
     scaled = np.tile(vectors(TABLE)[:, :4], 2) * np.float32([1, 1, 1, 1, 1000, 1, 1, 1])
     table = TABLE.set_column(2, "emb", pa.array(list(scaled)))

@@ -120,14 +120,15 @@ class ShardJob:
             if self.fit is None
             else pool.run("describing", traits, store, found)
         )
+        kind = labelling.schema(source.reader).field(0).type
         return ShardedGroups(
             found,
             tally.sizes,
             tally.shared,
             tally.outliers,
             tally.confidence,
-            tally.exemplars.lists(),
-            tally.worst.lists()[0],
+            tally.exemplars.lists(kind),
+            tally.worst.lists(kind)[0],
             int(tally.fitted.sum()),
             source.rows - int(tally.sizes.sum()),
             tuple(one.name for one in source.unread),

@@ -151,9 +151,9 @@ def _features(schema: pa.Schema, names: list[str], lengths: Mapping[str, int]) -
 
 def common_type(kinds: Sequence[pa.DataType]) -> pa.DataType | None:
     """Return a type that holds the values of each, if there is one."""
-    names = set(map(kind_of, kinds))
+    kinds, names = list(map(_plain, kinds)), set(map(kind_of, kinds))
     if names == {"vectors"}:
-        return pa.list_(common_type([_plain(kind).value_type for kind in kinds]))
+        return pa.list_(common_type([kind.value_type for kind in kinds]))
     if len(set(kinds)) == 1 and not pa.types.is_string_view(kinds[0]):
         coded = pa.types.is_dictionary(kinds[0])  # each shard has a dictionary of its own
         return kinds[0].value_type if coded else kinds[0]
@@ -180,9 +180,14 @@ def common_schema(
     return pa.schema(fields), unlike
 
 
+def extension_of(schema: pa.Schema, name: str | None) -> pa.DataType | None:
+    kind = None if name is None else schema.field(name).type
+    return kind if isinstance(kind, pa.BaseExtensionType) else None
+
+
 def vector_values(column: pa.ChunkedArray, width: int, dtype: Any) -> tuple[np.ndarray, Faults]:
     """Return a column of vectors as an array. A row that has none of this width is zeros."""
-    vectors = _storage(column)
+    vectors = storage(column)
     lengths = pc.list_value_length(vectors).fill_null(-1).to_numpy()
     good = lengths == width
     flat = (vectors if good.all() else vectors.filter(pa.array(good))).flatten()
@@ -199,7 +204,8 @@ def vector_values(column: pa.ChunkedArray, width: int, dtype: Any) -> tuple[np.n
     }
 
 
-def _storage(column: pa.ChunkedArray) -> pa.Array:
+def storage(column: pa.ChunkedArray) -> pa.Array:
+    """A column in one piece, and without its extension type: Arrow computes on few of those."""
     array = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     return array.storage if isinstance(array, pa.ExtensionArray) else array
 
@@ -220,6 +226,7 @@ class TableReader(Reader):
     width: int
     id_said: bool  # or else the ids are a guess, which `settled` may drop
     width_said: bool
+    id_type: pa.DataType | None  # as the shards have it, if that is an extension such as UUID
 
     @property
     def id(self) -> str | None:  # type: ignore[override]
@@ -237,6 +244,25 @@ class TableReader(Reader):
     def schema(self, along: bool) -> pa.Schema:
         needed = {self.id, *self.roles.features, *self.keys}
         return pa.schema(field for field in self.columns if along or field.name in needed)
+
+    @property
+    def id_field(self) -> pa.Field | None:
+        if self.id is None:
+            return None
+        name = "node" if _UNNAMED_INDEX.fullmatch(self.id) else self.id
+        return pa.field(name, self.id_type or self.columns.field(self.id).type)
+
+    def conform(self, table: pa.Table, along: bool) -> pa.Table:
+        """Put the columns in order, and all but the features in the types that the shards share."""
+        features = set(self.roles.features)
+        return pa.table(
+            {
+                one.name: table[one.name]
+                if one.name in features
+                else storage(table[one.name]).cast(one.type)
+                for one in self.schema(along)
+            }
+        )
 
     def values(self, table: pa.Table) -> tuple[np.ndarray, Faults]:
         dtype, names = np.dtype(f"f{self.itemsize}"), self.roles.features
@@ -258,13 +284,12 @@ class TableReader(Reader):
     def settled(self, shard: Shard) -> "TableReader":
         table, reader = next(self.tables(shard, along=False)), self
         if self.roles.vector and not self.width_said:
-            lengths = pc.list_value_length(_storage(table[self.roles.features[0]])).to_pylist()
+            lengths = pc.list_value_length(storage(table[self.roles.features[0]])).to_pylist()
             for usual, _ in Counter(filter(None, lengths)).most_common(1):
                 reader = replace(reader, width=usual)
-        if self.id is not None and not self.id_said:
-            ids = table[self.id].cast(self.columns.field(self.id).type)
-            if len(ids.unique().drop_null()) < len(table):  # categories or titles
-                reader = replace(reader, roles=self.roles._replace(id=None, id_kind=""))
+        guessed = self.id is not None and not self.id_said
+        if guessed and len(table[self.id].unique().drop_null()) < len(table):  # categories, titles
+            reader = replace(reader, roles=self.roles._replace(id=None, id_kind=""))
         return reader
 
     def as_input(self, table: pa.Table, reading: Reading, whole: bool) -> tuple[Any, Reading]:

@@ -85,7 +85,7 @@ class Labelling:
 
     def schema(self, reader: Reader) -> pa.Schema:
         given = reader.schema(along=False)
-        ids = pa.field(ROW, pa.int64()) if reader.id is None else given.field(reader.id)
+        ids = reader.id_field or pa.field(ROW, pa.int64())
         return with_input(label_schema(self.cut), ids, [given.field(key) for key in reader.keys])
 
     def digest(self, reader: Reader, shard: Shard) -> str:

@@ -13,7 +13,14 @@ import pyarrow.parquet as pq
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import show
 from hoc_dist.reading import Reading
-from hoc_dist.shards.columns import Roles, TableReader, choose_roles, common_schema, kind_of
+from hoc_dist.shards.columns import (
+    Roles,
+    TableReader,
+    choose_roles,
+    common_schema,
+    extension_of,
+    kind_of,
+)
 from hoc_dist.shards.listing import Damaged, File, Service
 from hoc_dist.shards.source import (
     BATCH_VALUES,
@@ -67,7 +74,7 @@ class ParquetReader(TableReader):
                 for name in self.keys:
                     value = pa.scalar(keys.get(name), pa.string()).cast(schema.field(name).type)
                     table = table.append_column(name, pa.repeat(value, len(table)))
-                yield table.select(schema.names)
+                yield self.conform(table, along)
 
 
 def _footer(service: Service, file: File, known: list[pa.Schema]) -> Footer | Unread:
@@ -164,7 +171,9 @@ def parquet_source(
     if roles.vector:
         width = wanted.width if wanted else max(1, lengths[roles.features[0]])
     said = reading.id is not None, wanted is not None
-    reader = ParquetReader(columns, roles, width, *said, service=service, keys=keys)
+    reader = ParquetReader(
+        columns, roles, width, *said, extension_of(alike[0], roles.id), service=service, keys=keys
+    )
     usual = lengths.get(roles.features[0])
     typical = next((o for o in footers if o.lengths.get(roles.features[0]) == usual), footers[0])
     shards = numbered([shard for one in footers for shard in _pieces(one, width)])

@@ -15,7 +15,14 @@ from hoc_dist.reading import Reading
 from hoc_dist.runtime.cluster import Cluster, Remote
 from hoc_dist.runtime.pool import POLL, Pool
 from hoc_dist.shards.arrays import ArrayReader, check_array, float_size
-from hoc_dist.shards.columns import NoFeatures, TableReader, choose_roles, common_schema, kind_of
+from hoc_dist.shards.columns import (
+    NoFeatures,
+    TableReader,
+    choose_roles,
+    common_schema,
+    extension_of,
+    kind_of,
+)
 from hoc_dist.shards.listing import File
 from hoc_dist.shards.source import Reader, Shard, Source, Wanted, numbered
 
@@ -28,9 +35,9 @@ class FrameReader(TableReader):
         frame, names = _flat(shard.part), self.schema(along).names
         for at in range(0, len(frame), self.batch_rows):
             try:
-                yield pa.Table.from_pandas(
-                    frame[names].iloc[at : at + self.batch_rows], preserve_index=False, nthreads=1
-                ).cast(self.schema(along))
+                rows = frame[names].iloc[at : at + self.batch_rows]
+                table = pa.Table.from_pandas(rows, preserve_index=False, nthreads=1)
+                yield self.conform(table, along).cast(self.schema(along))
             except (pa.ArrowException, KeyError) as error:
                 raise InputError(f"{shard.file.name} has another schema: {error}") from None
 
@@ -190,7 +197,8 @@ def collection_source(
         width = len(roles.features)
         if roles.vector:
             width = wanted.width if wanted else max(1, lengths[roles.features[0]])
-        reader = FrameReader(columns, roles, width, reading.id is not None, wanted is not None)
+        said = reading.id is not None, wanted is not None
+        reader = FrameReader(columns, roles, width, *said, extension_of(schema, roles.id))
     used = tuple(at for at, rows in enumerate(sizes) if rows)
     token = tokenize(data)
     shards = numbered([Shard(File("", f"partition {at}", 0, token), int(sizes[at])) for at in used])

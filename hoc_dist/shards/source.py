@@ -66,7 +66,7 @@ class Reader(ABC):
 
     @abstractmethod
     def tables(self, shard: Shard, along: bool) -> Iterator[pa.Table]:
-        """Yield a shard in batches, with the columns of `schema` but in the shard's own types."""
+        """Yield a shard in batches, with the columns of `schema` but the features as they are."""
 
     @abstractmethod
     def values(self, table: pa.Table) -> tuple[Any, Faults]:
@@ -93,6 +93,11 @@ class Reader(ABC):
     @property
     def sparse(self) -> bool:
         return False
+
+    @property
+    def id_field(self) -> pa.Field | None:
+        """The column of ids as the output has it."""
+        return None if self.id is None else self.schema(along=False).field(self.id)
 
     def feature_name(self, feature: int) -> str:
         return f"column {feature}"

@@ -1,10 +1,13 @@
 """What a summary says of labelled rows. The tallies of parts add up to the same in any order."""
 
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from hoc_dist.results.groups import EXEMPLARS
+from hoc_dist.shards.columns import storage
 from hoc_dist.shards.rows import from_bytes, to_bytes
 
 WORST = 20  # outliers that are named
@@ -41,10 +44,13 @@ class Ranking:
         if best is not None:
             self.offer(best["group"].to_numpy(), best["score"].to_numpy(), best["id"])
 
-    def lists(self) -> list[list[object]]:
-        found: list[list[object]] = [[] for _ in self._floors]
-        for row in [] if self.best is None else self.best.to_pylist():
-            found[row["group"]].append(row["id"])
+    def lists(self, kind: pa.DataType | None = None) -> list[list[Any]]:
+        """Return the ids, as values of the type `kind` if one is given."""
+        found: list[list[Any]] = [[] for _ in self._floors]
+        if self.best is not None:
+            ids = self.best["id"].cast(kind or self.best["id"].type).to_pylist()
+            for group, name in zip(self.best["group"].to_pylist(), ids, strict=True):
+                found[group].append(name)
         return found
 
 
@@ -58,7 +64,7 @@ class Tally:
     @classmethod
     def of(cls, part: pa.Table, k: int) -> "Tally":
         """Sum up a part of the output, whose first column holds the ids."""
-        tally, ids = cls(k), part.column(0)
+        tally, ids = cls(k), storage(part.column(0))
         names = ("group", "shared", "outlier", "fitted", "confidence", "outlier_score")
         group, shared, outlier, fitted, sure, score = (part[name].to_numpy() for name in names)
         for counts, weights in zip(
