@@ -244,6 +244,29 @@ def test_a_new_row_with_an_unseen_category_is_placed_with_a_note():
     assert "never saw 'west'" in new.notes[1]
 
 
+def test_spellings_of_one_word_are_one_level_and_codes_are_not():
+    table = birds().assign(allele=np.array(["AA", "Aa", "aa"])[KIND])
+    table.loc[[0, 3], "island"] = ["North", "north."]
+    network = auto(table, categories="island,allele")
+    assert list(map(len, fitted(network).encoding.levels.values())) == [2, 3]
+    assert "'North' and 'north' and 'north.' as one" in network.notes[0]
+
+
+@pytest.mark.parametrize("missing", ["fill", "drop"])
+def test_an_empty_column_is_no_gap_in_every_row(missing):
+    network = auto(birds().assign(spare=np.nan), missing=missing)
+    assert values(network) == values(auto(birds())) and "gaps" not in network.attachments
+
+
+def test_an_auto_store_that_took_its_input_as_it_came_resumes(tmp_path, monkeypatch):
+    settings = {"method": "auto", "trials": 2, "store": tmp_path / "run"}
+    with monkeypatch.context() as patch:  # as the release did
+        patch.setattr("hoc_dist.api.request.reading_for", lambda reading, *_: reading)
+        before = matrix(hoc_dist.cluster(birds(), **settings))
+    assert np.array_equal(matrix(hoc_dist.cluster(birds(), **settings)), before)
+    assert not np.array_equal(matrix(hoc_dist.cluster(birds(), overwrite=True, **settings)), before)
+
+
 def messy():
     table = birds().join(survey()).assign(n=np.arange(N), flag=KIND == 1)
     table["income"] = np.exp(2 * np.random.default_rng(0).normal(size=N))
@@ -338,6 +361,8 @@ def test_a_negative_link_is_never_close(weights):
     network = auto(edges("sign", [1, -1] * 6), kind="edges", weights=weights)
     assert list(values(network)) == [(i, i + 1) for i in range(0, 12, 2)] and network.n == 13
     assert "left out 6 negative links" in network.notes[1]
+    signed = nx.from_pandas_edgelist(edges("weight", [1, -1] * 6), edge_attr="weight")
+    assert values(auto(nx.to_scipy_sparse_array(signed), weights=weights)) == values(network)
 
 
 def test_users_and_items_that_share_numbers_are_kept_apart_on_request():
@@ -345,6 +370,41 @@ def test_users_and_items_that_share_numbers_are_kept_apart_on_request():
     network = follow(table, read(table, kind="edges").notes[1], "--bipartite")
     pairs = {(f"item_id:{i}", f"user_id:{u}") for u, i in table.to_numpy()}
     assert set(values(network)) == pairs and len(network.notes) == 1
+    counted = read(table.assign(count=2)[["count", *table]], bipartite=True)
+    assert values(counted) == dict.fromkeys(pairs, 2)
     assert shown(network)["side"] == [name.partition(":")[0] for name in network.ids]
     friends = read(table.set_axis(["user_id", "friend_id"], axis=1), kind="edges")
     assert "--bipartite" not in " ".join(friends.notes)
+
+
+COLUMNS = [
+    [0.0, 1.0, np.nan],
+    [1.5, -2.25, 1e30, 1e-300, 0.0, np.nan],
+    [7, 8, 2007, 10**9],
+    ["a", "B", "b", "none", "", None],
+    ["1", "2", "3+", "?"],
+    [True, False, None],
+]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@settings(max_examples=150, deadline=None, derandomize=True)
+@given(
+    st.lists(st.sampled_from(COLUMNS), min_size=1, max_size=5),
+    st.sampled_from([1, 2, 5, 60]),
+    st.sampled_from([{}, {"categories": "auto"}, {"categories": "auto", "standardize": True}]),
+    st.integers(0, 1000),
+)
+def test_any_table_is_refused_or_gives_finite_points_that_its_rows_reach(kinds, n, flags, seed):
+    rng = np.random.default_rng(seed)
+    columns = [
+        [x[i] for i in rng.choice(len(x), n, p=rng.dirichlet([0.4] * len(x)))] for x in kinds
+    ]
+    table = pd.DataFrame(dict(zip(["age", "year", "v1", "v2", "x"], columns, strict=False)))
+    table.index = [f"row {i}" for i in range(n)]
+    try:
+        network = auto(table, kind="points", **flags)
+    except hoc_dist.InputError:
+        return
+    assert network.points.shape[1] > 0 and np.isfinite(network.points).all()
+    assert placed(network, table)[0].tolist() == values(network)

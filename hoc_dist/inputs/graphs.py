@@ -56,9 +56,8 @@ def edges_network(
     context.check_edges(len(ends))
     values = np.ones(len(ends)) if weights is None else weights.astype(np.float64)
     low, high = check_values(values[:, None], lambda edge, _: place(edge))
-    if not must_mirror:
-        settle_weights(ends, values, weights is not None, n, context)
-        low = float(values.min(initial=0.0))
+    settle_weights(ends, values, weights is not None, n, context)
+    low = float(values.min(initial=0.0))
     reading = context.reading
     if low < 0 and reading.weights != "similarity":
         check_negative(low, high, place(int(values.argmin())))

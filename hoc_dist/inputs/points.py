@@ -223,11 +223,17 @@ def _takes_counts(
         return reading.counts
     if "counts" not in reading.steps or reading.standardize or context.levels:
         return False
-    if points.shape[1] < FEWEST_GENES or not are_counts(points):
+    gaps = isinstance(points, np.ndarray) and np.isnan(points.min())
+    if points.shape[1] < FEWEST_GENES or not are_counts(np.nan_to_num(points) if gaps else points):
         return False
     if context.of_cells or name_genes(names or ()) or name_cells(ids or ()):
+        if gaps:
+            raise InputError(
+                "the counts have gaps, so their totals are unknown: put 0 where nothing was "
+                "counted, or give --missing drop, or --no-counts to take them as they are"
+            )
         return True
-    if may_be_counts(points):
+    if not gaps and may_be_counts(points):
         context.suspected_counts = True
         context.warnings.append(
             "the values look like raw counts, whose groups would follow the rows' totals: give "
@@ -257,7 +263,7 @@ def _fit_table(
 ) -> tuple[np.ndarray, Transform]:
     """Encode dense values. They come back themselves if that changes nothing."""
     fills = context.gaps == "fill"
-    if not (fills or context.reading.steps or context.levels):
+    if not (fills or context.reading.steps or context.levels or context.left_out):
         return values, transform
     encoding, points = fit_encoding(values, transform.names, context), values
     if gaps is not None or not encoding.is_identity:

@@ -21,6 +21,8 @@ def settle_gaps(
     values = np.where(gaps, np.nan, values)  # one pattern of bits, since rows are sorted by those
     if rule != "refuse":
         allowed = gaps
+        if not (context.new_rows or gaps.all()):
+            _leave_out_empty(gaps, context)
     else:
         allowed = np.isin(np.arange(values.shape[1]), context.left_out) & gaps
     # New rows may be rows of distances.
@@ -45,6 +47,15 @@ def settle_gaps(
             "in doubt: --missing drop leaves out all rows with gaps"
         )
     return values, ids, shares
+
+
+def _leave_out_empty(gaps: np.ndarray, context: Context) -> None:
+    if empty := sorted(set(np.flatnonzero(gaps.all(axis=0)).tolist()) - set(context.left_out)):
+        context.left_out += empty
+        names = [show(context.headings[j]) if context.headings else str(j) for j in empty]
+        context.prepared.append(
+            f"left out {count(len(empty), 'empty column')} ({listing(names, 4)})"
+        )
 
 
 def _without_rows(

@@ -37,7 +37,7 @@ def settle_weights(
         if why:
             context.reading = replace(reading, weights="strength")
     # Where most pairs are listed, a low similarity is far. Elsewhere, any link draws nodes close.
-    few = context.closeness and len(values) < n * (n - 1) / 4
+    few = context.closeness and len(values) < n * (n - 1) / 2
     if negative.any() and (context.strengths or few):
         context.warnings.append(
             f"left out {count(int(negative.sum()), 'negative link')}, which would draw nodes "

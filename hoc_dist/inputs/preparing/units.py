@@ -15,6 +15,7 @@ _COMPONENT = re.compile(r"(x_)?(pca?|pcoa?|comp(onent)?|prin|axis|umap|t?sne|p(i
 MOST_COLUMNS = 200  # a wider table is one kind of measurement, as of genes or wavelengths
 MIXED = 3  # the ratio of ranges from which columns with names of their own differ in unit
 MIXED_IN_SERIES = 30  # and columns that are only numbered, as V1, V2 and V3 are
+_FINEST = 1e-100  # of a range; dividing by less might overflow
 LONG_TAIL = 6  # the kurtosis from which a few rows rule a column; a Gaussian has 3
 
 
@@ -90,8 +91,8 @@ def knee(values: np.ndarray) -> tuple[float, float]:
     ordered = np.sort(values)
     last = len(ordered) - 1
     middle = ordered[last // 2]
-    if spread := ordered[last - last // 4] - ordered[last // 4]:
-        return float(middle), float(spread)
-    # Most rows have one value, so the others' usual distance from it stands in.
-    others = np.sort(np.abs(ordered[ordered != middle] - middle))
-    return float(middle), float(others[(len(others) - 1) // 2])
+    spread = ordered[last - last // 4] - ordered[last // 4]
+    if not spread:  # most rows have one value, so the others' usual distance from it stands in
+        others = np.sort(np.abs(ordered[ordered != middle] - middle))
+        spread = others[(len(others) - 1) // 2]
+    return float(middle), float(max(spread, _FINEST * (ordered[-1] - ordered[0])))

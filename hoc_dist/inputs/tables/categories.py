@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -31,12 +32,20 @@ def is_date(table: Table, column: int) -> bool:
 
 def _level(cell: str) -> str | None:
     """One spelling for a value, whichever program wrote it: 1 and 1.0 are one level."""
+    cell = unicodedata.normalize("NFKC", cell)
     folded = cell.casefold()
     if is_gap(cell):
         return None
     if folded in TRUTH:
         return folded.title()
     return cell.removesuffix(".0") if is_number(cell) else cell
+
+
+def _key(level: str) -> str:
+    """Words that differ only in case or a full stop are one level. Codes such as Aa are not."""
+    word = level.removesuffix(".")
+    plain = word.islower() or word.isupper() or word.istitle() or word == word.capitalize()
+    return word.casefold() if plain and (len(word) > 2 or word.casefold() == "no") else level
 
 
 def _distinct(table: Table, column: int) -> tuple[np.ndarray, list[str | None]]:
@@ -80,10 +89,15 @@ def _holds_bands(table: Table, column: int) -> bool:
     return bool(bands) and len(levels) <= min(_MOST_BANDS, table.n / 4)
 
 
-def fit_codes(table: Table, column: int) -> tuple[np.ndarray, list[str]]:
+def fit_codes(table: Table, column: int, context: Context) -> tuple[np.ndarray, list[str]]:
     """Each row's position among the sorted levels, NaN for a gap, and those levels."""
     codes, found = _distinct(table, column)
-    levels = sorted({level for level in found if level is not None})
+    spellings: dict[str, list[str]] = {}
+    for level in sorted({level for level in found if level is not None}):
+        spellings.setdefault(_key(level), []).append(level)
+    levels = [alike[0] for alike in spellings.values()]
+    if joined := [" and ".join(map(show, x)) for x in spellings.values() if len(x) > 1]:
+        context.prepared.append(f"took {listing(joined, 2)} as one in {show(table.name(column))}")
     if not 0 < len(levels) <= MOST_NAMED_LEVELS:
         raise InputError(
             f"column {show(table.name(column))} has {count(len(levels), 'value')}, and a category "
@@ -106,5 +120,5 @@ def fitted_codes(table: Table, column: int, levels: list[str], context: Context)
 
 
 def _positions(found: list[str | None], levels: list[str]) -> np.ndarray:
-    position = {level: float(at) for at, level in enumerate(levels)}
-    return np.array([math.nan if x is None else position.get(x, UNSEEN) for x in found])
+    position = {_key(level): float(at) for at, level in enumerate(levels)}
+    return np.array([math.nan if x is None else position.get(_key(x), UNSEEN) for x in found])

@@ -155,7 +155,11 @@ def _warn_of_lone_nodes(table: Table, rows: np.ndarray, context: Context) -> Non
 
 def _columns(table: Table, columns: Sequence[int], context: Context) -> tuple[int, int, int | None]:
     weight = one_column(table, "weight_column", context)
-    source, target = find_ends(table, [j for j in columns if j != weight], context)
+    free = [j for j in columns if j != weight]
+    counted = [j for j in free[:2] if _is_named_as_weight(table, j)]
+    if weight is None and len(free) - len(counted) > 1:
+        free = [j for j in free if j not in counted]
+    source, target = find_ends(table, free, context)
     if weight in (source, target):
         raise InputError("--weight-column names an end of the edges: name another column")
     others = [column for column in columns if column not in (source, target)]
@@ -164,13 +168,22 @@ def _columns(table: Table, columns: Sequence[int], context: Context) -> tuple[in
         after = [column for column in others if column > min(source, target)]
         numbered = others[:1] == [0] and all(cell.isdigit() for cell in table.sample(0))
         named = table.names and end_columns([table.name(source), table.name(target)])
-        weight = _weight_column(table, after if numbered and not named else others, context)
+        weight = _weight_column(
+            table, after if numbered and not (named or counted) else others, context
+        )
     if weight is not None:
         context.headings = [table.name(weight)]
     used = [show(table.name(j)) for j in (source, target, weight) if j is not None]
     context.details.insert(0, f"from columns {', '.join(used)}")
     leave_out(table, [column for column in others if column != weight], "", context)
     return source, target, weight
+
+
+def _is_named_as_weight(table: Table, column: int) -> bool:
+    name = fold(table.name(column))
+    return name in ("weight", "count", "distance", "strength", "score") and not is_text(
+        table, column
+    )
 
 
 def _weight_column(table: Table, others: Sequence[int], context: Context) -> int | None:

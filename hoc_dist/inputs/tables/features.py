@@ -15,7 +15,7 @@ from hoc_dist.inputs.points import points_network
 from hoc_dist.inputs.preparing.counts import FEWEST_GENES, name_cells, name_genes
 from hoc_dist.inputs.tables.along import bring_along
 from hoc_dist.inputs.tables.categories import is_category, is_date, mark_categories
-from hoc_dist.inputs.tables.cells import TRUTH, is_number, is_word
+from hoc_dist.inputs.tables.cells import TRUTH, is_number, is_word, to_number
 from hoc_dist.inputs.tables.columns import (
     data_columns,
     id_column,
@@ -151,7 +151,7 @@ def _has_genes_in_rows(table: Table, columns: list[int], context: Context) -> bo
         wanted = "counts" in reading.steps if reading.counts is None else reading.counts
     if not wanted or not table.names or not columns or reading.id is not None:
         return False
-    if table.n < FEWEST_GENES or table.n > MAX_FEATURES or not is_text(table, columns[0]):
+    if table.n < FEWEST_GENES or table.n > MAX_FEATURES:
         return False
     if fitted is not None:
         genes = set((fitted.reference or fitted).names)
@@ -165,8 +165,8 @@ def _has_genes_in_rows(table: Table, columns: list[int], context: Context) -> bo
         headed = _GENE_HEADING.fullmatch(fold(table.name(columns[0])))
         if not (headed or name_genes(table.words(columns[0]))):
             return False
-    cells = (cell for row in table.sample_rows(5) for cell in table.row(row) if is_number(cell))
-    if not reading.counts and not all(cell.removesuffix(".0").isdigit() for cell in cells):
+    numbers = (to_number(cell) for row in table.sample_rows(5) for cell in table.row(row))
+    if not reading.counts and any(number < 0 or number % 1 > 0 for number in numbers):
         return False
     context.of_cells = True
     context.prepared.append("took the columns as the nodes, since the rows are genes")
@@ -207,6 +207,8 @@ def _are_files(table: Table, columns: Sequence[int]) -> bool:
 def _from_columns(table: Table, kept: list[int], context: Context) -> Network:
     """Read a table with a column for each node, such as genes by samples."""
     label = id_column(table, kept, context)
+    if label is None and context.of_cells and is_text(table, kept[-1]):
+        label = kept[-1]
     others = data_columns(table, kept, label)
     columns = _chosen(table, others, context) or _features(table, others, {}, context)
     if not columns:

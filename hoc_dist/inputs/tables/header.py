@@ -23,7 +23,7 @@ def find_header(
     """The first row of data and the header, from the first rows of a table of `total` rows."""
     start = 0
     if context.reading.skip_rows is None:
-        start = _skip_titles(head, lines, context)
+        start = _skip_titles(head, lines, delimiter, context)
         if _counts_the_rest(head[start:], total - start - 1, context):
             if len(head[start]) < len(head[start + 1]):
                 start += 1
@@ -83,7 +83,7 @@ def _numbers(row: list[str]) -> int:
     return sum(map(is_number, row[:50]))
 
 
-def _skip_titles(head: Rows, lines: Sequence[int], context: Context) -> int:
+def _skip_titles(head: Rows, lines: Sequence[int], delimiter: str | None, context: Context) -> int:
     """Count the rows above the table. Nothing that could be a row of data is among them."""
     body = head[len(head) // 2 :]
     widths = Counter(map(_filled, body))
@@ -103,6 +103,8 @@ def _skip_titles(head: Rows, lines: Sequence[int], context: Context) -> int:
             heading_below = False
         if lead.casefold() in MISSING:
             break  # a row of data that starts with #N/A
+        if row[0] == "#" and delimiter != " " and filled >= width > 1 and not _numbers(row):
+            break  # the heading of the row numbers
         if lead.startswith(("#", "%", "//", "!")) and not body[-1][0].startswith(lead[0]):
             if filled == width and _numbers(row) and _numbers(row) == _numbers(body[-1]):
                 break  # an id such as #12

@@ -63,7 +63,7 @@ def table_values(
     whole = np.empty((table.n, len(columns)))
     whole[:, [position[j] for j in numbers]] = values
     for j in sorted(set(found)):
-        whole[:, position[j]], context.levels[position[j]] = fit_codes(table, j)
+        whole[:, position[j]], context.levels[position[j]] = fit_codes(table, j, context)
     context.named_categories = {position[j] for j in named}
     names = [show(table.name(columns[at])) for at in context.levels]
     context.prepared.append(
