@@ -182,3 +182,9 @@ def test_a_workbook_has_the_users_rows_and_their_text_stays_text(birds):
     assert {cell.data_type for column in "AB" for cell in rows[column]} == {"s"}
     placed = groups.place(table[:3])
     assert pd.read_excel(io.BytesIO(workbook(placed)))["note"][0] == "=1+1"
+
+
+def test_columns_that_a_store_does_not_keep_are_named(caplog):
+    wide = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 250))).add_prefix("f")
+    store = hoc_dist.cluster(wide.assign(site="a"), trials=1)._store
+    assert list(given_table(store)[0]) == ["site"] and "'f0', 'f1'" in caplog.text

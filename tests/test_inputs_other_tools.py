@@ -121,6 +121,7 @@ def test_a_repeated_id_is_not_passed_over_in_silence():
     ids = [f"doc{i % 29}" for i in range(30)]
     table = pd.DataFrame({"id": ids, "v": list(POINTS)})
     assert len(follow(table, warning(table), "--ignore 'id'").notes) == 1
+    assert "'url'" in warning(table.rename(columns={"id": "url"}))
     assert "'doc0' is repeated" in refusal(FRAME.assign(id=ids))
 
 

@@ -15,7 +15,7 @@ from hoc_dist.inputs.checks import (
     check_nodes,
     row_spans,
 )
-from hoc_dist.inputs.display import HEADER, NUMBERS, pack_columns, pack_header
+from hoc_dist.inputs.display import HEADER, MOST_PROFILED, NUMBERS, pack_columns, pack_header
 from hoc_dist.inputs.doubts import check_points
 from hoc_dist.inputs.ids import id_order
 from hoc_dist.inputs.new_rows import ABSENT, matched_genes, run_of_counts
@@ -130,7 +130,7 @@ def _fitted_network(
         points += 0.0
         regrouped = copies_together(points)
         points, rows = points[regrouped], rows[regrouped]
-        if context.column_order and not counts:
+        if context.column_order and context.headings and d <= MOST_PROFILED and not counts:
             attachments[NUMBERS] = _numbers_as_given(given, context)
     if context.column_order:
         attachments[HEADER] = pack_header(context.column_order, context.id_name)

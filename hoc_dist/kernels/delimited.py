@@ -4,6 +4,8 @@ Each kernel takes only the plain case, and says when it meets another: `inputs.t
 that text its general way, with the same result. A row is data[start:end], with NUL between cells.
 """
 
+from typing import Any
+
 import numpy as np
 
 from hoc_dist.kernels.jit import kernel
@@ -12,6 +14,7 @@ _NEWLINE, _SPACE, _QUOTE, _BACKTICK = 10, 32, 34, 96
 _PLUS, _MINUS, _ZERO, _NINE = 43, 45, 48, 57
 _POWERS = np.array([float(10**power) for power in range(23)])  # all exact
 _EXACT = 2**53
+_signed: Any = np.int64  # numba's int() would keep a byte unsigned
 
 
 @kernel()
@@ -46,14 +49,14 @@ def split_rows(
                 while source < stop and ordinary[text[source]]:
                     data[target] = text[source]
                     source, target = source + np.uint64(1), target + np.uint64(1)
-                at, out = np.int64(source), np.int64(target)
-                byte = np.int64(text[np.uint64(at)]) if at < n else _NEWLINE
+                at, out = _signed(source), _signed(target)
+                byte = _signed(text[np.uint64(at)]) if at < n else _NEWLINE
                 at += 1
                 if byte == delimiter and not quoted:
                     break
                 if byte <= _QUOTE or byte >= _BACKTICK:
                     if byte == _QUOTE and quoted:
-                        byte = np.int64(text[at]) if at < n else _NEWLINE
+                        byte = _signed(text[at]) if at < n else _NEWLINE
                         at += 1
                         if byte in (delimiter, _NEWLINE):
                             break
@@ -155,12 +158,12 @@ def parse_decimals(
             at += np.uint64(negative)
             digits, count, power = 0, 0, 0
             while _ZERO <= data[at] <= _NINE:
-                digits, count, at = 10 * digits + (np.int64(data[at]) - _ZERO), count + 1, at + one
+                digits, count, at = 10 * digits + (_signed(data[at]) - _ZERO), count + 1, at + one
             if data[at] == mark:
                 at += one
                 while _ZERO <= data[at] <= _NINE:
                     digits, count, power, at = (
-                        10 * digits + (np.int64(data[at]) - _ZERO),
+                        10 * digits + (_signed(data[at]) - _ZERO),
                         count + 1,
                         power - 1,
                         at + one,
@@ -170,7 +173,7 @@ def parse_decimals(
                 at += one + np.uint64(sign < 0 or data[at + one] == _PLUS)
                 exponent, first = 0, at
                 while _ZERO <= data[at] <= _NINE and exponent < 1000:
-                    exponent, at = 10 * exponent + (np.int64(data[at]) - _ZERO), at + one
+                    exponent, at = 10 * exponent + (_signed(data[at]) - _ZERO), at + one
                 if at == first:
                     return False
                 power += sign * exponent
@@ -197,7 +200,7 @@ def parse_wholes(
                 byte = data[np.uint64(at)]
                 if slot >= 0 and not _ZERO <= byte <= _NINE:
                     return False
-                value, at = 10 * value + (np.int64(byte) - _ZERO), at + 1
+                value, at = 10 * value + (_signed(byte) - _ZERO), at + 1
             if slot >= 0:
                 if not 0 < at - first <= 9 or (data[first] == _ZERO and at - first > 1):
                     return False

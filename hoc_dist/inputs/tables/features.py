@@ -7,15 +7,14 @@ import numpy as np
 
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import FOR_GAPS, Context, check_nodes, show
-from hoc_dist.inputs.display import MOST_COLUMNS, MOST_PROFILED
+from hoc_dist.inputs.display import MOST_COLUMNS
 from hoc_dist.inputs.doubts.shapes import OR_POINTS
 from hoc_dist.inputs.ids import check_ids, given_ids
 from hoc_dist.inputs.names import ID_NAME, SIMILARITY_NAME, end_columns, fold
 from hoc_dist.inputs.points import points_network
-from hoc_dist.inputs.preparing.counts import FEWEST_GENES, name_cells, name_genes
 from hoc_dist.inputs.tables.along import bring_along
 from hoc_dist.inputs.tables.categories import is_category, is_date, mark_categories
-from hoc_dist.inputs.tables.cells import TRUTH, is_number, is_word, to_number
+from hoc_dist.inputs.tables.cells import TRUTH, is_number, is_word
 from hoc_dist.inputs.tables.columns import (
     data_columns,
     id_column,
@@ -34,10 +33,10 @@ from hoc_dist.inputs.tables.ends import (
     share_most_nodes,
 )
 from hoc_dist.inputs.tables.gaps import doubt_remarks, marked_gaps, refuse_gaps
+from hoc_dist.inputs.tables.genes import has_genes_in_rows
 from hoc_dist.inputs.tables.table import Table
 from hoc_dist.inputs.tables.values import fitted_columns, fitted_values, read_numbers, table_values
 from hoc_dist.inputs.tables.vectors import Vectors, to_vector, vector_length
-from hoc_dist.limits import MAX_FEATURES
 from hoc_dist.network import Network
 from hoc_dist.wording import listing
 
@@ -45,7 +44,6 @@ _PROSE_NAME = re.compile(r"title|text|sentence|headline|abstract|question|descri
 _VECTOR_NAME = re.compile(r"(^|[\W_])(embeddings?|emb|vectors|vec)$|^features$")
 _FILE_SUFFIX = re.compile(r"\.[a-z]\w{1,5}$", re.I)
 _ID_HEADING = re.compile(r"(.*[\W_])?(id|uuid|key)|node|sample")
-_GENE_HEADING = re.compile(r"(gene|feature)s?[\W_]?(id|name|symbol)?s?|symbol")
 
 
 def table_points(table: Table, context: Context) -> Network:
@@ -53,7 +51,7 @@ def table_points(table: Table, context: Context) -> Network:
     reading = context.reading
     check_nodes(min(table.n, 1) if reading.transpose else table.n)
     kept = kept_columns(table, context)
-    if reading.transpose or _has_genes_in_rows(table, kept, context):
+    if reading.transpose or has_genes_in_rows(table, kept, context):
         return _from_columns(table, kept, context)
     named = mark_categories(table, kept, context)
     fitted = fitted_columns(table, kept, context)
@@ -74,6 +72,8 @@ def table_points(table: Table, context: Context) -> Network:
                 "the rows and columns have the same names, as in a matrix: "
                 f"give --kind matrix, {OR_POINTS}"
             )
+    context.column_order = [str(table.name(j)) for j in range(table.width)]
+    context.id_name = None if label is None else context.column_order[label]
     id_columns = set() if label is None else {label}
     context.features_said = bool(chosen) or any(j in lengths for j in columns)
     if any(j in lengths for j in columns):
@@ -81,6 +81,7 @@ def table_points(table: Table, context: Context) -> Network:
             raise InputError("--categories cannot be added to a column of vectors: drop it")
         _leave_out_text(table, [] if chosen else candidates, lengths, context)
         bring_along(table, {*columns, *id_columns}, [], context)
+        context.column_order = [x for j, x in enumerate(context.column_order) if j not in lengths]
         return _from_vectors(table, columns, lengths, ids, context)
     if fitted:
         columns, values = fitted, fitted_values(table, fitted, context)
@@ -95,9 +96,6 @@ def table_points(table: Table, context: Context) -> Network:
     bring_along(table, {*columns, *id_columns}, [j for j in shown if j >= 0], context)
     if not context.new_rows:
         refuse_totals(table, ids, values, context)
-        if table.width <= MOST_PROFILED:
-            context.column_order = [str(table.name(j)) for j in range(table.width)]
-            context.id_name = None if label is None else context.column_order[label]
     context.headings = [table.name(column) for column in columns]
     names = context.headings if table.names else None
     return points_network(values, context, ids, names, lambda i, j: table.place(i, columns[j]))
@@ -140,37 +138,6 @@ def _is_survey(table: Table, columns: list[int], context: Context) -> bool:
     if not context.reading.may_take_categories or (table.names and end_columns(table.names[:3])):
         return False
     return sum(is_text(table, j) and is_category(table, j) for j in columns[:8]) > 3
-
-
-def _has_genes_in_rows(table: Table, columns: list[int], context: Context) -> bool:
-    """Whether the names show a table of genes by cells, as most tools for cells write it."""
-    reading, fitted = context.reading, context.fitted
-    if fitted is not None:
-        wanted = fitted.genes is not None or fitted.reference is not None
-    else:
-        wanted = "counts" in reading.steps if reading.counts is None else reading.counts
-    if not wanted or not table.names or not columns or reading.id is not None:
-        return False
-    if table.n < FEWEST_GENES or table.n > MAX_FEATURES:
-        return False
-    if fitted is not None:
-        genes = set((fitted.reference or fitted).names)
-        return 2 * len(genes.intersection(table.words(columns[0]))) > min(len(genes), table.n)
-    if name_genes(table.names):
-        return False
-    if not name_cells(table.names):
-        # A few samples by many genes is as likely a table whose genes are to be clustered.
-        if not (reading.counts or len(columns) > FEWEST_GENES):
-            return False
-        headed = _GENE_HEADING.fullmatch(fold(table.name(columns[0])))
-        if not (headed or name_genes(table.words(columns[0]))):
-            return False
-    numbers = (to_number(cell) for row in table.sample_rows(5) for cell in table.row(row))
-    if not reading.counts and any(number < 0 or number % 1 > 0 for number in numbers):
-        return False
-    context.of_cells = True
-    context.prepared.append("took the columns as the nodes, since the rows are genes")
-    return True
 
 
 def _doubt_pairs(table: Table, columns: list[int], context: Context) -> None:
@@ -266,7 +233,9 @@ def _id_column(table: Table, columns: list[int], vectors: bool, context: Context
     if label is None or not _only_describes(table, label, vectors, context):
         return label
     name = show(table.name(label))
-    if _ID_HEADING.fullmatch(fold(table.name(label))):
+    heading = fold(table.name(label))
+    nearly_unique = 2 * len(set(table.words(label))) > table.n and not _PROSE_NAME.search(heading)
+    if _ID_HEADING.fullmatch(heading) or (nearly_unique and table.names):
         context.warnings.append(
             f"column {name} has repeats or gaps, so the ids are row numbers: make it unique, "
             f"name another with --id, or give --ignore {name}"

@@ -183,7 +183,7 @@ class Rows:
             for at in range(0, len(starts), _MANY):
                 some = [np.ascontiguousarray(values[at : at + _MANY]) for values in (starts, sizes)]
                 joined = np.zeros(int(some[1].sum()) + len(some[1]), np.uint8)
-                delimited.join_cells(self.codes, *some, joined)
+                delimited.join_cells(self.codes, some[0], some[1], joined)
                 cells += _decode(joined[:-1].tobytes()).split(JOIN)
             return cells
         for batch in self._batches(starts, sizes):

@@ -1,5 +1,6 @@
 """Each group's numbers and categories beside everyone's, in the units that the user gave."""
 
+import logging
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from hoc_dist.inputs.display import MOST_PROFILED
 from hoc_dist.inputs.tables.cells import is_gap
 from hoc_dist.results.groups import Groups
 from hoc_dist.store.store import Store
+from hoc_dist.wording import count, listing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,6 +22,8 @@ PART_OF_VECTOR = re.compile(r".*\[\d+\]")
 MOST_LEVELS = 100  # of a column of text that is profiled
 FIELDS = ("group", "name", "nodes", "shared", "column", "value", "known")
 FIGURES = ("median", "min", "max", "share")
+
+log = logging.getLogger("hoc_dist")
 
 
 def given_numbers(store: Store) -> dict[str, np.ndarray]:
@@ -46,11 +50,25 @@ def given_numbers(store: Store) -> dict[str, np.ndarray]:
 
 
 def given_table(store: Store) -> tuple[dict[str, np.ndarray], str | None]:
-    """The user's columns in their order, without the ids; and the name of the ids' column."""
+    """The user's columns in their order, without the ids; and the name of the ids' column.
+
+    Warns of those that the store does not keep.
+    """
+    columns, order, id_name = _kept_columns(store)
+    if lost := [repr(name) for name in order if name not in columns and name != id_name]:
+        log.warning(
+            "the run does not keep %s (%s): to add them, join the result to the input by its ids",
+            count(len(lost), "empty or further column"),
+            listing(lost, 4),
+        )
+    return columns, id_name
+
+
+def _kept_columns(store: Store) -> tuple[dict[str, np.ndarray], list[str], str | None]:
     along = display.unpack_columns(store.attachments.get(display.ATTACHMENT))
     columns = given_numbers(store) | {name: x for name, x in along.items() if x.ndim == 1}
     order, id_name = display.unpack_header(store.attachments.get(display.HEADER))
-    return {name: columns[name] for name in order if name in columns} | columns, id_name
+    return {name: columns[name] for name in order if name in columns} | columns, order, id_name
 
 
 def median(values: np.ndarray) -> float:
@@ -70,7 +88,7 @@ def profiles(store: Store, groups: Groups) -> "pd.DataFrame":
     sizes = np.bincount(groups.labels, minlength=groups.k)
     members = np.split(np.argsort(groups.labels, kind="stable"), np.cumsum(sizes)[:-1])
     rows: list[list[dict[str, Any]]] = [[] for _ in range(groups.k)]
-    for name, column in given_table(store)[0].items():
+    for name, column in _kept_columns(store)[0].items():
         parts = [column, *(column[nodes] for nodes in members)]
         of_text = column.dtype.kind in "Ob"
         for value, (everyone, *each) in (_of_categories if of_text else _of_numbers)(parts):
