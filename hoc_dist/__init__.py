@@ -8,9 +8,11 @@ from hoc_dist.errors import ClusterError, InputError, JobError, StoreError, TooM
 
 if TYPE_CHECKING:
     from hoc_dist.api.clustering import cluster, combine, open, submit
-    from hoc_dist.api.finding import find_groups
+    from hoc_dist.api.finding import find_groups, find_hierarchy
+    from hoc_dist.api.hierarchy import Group, Hierarchy
     from hoc_dist.api.jobs import Job, cancel, status, wait
     from hoc_dist.api.run import Run
+    from hoc_dist.api.sharded_groups import ShardedGroups
     from hoc_dist.estimator import OverlappingClustering as OverlappingClustering
     from hoc_dist.pipeline.plan import Plan
     from hoc_dist.pipeline.status import Status
@@ -24,7 +26,9 @@ if TYPE_CHECKING:
 # Imported on first use, so that `hoc-dist --help` loads no dependency.
 _HOMES = {
     "api.clustering": ("cluster", "combine", "open", "submit"),
-    "api.finding": ("find_groups",),
+    "api.finding": ("find_groups", "find_hierarchy"),
+    "api.hierarchy": ("Group", "Hierarchy"),
+    "api.sharded_groups": ("ShardedGroups",),
     "api.jobs": ("Job", "cancel", "status", "wait"),
     "pipeline.plan": ("Plan",),
     "pipeline.status": ("Status",),
@@ -43,7 +47,9 @@ __all__ = [
     "Agreement",
     "ClusterError",
     "Covering",
+    "Group",
     "Groups",
+    "Hierarchy",
     "InputError",
     "Job",
     "JobError",
@@ -53,6 +59,7 @@ __all__ = [
     "Plan",
     "Run",
     "Scale",
+    "ShardedGroups",
     "Status",
     "StoreError",
     "TooManyBlocks",
@@ -62,6 +69,7 @@ __all__ = [
     "combine",
     "export",
     "find_groups",
+    "find_hierarchy",
     "open",
     "status",
     "submit",

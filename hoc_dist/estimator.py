@@ -84,7 +84,7 @@ class OverlappingClustering(ClusterMixin, BaseEstimator):
     shared_ : ndarray of bool, shape (n_samples,)
         Whether each row is in more than one group.
     confidence_ : ndarray of shape (n_samples,)
-        How far to trust each label, from 0 to 1.
+        The chance that each row keeps its label when the data are drawn again.
     probabilities_ : ndarray of shape (n_samples,)
         The same, by the name that HDBSCAN has for it and BERTopic reads.
     outliers_ : ndarray of bool, shape (n_samples,)
@@ -201,10 +201,20 @@ class OverlappingClustering(ClusterMixin, BaseEstimator):
         return self.place(X).labels
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
-        """Return the memberships of new rows, (n_samples, n_clusters_), scaled to sum to 1."""
-        membership = self.place(X).membership.astype(np.float64)
-        membership[~membership.any(axis=1)] = 1  # a row with no neighbour favours no group
-        return membership / membership.sum(axis=1, keepdims=True)
+        """Return the chance of each group for new rows, (n_samples, n_clusters_).
+
+        The main group has the row's confidence, or as much more as keeps it the likeliest. The
+        others divide the rest by their memberships.
+        """
+        placed = self.place(X)
+        main, others = (np.arange(len(placed.labels)), placed.labels), placed.membership + 0.01
+        others[main] = 0
+        others = others.astype(np.float64) / np.maximum(others.sum(1, float, keepdims=True), 1e-9)
+        most = others.max(axis=1)
+        sure = np.maximum(placed.confidence, most / (1 + most) + 1e-9) if placed.k > 1 else 1.0
+        chances = others * np.reshape(1 - sure, (-1, 1))
+        chances[main] = sure
+        return chances
 
     def _validated(self, X: ArrayLike, reset: bool) -> Any:
         return validate_data(

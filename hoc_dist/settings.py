@@ -16,6 +16,7 @@ DITHERS = ("links", "data")
 
 TRIALS, NOISE = 100, 0.5
 GRAPH_TRIALS, GRAPH_NOISE, NEIGHBOURS = 32, 0.5, 15
+DATA_TRIALS, DATA_NOISE = 16, 1.0  # where trials move the points
 MAX_NEIGHBOURS = 1000
 MAX_GRAPH_NOISE = 3.0  # strengths then vary a billionfold
 
@@ -116,6 +117,8 @@ class Settings:
         return values
 
     def _defaults(self) -> dict[str, Any]:
+        if self.method == "graph" and self.dither == "data":
+            return {"trials": DATA_TRIALS, "noise": DATA_NOISE, "neighbours": NEIGHBOURS}
         if self.method == "graph":
             return {"trials": GRAPH_TRIALS, "noise": GRAPH_NOISE, "neighbours": NEIGHBOURS}
         return {"trials": GRAPH_TRIALS if self.method == "auto" else TRIALS, "noise": NOISE}
@@ -131,8 +134,10 @@ class Settings:
                 "--method graph multiplies each strength by a random factor, so its noise has no "
                 "unit: leave --noise-unit out"
             )
-        if self.noise > MAX_GRAPH_NOISE:
+        if self.dither == "data" and self.noise_shape != "gaussian":
             raise InputError(
-                f"with --method graph, --noise is the logarithm of a factor on each strength, and "
-                f"must be at most {MAX_GRAPH_NOISE:g}, not {self.noise:g}"
+                "--dither data draws its noise from the data themselves: leave --noise-shape out"
             )
+        if self.noise > MAX_GRAPH_NOISE:
+            most = f"at most {MAX_GRAPH_NOISE:g}, not {self.noise:g}"
+            raise InputError(f"with --method graph, --noise must be {most}")

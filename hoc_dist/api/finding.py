@@ -1,8 +1,10 @@
 """From data to groups in one call."""
 
+from operator import methodcaller
 from typing import Any, Unpack
 
-from hoc_dist.api.clustering import cluster
+from hoc_dist.api.clustering import cluster, groups_of
+from hoc_dist.api.hierarchy import Hierarchy
 from hoc_dist.api.keywords import Keywords, naming_keywords
 from hoc_dist.limits import MAX_NODES
 from hoc_dist.results.groups import Groups
@@ -27,6 +29,7 @@ def find_groups(data: Any, k: int | None = None, **keywords: Unpack[Keywords]) -
     -------
     Groups
         Its `run` answers further questions, such as other values of k, without new trials.
+        Where only a sample was fitted it is `ShardedGroups`, the summary of all the rows.
 
     Examples
     --------
@@ -41,4 +44,13 @@ def find_groups(data: Any, k: int | None = None, **keywords: Unpack[Keywords]) -
         if share is not None:
             check_size("share", share)
     keywords["method"] = keywords.get("method") or "auto"
-    return cluster(data, **keywords).groups(k, share=share)
+    return groups_of(data, keywords, methodcaller("groups", k, share=share))
+
+
+def find_hierarchy(data: Any, **keywords: Unpack[Keywords]) -> Hierarchy:
+    """Find groups within groups, with settings chosen from the data.
+
+    This is ``cluster(data, method="auto").hierarchy()``, and takes the keywords of `cluster`.
+    """
+    keywords["method"] = keywords.get("method") or "auto"
+    return cluster(data, **keywords).hierarchy()

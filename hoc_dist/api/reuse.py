@@ -2,21 +2,23 @@
 
 import logging
 import os
-import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from hoc_dist.api.keywords import naming_keywords
-from hoc_dist.errors import StoreError
+from hoc_dist.api.sharding import places_shards
+from hoc_dist.errors import Damaged, StoreError
 from hoc_dist.inputs import read_rows
 from hoc_dist.inputs.anndata import is_anndata
 from hoc_dist.inputs.display import ATTACHMENT, unpack_columns
 from hoc_dist.questions.describing import traits
-from hoc_dist.questions.describing.names import load_names, save_names
+from hoc_dist.questions.describing.names import load_names, name_sets, save_names
+from hoc_dist.questions.describing.profiles import given_table, profiles
 from hoc_dist.questions.placing import Placer
+from hoc_dist.questions.placing.vote import unfitting, vote
 from hoc_dist.reading import Reading
 from hoc_dist.results.groups import Groups
 from hoc_dist.results.reuse import Names
@@ -26,7 +28,10 @@ from hoc_dist.store.store import Store
 
 _OF_COLUMNS = ("id", "ignore", "features")
 _OF_FILES = ("input_format", "encoding", "delimiter", "decimal", "header", "skip_rows", "key")
-_OF_THE_RUN = ("kind", "weights", "directed", "symmetrize", "standardize", "pca")
+_OF_THE_RUN = (
+    *("kind", "weights", "directed", "symmetrize", "standardize", "pca"),
+    *("prepare", "categories", "counts", "bipartite"),
+)
 
 log = logging.getLogger("hoc_dist")
 
@@ -36,17 +41,21 @@ class StoredRun:
 
     def __init__(self, store: Callable[[], Store], resources: Resources):
         self._store, self._resources = store, resources
-        self._placers: weakref.WeakKeyDictionary[Groups, Placer] = weakref.WeakKeyDictionary()
+        self._placer: Placer | None = None
 
     def columns(self) -> dict[str, np.ndarray]:
         try:
             return unpack_columns(self._store().attachments.get(ATTACHMENT))
+        except Damaged:
+            raise
         except StoreError:  # groups can still be shown and pickled once their run is gone
             return {}
 
     def names(self, groups: Groups) -> Names:
         try:
             return load_names(self._store(), groups)
+        except Damaged:
+            raise
         except StoreError:
             return [None] * groups.k
 
@@ -54,15 +63,38 @@ class StoredRun:
         save_names(self._store(), groups, names)
 
     def traits(self, groups: Groups) -> list[Traits]:
-        return traits(self._store(), groups)
+        return traits(self._store(), groups.labels, groups.k)
+
+    def traits_of(self, labels: np.ndarray) -> list[Traits]:
+        return traits(self._store(), labels, int(labels.max()) + 1)
+
+    def name_sets(self) -> list[tuple[str, np.ndarray]]:
+        return name_sets(self._store())
+
+    def profiles(self, groups: Groups) -> Any:
+        return profiles(self._store(), groups)
+
+    def table(self) -> tuple[dict[str, np.ndarray], str | None]:
+        return given_table(self._store())
 
     def placer(self, groups: Groups) -> Placer:
-        if groups not in self._placers:
-            self._placers[groups] = Placer.of(self._store(), groups)
-        return self._placers[groups]
+        if self._placer is None:
+            self._placer = Placer.of(self._store(), groups.hierarchy._stored)
+        return self._placer
 
     @naming_keywords()
-    def place(self, groups: Groups, data: Any, keywords: Mapping[str, Any]) -> Groups:
+    def place(self, groups: Groups, data: Any, keywords: Mapping[str, Any]) -> Any:
+        if places_shards(data, keywords):
+            from hoc_dist.api.shard_placing import place_shards
+
+            return place_shards(groups, data, keywords)
+        return self.place_in_all([groups], data, keywords)[0]
+
+    @naming_keywords()
+    def place_in_all(
+        self, cuts: Sequence[Groups], data: Any, keywords: Mapping[str, Any]
+    ) -> list[Groups]:
+        groups = cuts[0]
         given = dict(keywords)
         options = given.pop("storage_options", None)
         allowed = {field.name for field in fields(Reading)}.difference(_OF_THE_RUN)
@@ -75,7 +107,10 @@ class StoredRun:
         new = read_rows(data, reading, columns, memory=memory, storage_options=options)
         for position, note in enumerate(new.notes):
             log.log(logging.WARNING if position else logging.INFO, "%s", note)
-        return placer.place(groups, new)
+        placement = placer.locate(groups, new)
+        if warning := unfitting(placement, groups):
+            log.warning("%s", warning)
+        return [vote(cut, new, placement) for cut in cuts]
 
     def _inherited(self, data: Any, width: int, given: Mapping[str, Any]) -> dict[str, Any]:
         """How the run's input was read, as far as that can hold for `data`."""

@@ -1,6 +1,7 @@
 """A finished run, and the questions that it answers."""
 
 import contextlib
+import logging
 import os
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
@@ -8,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hoc_dist.api.keywords import naming_keywords
+from hoc_dist.api.hierarchy import Hierarchy
+from hoc_dist.api.keywords import command_line, naming_keywords
 from hoc_dist.api.reuse import StoredRun
+from hoc_dist.api.sharding import sample_warning
 from hoc_dist.cutmetric import cut_metric
 from hoc_dist.cutmetric.lazy import lazy_cut_metric
 from hoc_dist.errors import TooManyBlocks
@@ -20,7 +23,7 @@ from hoc_dist.pipeline.proposal import propose_tiles
 from hoc_dist.questions.agreement import agreement
 from hoc_dist.questions.covering.cover import cover, cover_by_classes
 from hoc_dist.questions.covering.nesting import nesting
-from hoc_dist.questions.groups.find import groups
+from hoc_dist.questions.hierarchy import groups, hierarchy, known
 from hoc_dist.questions.levels.find import levels
 from hoc_dist.questions.levels.overlap import overlap_function
 from hoc_dist.results.agreement import Agreement
@@ -56,6 +59,9 @@ class Run:
         self._resources = resources
         self._progress = progress
         self._checked = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_source"}
 
     def _intact(self) -> Store:
         self._store.check_current()
@@ -93,7 +99,8 @@ class Run:
     @property
     def settings(self) -> dict[str, Any]:
         """The keywords of `cluster` that repeat this run. A user's function is given by name."""
-        return self._store.manifest.keywords
+        sample = self._store.manifest.source.get("sample")
+        return self._store.manifest.keywords | ({"sample": sample["size"]} if sample else {})
 
     @property
     def notes(self) -> list[str]:
@@ -118,6 +125,11 @@ class Run:
     def order(self) -> np.ndarray:
         """The input positions of the nodes, in the plain dendrogram's leaf order."""
         return self._intact().input_rows()
+
+    def _warn_of_sample(self, what: str) -> None:
+        warning = sample_warning(self._store.manifest.source, what)
+        if warning and not command_line.get():  # which says so itself
+            logging.getLogger("hoc_dist").warning("%s", warning)
 
     def _among(self, nodes: np.ndarray) -> np.ndarray:
         """Return c among a few store positions, for a figure."""
@@ -165,11 +177,13 @@ class Run:
         self, deltas: Iterable[float], *, max_blocks: int | None = None
     ) -> list[Covering]:
         """Return a `covering` for each delta, in the order given, reading the store once."""
+        self._warn_of_sample("a covering")
         with self._pool() as pool:
             return cover(self._store, pool, list(deltas), max_blocks)
 
     def covering_by_classes(self, delta: float, *, max_blocks: int | None = None) -> Covering:
         """Return the maximal neighbourhoods at `delta`: at most n sets, and no cliques to find."""
+        self._warn_of_sample("a covering")
         with self._pool() as pool:
             return cover_by_classes(self._store, pool, delta, max_blocks)
 
@@ -205,14 +219,25 @@ class Run:
         with self._pool() as pool:
             return levels(self._store, pool, max_blocks)
 
+    def hierarchy(self) -> Hierarchy:
+        """Return the groups within groups. They are found once, and kept in the store."""
+        if (stored := known(self._intact())) is None:
+            with self._pool() as pool:
+                stored = hierarchy(self._store, pool)
+        return Hierarchy(stored, self._source, self)
+
     def groups(self, k: int | None = None, *, share: float | None = None) -> Groups:
-        """Return k overlapping groups, with each node's main group and membership strengths.
+        """Return k overlapping groups: a cut through the `hierarchy`, so those of any two k nest.
 
         Without `k`, it suggests one and names the runners-up. `share` sets how readily nodes are
         shared: 0 for never, 1 (the default) as the data suggest, and more for more.
         """
-        with self._pool() as pool:
-            found = groups(self._store, pool, k, share)
+        if (stored := known(self._intact())) is None:
+            with self._pool() as pool:
+                found = groups(self._store, pool, k, share)
+        else:
+            with naming_keywords():
+                found = stored.at(k, share)
         vars(found)["run"] = self
         return found
 

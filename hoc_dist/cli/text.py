@@ -38,7 +38,7 @@ def levels(found: Levels, nodes: int) -> str:
     return "\n".join(lines)
 
 
-def _next(steps: Sequence[str]) -> str:
+def next_steps(steps: Sequence[str]) -> str:
     return "\n".join(["Next:", *(f"  hoc-dist {step}" for step in steps)])
 
 
@@ -50,7 +50,7 @@ def _group_steps(found: Groups, source: str, share: float | None) -> list[str]:
 
 def after_groups(found: Groups, source: Sequence[str], share: float | None, kept: bool) -> str:
     """Suggest commands on `source`: a store, or a data file and its flags."""
-    steps = _next(_group_steps(found, shlex.join(map(redact, source)), share))
+    steps = next_steps(_group_steps(found, shlex.join(map(redact, source)), share))
     return steps if kept else f"{steps}\n{NOT_KEPT}"
 
 
@@ -58,7 +58,7 @@ def after_levels(run: Run, found: Levels) -> str:
     store = shlex.quote(run._store.files.name)
     readable = [level for level in found if is_readable(level, run._store.n)]
     covers = [f"cover {store} --delta {level.delta}" for level in readable[:1]]
-    return _next([*covers, f"groups {store}", f"report {store} --out report.html"])
+    return next_steps([*covers, f"groups {store}", f"report {store} --out report.html"])
 
 
 def summary(run: Run, answers: Answers, source: str | None, share: float | None = None) -> str:
@@ -83,7 +83,7 @@ def summary(run: Run, answers: Answers, source: str | None, share: float | None 
         "" if found is None else groups(found),
         *map(covering, answers.coverings),
         "\n".join(filter(None, about)),
-        _next(steps),
+        next_steps(steps),
     )
 
 

@@ -54,56 +54,6 @@ def _take_largest(
 
 
 @kernel()
-def sum_rows(
-    rows: np.ndarray,
-    starts: np.ndarray,
-    columns: np.ndarray,
-    values: np.ndarray,
-    k: int,
-    groups: np.ndarray,
-    shares: np.ndarray,
-) -> None:
-    """Give node x the sum of the `rows[x]` of a table, scaled to a total of 1.
-
-    `rows` is int32 (n, trials). The table is CSR with k columns, typed like a graph.
-    """
-    sums, seen = np.zeros(k), np.empty(k + 1, np.int32)
-    for x in range(len(rows)):
-        count = 0
-        for row in rows[x]:
-            for p in range(starts[row], starts[row + 1]):
-                count = _add(sums, seen, count, columns[p], values[p])
-        total = _take_largest(sums, seen, count, groups[x], shares[x])
-        for slot in range(min(count, groups.shape[1])):
-            shares[x, slot] /= total
-
-
-@kernel()
-def diffuse(
-    starts: np.ndarray,
-    targets: np.ndarray,
-    strengths: np.ndarray,
-    k: int,
-    groups: np.ndarray,
-    shares: np.ndarray,
-) -> None:
-    """Give each node that has links, in turn, the weighted mean of its neighbours' soft labels."""
-    sums, seen = np.zeros(k), np.empty(k + 1, np.int32)
-    for x in range(len(groups)):
-        count = 0
-        for p in range(starts[x], starts[x + 1]):
-            y = _target(targets, p, groups, shares)
-            for slot in range(groups.shape[1]):
-                if shares[y, slot] < 1e-6:
-                    break
-                count = _add(sums, seen, count, groups[y, slot], strengths[p] * shares[y, slot])
-        if count:
-            total = _take_largest(sums, seen, count, groups[x], shares[x])
-            for slot in range(groups.shape[1]):
-                shares[x, slot] /= total
-
-
-@kernel()
 def mean_field(
     starts: np.ndarray,
     targets: np.ndarray,
@@ -112,7 +62,6 @@ def mean_field(
     resolution: float,
     sharpness: float,
     volumes: np.ndarray,
-    spare: np.ndarray,
     active: np.ndarray,
     groups: np.ndarray,
     shares: np.ndarray,
@@ -121,8 +70,8 @@ def mean_field(
 
     A group's share goes as about exp(`sharpness` x gain), where the gain is the part of the node's
     links that lead to the group, less `resolution` times the group's part of all links. `degrees`
-    (n,) and `volumes` (k,) are float64, and each sums to 1. `spare` (int64) is how many nodes each
-    group may still lose. A node that changes wakes its neighbours. Returns how many changed.
+    (n,) and `volumes` (k,) are float64, and each sums to 1.
+    A node that changes wakes its neighbours. Returns how many changed.
     """
     k, slots = len(volumes), groups.shape[1]
     sums, seen, changed = np.zeros(k), np.empty(k + 1, np.int32), 0
@@ -150,11 +99,6 @@ def mean_field(
                 odds *= odds
             sums[group] = odds
         _take_largest(sums, seen, count, groups[x], shares[x])
-        if groups[x, 0] != main and spare[main] <= 0:
-            shares[x, :] = 0
-            groups[x, 0], shares[x, 0] = main, 1
-        spare[main] -= 1
-        spare[groups[x, 0]] += 1
         total = 0.0
         for slot in range(slots):
             total += shares[x, slot]
@@ -204,18 +148,6 @@ def count_links(
 
 
 @kernel()
-def sum_inside(
-    starts: np.ndarray, targets: np.ndarray, strengths: np.ndarray, labels: np.ndarray
-) -> float:
-    """The strength of the links whose ends have the same `labels` (int32)."""
-    total = 0.0
-    for x in range(len(labels)):
-        for p in range(starts[x], starts[x + 1]):
-            total += strengths[p] * (labels[x] == labels[targets[p]])
-    return total
-
-
-@kernel()
 def add_quotient(
     starts: np.ndarray,
     targets: np.ndarray,
@@ -226,4 +158,43 @@ def add_quotient(
     """Add each link to `links`, float64 (k, k), at the `labels` (int32) of its ends."""
     for x in range(len(labels)):
         for p in range(starts[x], starts[x + 1]):
-            links[labels[x], labels[targets[p]]] += strengths[p]
+            if targets[p] > x:
+                links[labels[x], labels[targets[p]]] += strengths[p]
+                links[labels[targets[p]], labels[x]] += strengths[p]
+
+
+@kernel()
+def spread_labels(
+    starts: np.ndarray, targets: np.ndarray, strengths: np.ndarray, labels: np.ndarray
+) -> None:
+    """In rounds, give each node labelled -1 (int32) the label that most of its links have."""
+    k, waiting = labels.max() + 1, np.flatnonzero(labels < 0)
+    sums, seen = np.zeros(k), np.empty(k + 1, np.int32)
+    best, share, left = np.empty(1, np.int32), np.empty(1, np.float32), len(waiting)
+    while left:
+        before, left = left, 0
+        for x in waiting[:before]:
+            count = 0
+            for p in range(starts[x], starts[x + 1]):
+                if labels[targets[p]] >= 0:
+                    count = _add(sums, seen, count, labels[targets[p]], strengths[p])
+            _take_largest(sums, seen, count, best, share)
+            labels[x], waiting[left] = best[0] if count else -1, x
+            left += count == 0
+        left *= left < before
+
+
+@kernel()
+def sum_within(
+    starts: np.ndarray,
+    targets: np.ndarray,
+    strengths: np.ndarray,
+    labels: np.ndarray,
+    values: np.ndarray,
+) -> np.ndarray:
+    """For each node, the `values` (float64) of its neighbours of the same label, by strength."""
+    sums = np.zeros(len(labels))
+    for x in range(len(labels)):
+        for p in range(starts[x], starts[x + 1]):
+            sums[x] += strengths[p] * values[targets[p]] * (labels[targets[p]] == labels[x])
+    return sums

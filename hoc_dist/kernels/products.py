@@ -98,3 +98,28 @@ def sparse_scatter(
     for k in range(len(mean)):
         out[k] -= total * mean[k]
     return out
+
+
+@kernel()
+def solve_positive(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return `rows` (m, d) times the inverse of a positive definite `matrix` (d, d)."""
+    d, m = len(matrix), len(rows)
+    both = np.empty((d, d + m))
+    for i in range(d):
+        for j in range(d + m):
+            both[i, j] = matrix[i, j] if j < d else rows[j - d, i]
+    for i in range(d):  # Gauss and Jordan; such a matrix needs no pivoting
+        pivot = both[i, i:] / both[i, i]
+        for other in range(d):
+            row, factor = both[other, i:], both[other, i]
+            for j in range(len(row)):
+                row[j] = pivot[j] if other == i else row[j] - factor * pivot[j]
+    return both[:, d:].T
+
+
+@kernel(_nrt=False)
+def add_rows(rows: np.ndarray, labels: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
+    """Add each of `rows` (m, d), times its weight, to the row of `out` that its label names."""
+    for i in range(len(rows)):
+        for column in range(rows.shape[1]):
+            out[labels[i], column] += weights[i] * rows[i, column]

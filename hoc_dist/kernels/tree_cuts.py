@@ -1,4 +1,4 @@
-"""The splits of a dendrogram, and how often they leave two nodes together."""
+"""Reading dendrograms, given as the `heights` (float64, n - 1) of the gaps between their leaves."""
 
 import numpy as np
 
@@ -6,55 +6,123 @@ from hoc_dist.kernels.jit import kernel
 
 
 @kernel()
-def measure_splits(
-    heights: np.ndarray, start: np.ndarray, stop: np.ndarray, cost: np.ndarray
-) -> None:
-    """Find what each merge joins, and what Ward's criterion makes of it. O(n).
+def find_spans(heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Merge i joins the leaves ``start[i]..i`` to ``i + 1..stop[i] - 1``. O(n).
 
-    `heights` is float64 (n - 1,), at most 1 or else infinite. The rest have its shape and are
-    filled in. Merge i joins the leaves ``start[i]..i`` to ``i + 1..stop[i] - 1`` (int64); equal
-    heights merge from the left. `cost` (float64) is the rise in the sum of squares, with the
-    ultrametric taken as Euclidean distance.
+    Equal heights merge from the left.
     """
     n = len(heights) + 1
-    waiting = np.empty(n, np.int64)  # merges whose right side is not complete
-    left_squares = np.empty(n)
-    depth = 0
+    start, stop = np.empty(n - 1, np.int64), np.empty(n - 1, np.int64)
+    waiting, depth = np.empty(n, np.int64), 0  # merges whose right side is not complete
     for i in range(n):
-        first, squares = i, 0.0  # the cluster that ends at leaf i, and its sum of squares
+        first = i
         while depth > 0 and (i == n - 1 or heights[waiting[depth - 1]] <= heights[i]):
             depth -= 1
-            m = waiting[depth]
-            first, stop[m] = start[m], i + 1
-            a, b = float(m + 1 - first), float(i - m)
-            cost[m] = heights[m]
-            if heights[m] < np.inf:
-                apart = heights[m] ** 2 - left_squares[depth] / a - squares / b
-                cost[m] = apart * a * b / (a + b)
-            squares += left_squares[depth] + cost[m]
+            first, stop[waiting[depth]] = start[waiting[depth]], i + 1
         if i < n - 1:
-            start[i], waiting[depth], left_squares[depth] = first, i, squares
+            start[i], waiting[depth] = first, i
             depth += 1
+    return start, stop
 
 
 @kernel()
-def add_together(
-    nodes: np.ndarray, clusters: np.ndarray, mass: np.ndarray, weight: float, sums: np.ndarray
-) -> None:
-    """For each pair in a cluster, add `weight` over the cluster's mass to `sums`, float64 (m, m).
+def join_heights(heights: np.ndarray, some: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The height at which each of `some` leaves joins the one in `others` (both int32)."""
+    n = len(heights) + 1
+    highest = np.zeros(2 * n)  # a segment tree
+    highest[n : 2 * n - 1] = heights
+    for i in range(n - 1, 0, -1):
+        highest[i] = max(highest[2 * i], highest[2 * i + 1])
+    found = np.zeros(len(some))
+    for i in range(len(some)):
+        low, high = n + min(some[i], others[i]), n + max(some[i], others[i])
+        while low < high:
+            found[i] = max(found[i], highest[low] if low & 1 else 0.0)
+            found[i] = max(found[i], highest[high - 1] if high & 1 else 0.0)
+            low, high = (low + 1) >> 1, high >> 1
+    return found
 
-    `nodes` (int64) lists some of the m nodes by cluster, and `clusters` (int64) has the cluster of
-    each listed node. `mass` is float64 (m,).
+
+@kernel()
+def best_matches(
+    heights: np.ndarray,
+    start: np.ndarray,
+    stop: np.ndarray,
+    members: np.ndarray,
+    sizes: np.ndarray,
+    bounds: np.ndarray,
+    jaccard: np.ndarray,
+) -> None:
+    """For each of some groups, find the cluster of a dendrogram that is most like it.
+
+    `start` and `stop` are from `find_spans`. A row of `members` (groups, s) has the rising leaves
+    of up to s evenly chosen members of a group of `sizes` nodes. The clusters tried are those above
+    five of them. Fills `bounds` (groups, 2) with the best one's leaves, and its `jaccard` index.
     """
-    first = 0
-    while first < len(nodes):
-        stop, total = first, 0.0
-        while stop < len(nodes) and clusters[stop] == clusters[first]:
-            total += mass[nodes[stop]]
-            stop += 1
-        share = weight / total
-        for i in range(first, stop):
-            row = sums[nodes[i]]
-            for j in range(first, stop):
-                row[nodes[j]] += share
-        first = stop
+    n = len(heights) + 1
+    for group in range(len(members)):
+        size = sizes[group]
+        count = min(size, members.shape[1])
+        own, jaccard[group] = members[group], 0.0
+        for probe in range(5):
+            first = last = (2 * probe + 1) * count // 10  # the members in the cluster
+            low, high = np.int64(own[first]), np.int64(own[first] + 1)
+            while jaccard[group] * (high - low) < size:
+                while first > 0 and own[first - 1] >= low:
+                    first -= 1
+                while last < count and own[last] < high:
+                    last += 1
+                common = min((last - first) * size / count, high - low)
+                index = common / (size + high - low - common)
+                if index > jaccard[group]:
+                    jaccard[group], bounds[group, 0], bounds[group, 1] = index, low, high
+                if high - low == n:
+                    break
+                leftwards = high == n or (low > 0 and heights[low - 1] <= heights[high - 1])
+                gap = low - 1 if leftwards else high - 1
+                low, high = start[gap], stop[gap]
+
+
+@kernel()
+def join_closest(
+    between: np.ndarray, volumes: np.ndarray, within: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Join m groups, by chains of nearest neighbours, in O(m^2). Both float64 arrays are changed.
+
+    The closeness of two is `between` (m, m) them, over the product of their `volumes`. Each row of
+    `within`, int64 (rows, m), is a coarser partition whose parts are completed in turn. Returns
+    the two groups of each join, after their parts, and a closeness that is at most their parts'.
+    """
+    m = len(volumes)
+    kept, gone = np.zeros(m - 1, np.int32), np.zeros(m - 1, np.int32)
+    closeness, least = np.zeros(m - 1), np.full(m, np.inf)
+    chain, alive, done = np.empty(m, np.int64), np.ones(m, np.bool_), 0
+    for part in within:
+        for first in range(m):
+            depth = 0
+            while alive[first]:
+                chain[0], depth = first, max(depth, 1)
+                a, b, best = chain[depth - 1], -1, -np.inf
+                if depth > 1:
+                    b = chain[depth - 2]
+                    best = between[a, b] / (volumes[a] * volumes[b])
+                for other in range(m):
+                    if alive[other] and other != a and part[other] == part[a]:
+                        value = between[a, other] / (volumes[a] * volumes[other])
+                        if value > best:
+                            b, best = other, value
+                if b < 0:
+                    break
+                if depth == 1 or b != chain[depth - 2]:
+                    chain[depth] = b
+                    depth += 1
+                    continue
+                a, b, depth = min(a, b), max(a, b), depth - 2
+                least[a] = min(best, least[a], least[b])
+                kept[done], gone[done], closeness[done] = a, b, least[a]
+                for other in range(m):
+                    between[a, other] += between[b, other]
+                    between[other, a] = between[a, other]
+                volumes[a] += volumes[b]
+                alive[b], done = False, done + 1
+    return kept, gone, closeness

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from hoc_dist.neighbours.lists import Neighbours
 from hoc_dist.neighbours.search import Search, space_of
 from hoc_dist.neighbours.strengths import neighbour_graph, own_graph
 from hoc_dist.network import Network
@@ -17,13 +18,23 @@ def graph_of(network: Network, settings: Settings) -> Graph:
     if is_graph(network):
         return own_graph(network)
     search = Search(network, settings)
+    return neighbour_graph(search.as_found(*_gathered(search)))
+
+
+def lists_of(network: Network, settings: Settings) -> Neighbours:
+    """The lists that `find` and `load_lists` would give."""
+    search = Search(network, settings)
+    return search.cleaned(*_gathered(search))
+
+
+def _gathered(search: Search) -> tuple[np.ndarray, np.ndarray]:
     plan = search.plan()
     parts = range(plan.parts)
 
     def homes() -> np.ndarray:
         return np.concatenate([search.homes(plan, part) for part in parts])
 
-    return neighbour_graph(search.gather(plan, [search.lists(plan, part, homes) for part in parts]))
+    return search.gather(plan, [search.lists(plan, part, homes) for part in parts])[:2]
 
 
 def nearest_to(

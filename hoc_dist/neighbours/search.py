@@ -15,13 +15,14 @@ from hoc_dist.neighbours.dense import (
     ScipySpace,
     TreeSpace,
 )
+from hoc_dist.neighbours.lists import Neighbours, cleaned
 from hoc_dist.neighbours.matrix import MatrixSpace
 from hoc_dist.neighbours.pieces import find_bridges
 from hoc_dist.neighbours.space import Space
 from hoc_dist.neighbours.sparse import SparseSpace
 from hoc_dist.network import Network
 from hoc_dist.settings import NEIGHBOURS, Settings, metric_name
-from hoc_dist.trials.metrics import facts
+from hoc_dist.trials.metrics import facts, length_power
 from hoc_dist.trials.routes.graph import stays_sparse
 
 EXACT_SECONDS = 2.5  # an exact search that takes no longer is cheap
@@ -49,8 +50,13 @@ class Plan(NamedTuple):
         return cls(int(arrays["parts"]), found, float(arrays["seconds"]))
 
 
-def list_length(n: int, settings: Settings) -> int:
+def link_count(n: int, settings: Settings) -> int:
     return max(1, min(settings.neighbours or NEIGHBOURS, n - 1))
+
+
+def list_length(n: int, settings: Settings) -> int:
+    """Points that move need more candidates than links."""
+    return max(1, min((2 if settings.dither == "data" else 1) * link_count(n, settings), n - 1))
 
 
 def space_of(network: Network, metric: str) -> Space:
@@ -73,7 +79,8 @@ class Search:
 
     def __init__(self, network: Network, settings: Settings):
         self.space = space_of(network, settings.metric)
-        self.k = list_length(network.n, settings)
+        self.k, self._links = list_length(network.n, settings), link_count(network.n, settings)
+        self._power = length_power(settings.metric)
         self._indexing = threading.Lock()
         self._file: cells.InvertedFile | None = None
 
@@ -120,14 +127,18 @@ class Search:
             "found": found[others].reshape(shape),
         }
 
-    def gather(self, plan: Plan, parts: Iterable[Arrays]) -> Arrays:
-        """All that is kept: lists over canonical nodes, bridges, and the recall (NaN if exact)."""
+    def gather(self, plan: Plan, parts: Iterable[Arrays]) -> tuple[np.ndarray, np.ndarray, float]:
+        """The lists of all the space's rows, their distances, and the recall (NaN if exact)."""
         space, self._file = self.space, None
         found, distances = np.empty((space.n, self.k), np.int32), np.empty((space.n, self.k))
         for part in parts:
             found[part["rows"]] = part["found"]
             distances[part["rows"]] = space.distances(part["keys"])
-        recall = np.nan if plan.cells is None else self._recall(distances)
+        return found, distances, np.nan if plan.cells is None else self._recall(distances)
+
+    def as_found(self, found: np.ndarray, distances: np.ndarray) -> Arrays:
+        """Gathered lists over canonical nodes, with their bridges, for `neighbour_graph`."""
+        space = self.space
         source, target, gaps = find_bridges(space, found)
         if space.n < len(space.original):
             row = np.searchsorted(space.first, space.original)
@@ -139,8 +150,17 @@ class Search:
             "source": space.first[source],
             "target": space.first[target],
             "gaps": gaps,
-            "recall": np.array(recall),
         }
+
+    def gathered(self, arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
+        """Undo `as_found`."""
+        first, found = self.space.first, arrays["nearest"][self.space.first]
+        rows = np.where(found < 0, -1, np.searchsorted(first, found)).astype(np.int32)
+        return rows, arrays["distances"][first]
+
+    def cleaned(self, found: np.ndarray, distances: np.ndarray) -> Neighbours:
+        """Gathered lists as groups need them. They are changed."""
+        return cleaned(self.space, found, distances, self._links, self._power)
 
     def _recall(self, distances: np.ndarray) -> float:
         """The share of a sample's neighbours that are no farther than its true k-th."""

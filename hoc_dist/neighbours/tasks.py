@@ -9,11 +9,15 @@ import numpy as np
 
 from hoc_dist.errors import InputError, StoreError
 from hoc_dist.neighbours import cells
+from hoc_dist.neighbours.coordinates import WIDTH
+from hoc_dist.neighbours.dithering import FULL, DitheredPoints
+from hoc_dist.neighbours.lists import Neighbours
 from hoc_dist.neighbours.search import (
     PART_ENTRIES,
     Arrays,
     Plan,
     Search,
+    link_count,
     list_length,
 )
 from hoc_dist.neighbours.sharing import shared
@@ -56,21 +60,29 @@ def memory(network: Network, settings: Settings) -> Memory:
         space += 3 * (4 if metric.from_squares and network.features.shape[1] > 6 else 8) * values
         space += 32 * values if metric.fitted else 0
         space += network.widening_bytes if network.points is None else 0
+        if settings.dither == "data":  # the coordinates, and each trial's lengths and weights
+            graph += 4 * n * (min(network.features.shape[1], WIDTH) + 15) + 16 * entries
     part = 48 * min(PART_ENTRIES, n * max(cells.cell_count(n), entries // n))
     return Memory(2**24 + part, max(space + 4 * lists, lists + union + graph))
 
 
-def find(store: Store, settings: Settings, pool: Pool) -> None:
-    """Fill `store.neighbours()`, from where any earlier attempt stopped."""
+def find(store: Store, settings: Settings, pool: Pool, for_trials: bool = True) -> None:
+    """Prepare for `load`, or else for `load_lists`, from where any earlier attempt stopped."""
     if store.manifest.directed or store.manifest.kind not in ("points", "matrix", "edges"):
         raise InputError("only points, and undirected matrices and graphs, have a neighbour graph")
     archive, name = store.neighbours(), _name(store, settings)
-    if store.manifest.kind == "edges" or _saved(store, settings, "lists") is not None:
+    kept = "cleaned" if _moves_points(store, settings) or not for_trials else "lists"
+    if store.manifest.kind == "edges" or _saved(store, settings, kept) is not None:
+        archive.drop(f"{name}/parts")  # a stopped job may have left them
         return
     network = store.network()  # held, so that the tasks of this process read it once
     if is_graph(network):
         return
     need, common = memory(network, settings)
+    if _saved(store, settings, "lists") is not None:
+        pool.run("linking", _clean_task, store, settings, need=need + common)
+        archive.drop(f"{name}/parts")
+        return
     for _ in pool.map("indexing", _plan_task, [(store, settings)], need=need, shared=common):
         pass
     plan = Plan.of(_read(store, settings, "parts/plan"))
@@ -90,23 +102,55 @@ def find(store: Store, settings: Settings, pool: Pool) -> None:
     if plan.cells is not None:
         run("indexing", _homes_task, "homes")
     run("neighbours", _lists_task, "lists")
-    for _ in pool.map("linking", _gather_task, [(store, settings)], need=need, shared=common):
+    items = [(store, settings, kept)]
+    for _ in pool.map("linking", _gather_task, items, need=need, shared=common):
         pass
     archive.drop(f"{name}/parts")
 
 
-def load(store: Store, settings: Settings) -> Graph:
-    """The graph, after `find`. It is shared within the process: do not change it."""
+def load(store: Store, settings: Settings) -> Graph | DitheredPoints:
+    """What the trials share, after `find`. It is shared within the process: do not change it."""
 
-    def make() -> Graph:
+    def make() -> Graph | DitheredPoints:
+        if _moves_points(store, settings):
+            lists, points = load_lists(store, settings), store.network().features
+            metric, k = metric_name(settings.metric), link_count(store.n, settings)
+            return DitheredPoints(lists, points, metric, k)
         if store.manifest.kind != "points" and is_graph(network := store.network()):
             return own_graph(network)
         return neighbour_graph(_read(store, settings, "lists"))
 
-    with shared(
-        ("graph", store.manifest.digest, _name(store, settings)), make, GRAPH_LINGER
-    ) as graph:
+    # What was made for one trial must not pass for another run's.
+    run = store.manifest.lineage if _moves_points(store, settings) else store.manifest.digest
+    with shared(("graph", run, _name(store, settings)), make, GRAPH_LINGER) as graph:
         return graph
+
+
+def load_lists(store: Store, settings: Settings) -> Neighbours:
+    return Neighbours.of(_read(store, settings, "cleaned"))
+
+
+def batch_weights(store: Store, settings: Settings, batch: int) -> np.ndarray:
+    """The sum of the weights that a batch of trials of moving points gives each candidate."""
+    if (saved := store.scratch().get(key := f"weights/{batch}")) is None:
+        points = load(store, settings)
+        assert isinstance(points, DitheredPoints)
+        trials = store.manifest.trials_of(batch)
+        kind = np.min_scalar_type(FULL * len(trials))
+        sums = np.zeros((store.n, list_length(store.n, settings)), kind)
+        sums[points.nodes] = sum(
+            points.weights(settings.seed, trial, settings.noise).astype(kind) for trial in trials
+        )
+        store.scratch().put(key, **(saved := {"sums": sums}))
+    return saved["sums"]
+
+
+def drop_weights(store: Store) -> None:
+    store.scratch().drop("weights")
+
+
+def _moves_points(store: Store, settings: Settings) -> bool:
+    return settings.dither == "data" and store.manifest.kind == "points"
 
 
 def note(store: Store, settings: Settings) -> str | None:
@@ -121,7 +165,8 @@ def note(store: Store, settings: Settings) -> str | None:
 
 
 def _name(store: Store, settings: Settings) -> str:
-    return f"{metric_name(settings.metric)}-{list_length(store.n, settings)}-v{VERSION}"
+    more = "-candidates" if settings.dither == "data" else ""
+    return f"{metric_name(settings.metric)}-{link_count(store.n, settings)}{more}-v{VERSION}"
 
 
 def _saved(store: Store, settings: Settings, key: str) -> Arrays | None:
@@ -173,9 +218,17 @@ def _lists_task(store: Store, settings: Settings, part: int) -> None:
         _save(store, settings, f"parts/lists-{part}", search.lists(plan, part, homes))
 
 
-def _gather_task(store: Store, settings: Settings) -> None:
+def _gather_task(store: Store, settings: Settings, kept: str) -> None:
     plan = Plan.of(_read(store, settings, "parts/plan"))
     with _search(store, settings) as search:
-        arrays = search.gather(plan, _parts(store, settings, plan, "lists"))
-        _save(store, settings, "recall", {"recall": arrays.pop("recall")})
-        _save(store, settings, "lists", arrays)
+        found, distances, recall = search.gather(plan, _parts(store, settings, plan, "lists"))
+        _save(store, settings, "recall", {"recall": np.array(recall)})
+        if kept == "lists":
+            _save(store, settings, "lists", search.as_found(found, distances))
+        _save(store, settings, "cleaned", search.cleaned(found, distances).arrays())
+
+
+def _clean_task(store: Store, settings: Settings) -> None:
+    with _search(store, settings) as search:
+        lists = search.cleaned(*search.gathered(_read(store, settings, "lists")))
+        _save(store, settings, "cleaned", lists.arrays())

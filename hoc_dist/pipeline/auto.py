@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 
 from hoc_dist.network import Network
 from hoc_dist.pipeline.pilot import prefers_single
+from hoc_dist.questions.evidence import FEW_NODES
 from hoc_dist.runtime.pool import Pool
-from hoc_dist.settings import MAX_GRAPH_NOISE, NOISE, Settings
+from hoc_dist.settings import DATA_TRIALS, MAX_GRAPH_NOISE, NOISE, Settings
 from hoc_dist.trials import route
 from hoc_dist.trials.doubts import swamping
+from hoc_dist.trials.metrics import distinct_rows
 from hoc_dist.trials.paths import is_graph
 
-FEW_NODES = 100  # below this, a node's neighbours are a large part of the data
+MANY_NODES = 20_000
 MARGIN = 4  # the distances differ by at least this many times what the noise moves them
 
 
@@ -27,13 +29,20 @@ def choose(network: Network, given: Mapping[str, Any], pool: Pool) -> Choice:
     method, why = _method(network, given)
     if method != "graph":
         given.pop("neighbours", None)
+        given.pop("dither", None)
+    elif network.features is not None and given.get("noise_shape", "gaussian") == "gaussian":
+        given.setdefault("dither", "data")
+    if method == "graph":  # further trials change the groups little, and least where nodes are many
+        given.setdefault("trials", DATA_TRIALS if network.n <= MANY_NODES else DATA_TRIALS // 2)
     settings = Settings(method=method, **given)
     if method != "graph" and "noise" not in given and settings.perturbation is None:
         trials = route(network, settings)
         need = trials.cost().memory
         pool.require(trials.name, need, trials.way_out())
         settings = replace(settings, noise=_noise(network, settings))
-    return Choice(settings, f"auto chose --method {method} --noise {settings.noise:g}: {why}")
+    dither = f" --dither {settings.dither}" if settings.dither else ""
+    flags = f"--method {method}{dither} --noise {settings.noise:g}"
+    return Choice(settings, f"auto chose {flags}: {why}")
 
 
 def _method(network: Network, given: Mapping[str, Any]) -> tuple[str, str]:
@@ -47,9 +56,13 @@ def _method(network: Network, given: Mapping[str, Any]) -> tuple[str, str]:
         return "ward", "the noise that was asked for applies to distances"
     if is_graph(network):
         return "graph", "the input is a graph, so its links are clustered as they are"
-    if network.n < FEW_NODES and "neighbours" not in given:
+    points = network.points
+    distinct = network.n if points is None or network.n > MANY_NODES else len(distinct_rows(points))
+    if distinct < FEW_NODES and not given.keys() & {"neighbours", "dither"}:
         return "ward", "there are too few nodes for a graph of neighbours"
-    if not given.keys() & {"neighbours", "noise"} and prefers_single(network, Settings(**given)):
+    if not given.keys() & {"neighbours", "noise", "dither"} and prefers_single(
+        network, Settings(**given)
+    ):
         return "single", "thin clusters lie apart, but so close that neighbours would link them"
     return "graph", "links to near neighbours follow groups of any shape"
 

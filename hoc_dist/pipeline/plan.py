@@ -12,9 +12,7 @@ from hoc_dist._version import __version__
 from hoc_dist.cutmetric.restricted import LEAF_BYTES
 from hoc_dist.errors import InputError
 from hoc_dist.limits import MAX_CHUNKS, MAX_NODES, show_bytes, show_seconds
-from hoc_dist.questions.groups import finish, partition
-from hoc_dist.questions.groups.choosing import TOO_FINE
-from hoc_dist.questions.groups.source import Source
+from hoc_dist.questions import evidence
 from hoc_dist.questions.summary import Questions
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.runtime.worker import PROCESS_BYTES
@@ -34,7 +32,6 @@ ID_BYTES = 200  # an id as a Python object, in a few lists
 LABEL_BYTES = 200  # an id again, as text in store order and encoded
 TILE_COPIES = 4  # as laid out, padded, compressed and sealed
 ENTRY_SECONDS = 6e-9, 1e-10  # one entry of a tile and its mirror: writing, and each trial
-USUAL_GROUPS = 100  # that a plan allows for, when their number is left to the data
 SLOW_TILES = 10  # seconds, past which a run says that it could go without them
 
 log = logging.getLogger("hoc_dist")
@@ -230,18 +227,12 @@ def _groups_memory(store: Store, route: Route, questions: Questions, pool: Pool)
     """Return the peak of finding the job's groups, and refuse a given k that cannot fit."""
     if questions.k is None and (questions.deltas or not questions.summary):
         return 0
-    source, k = Source(store), questions.k or min(USUAL_GROUPS, store.n)
-    one_task = max(partition.need(store, k), finish.need(source, k, 0))
+    peaks = [evidence.need(store)]
     if questions.k is not None:
-        pool.require(f"finding {k:,} groups", one_task, "ask for fewer, or ")
-    threads, peaks = pool.cluster.process_threads, [one_task]
-    if store.manifest.trials:
-        peaks.append(threads * partition.cutting_need(store))
-    if source.has_graph:
-        search = neighbours.memory(route.network, source.settings)
-        peaks.append(threads * search.task + search.shared)
-        if store.manifest.kind == "edges":  # its scales come from finer groups
-            peaks.append(partition.need(store, min(TOO_FINE * USUAL_GROUPS, store.n)))
+        pool.require("finding the groups", peaks[0])
+    if (settings := evidence.graph_settings(store)) is not None:
+        search = neighbours.memory(route.network, settings)
+        peaks.append(pool.cluster.process_threads * search.task + search.shared)
     return max(peaks)
 
 

@@ -29,7 +29,7 @@ def _route(store: Store, settings: Settings) -> AbstractContextManager[Route]:
     def make() -> Route:
         return trials.route(store.network(), settings, lambda: neighbours.load(store, settings))
 
-    return shared((store.files.location, store.manifest.fingerprint), make, LINGER_SECONDS)
+    return shared((store.files.name, store.manifest.fingerprint), make, LINGER_SECONDS)
 
 
 def prepare_task(store: Store, settings: Settings, part: str) -> Ledger:
@@ -61,8 +61,8 @@ def trial_task(store: Store, settings: Settings, batch: int) -> Ledger:
             trees.append(run_trial(route, index, scale, sums))
             if stopping():
                 return {}
-        if route.needs_neighbours:
-            neighbours.load(store, settings)  # which holds the graph a while longer, for groups
+        if settings.dither == "data":
+            neighbours.batch_weights(store, settings, batch)  # kept for the hierarchy
     writer.batch(batch, trees, sums)
     return writer.finish()
 

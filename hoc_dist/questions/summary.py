@@ -7,7 +7,7 @@ from typing import Any
 from hoc_dist.errors import InputError
 from hoc_dist.questions.agreement import agreement
 from hoc_dist.questions.covering.cover import cover
-from hoc_dist.questions.groups.find import groups
+from hoc_dist.questions.hierarchy import groups
 from hoc_dist.questions.levels.find import levels
 from hoc_dist.results.agreement import Agreement
 from hoc_dist.results.covering import Covering

@@ -67,8 +67,8 @@ class Blocks:
         ``node``, ``group``, ``shared``, ``main_group`` and ``strength``.
 
         With `by_node`, groups give one row for each node: ``node``, ``group``, ``second_group``,
-        ``shared``, ``confidence`` and ``outlier``, then ``name`` if a group has one, and the
-        input's columns that were not clustered.
+        ``shared``, ``confidence``, ``outlier``, ``outlier_score`` and ``copy_of``, then ``name``
+        if a group has one, and the input's columns that were not clustered.
         """
         import pandas as pd
 

@@ -62,7 +62,7 @@ class Groups(Reuse, Blocks):
     runners_up : tuple of int
         Other values of k worth a look, best first. Empty if k was given.
     confidence : ndarray of float32, shape (n,)
-        How far to trust each main group, from 0 to 1.
+        The chance that each node keeps its main group when the data are drawn again.
     typicality : ndarray of float32, shape (n,)
         How typical each node is of its main group, from 0 to 1. It ranks the `exemplars`.
     is_outlier : ndarray of bool, shape (n,)
@@ -71,6 +71,14 @@ class Groups(Reuse, Blocks):
         False if the data show no more grouping than noise would.
     scales : tuple of Scale
         The values of k worth a look, best first, whether or not k was given.
+    group_ids : tuple of int
+        Each group's id in the `hierarchy`.
+    outlier_score : ndarray of float32, shape (n,)
+        The higher, the less a node fits any group. Past 1 it is an outlier.
+    copy_of : ndarray of int64, shape (n,)
+        The input position of the first of each node's copies and near-copies, or its own.
+    touching : tuple of pairs
+        The groups that run into each other with no gap.
     run : Run or None
         The run behind the groups. A pickle leaves it out.
     """
@@ -86,6 +94,10 @@ class Groups(Reuse, Blocks):
     is_outlier: np.ndarray = _WORKED_OUT
     structured: bool = True
     scales: tuple[Scale, ...] = ()
+    group_ids: tuple[int, ...] = ()
+    outlier_score: np.ndarray = _WORKED_OUT
+    copy_of: np.ndarray = _WORKED_OUT
+    touching: tuple[tuple[int, int], ...] = ()
     run: Any = None
     _noun: ClassVar[str] = "group"
 
@@ -96,9 +108,13 @@ class Groups(Reuse, Blocks):
             vars(self)["typicality"] = self.confidence
         if self.is_outlier is None:
             vars(self)["is_outlier"] = np.zeros(len(self.labels), bool)
+        if self.outlier_score is None:
+            vars(self)["outlier_score"] = 2 * self.is_outlier.astype(np.float32)
+        if self.copy_of is None:
+            vars(self)["copy_of"] = np.arange(len(self.labels))
 
     def __getstate__(self) -> dict[str, Any]:
-        left_out = {"run", "membership"} if "sparse_membership" in vars(self) else {"run"}
+        left_out = {"run", "hierarchy", "membership" if "sparse_membership" in vars(self) else ""}
         state = {name: value for name, value in vars(self).items() if name not in left_out}
         return {**state, "names": self.names}
 
@@ -191,6 +207,8 @@ class Groups(Reuse, Blocks):
             "shared": self.counts > 1,
             "confidence": self.confidence,
             "outlier": self.is_outlier,
+            "outlier_score": self.outlier_score,
+            "copy_of": self.copy_of,
         }
 
     def _repr_html_(self) -> str:

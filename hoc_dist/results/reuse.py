@@ -25,6 +25,7 @@ class Source(Protocol):
     def names(self, groups: Any) -> Names: ...
     def save_names(self, groups: Any, names: Names) -> None: ...
     def traits(self, groups: Any) -> list[Traits]: ...
+    def profiles(self, groups: Any) -> "pd.DataFrame": ...
     def place(self, groups: Any, data: Any, keywords: Mapping[str, Any]) -> Any: ...
 
 
@@ -38,6 +39,12 @@ class Reuse:
                 "lack: use hoc_dist.open(store).groups()"
             )
         return self.run._source
+
+    @cached_property
+    def hierarchy(self: Any) -> Any:
+        """The `Hierarchy` that these groups are a cut through."""
+        self._source("the hierarchy")
+        return self.run.hierarchy()
 
     @cached_property
     def _display(self: Any) -> dict[str, np.ndarray]:
@@ -90,6 +97,15 @@ class Reuse:
         }
         return pd.DataFrame(table).rename_axis("group")
 
+    def profiles(self) -> "pd.DataFrame":
+        """Return each group's numbers and categories beside everyone's, in the input's own units.
+
+        There is a row for each group and column of numbers (`median`, `min`, `max`), and for each
+        group and category (`value`, `share`). Each figure has an `all_` beside it. They are of the
+        group's main members, which `nodes` counts; `shared` counts the further ones.
+        """
+        return self._source("describing groups").profiles(self)
+
     def place(self, data: Any, **reading: Any) -> Self:
         """Return the groups of new rows, in this numbering. The run stays as it is.
 
@@ -103,7 +119,10 @@ class Reuse:
             or a graph, a row holds the distances or strengths to its nodes, in input order.
         **reading
             The keywords of `cluster` that say how to read, such as `id` and `key`. By default
-            they are the run's.
+            they are the run's. Tasks place shards, and no row passes through this process, if
+            `data` is a glob or a list of files, or with any of these: `export=FOLDER` (Parquet, a
+            part for each shard), `bad_rows=FILE` or `summary=True`, which return `ShardedGroups`;
+            `lazy=True`, which returns a lazy Dask DataFrame.
 
         Examples
         --------

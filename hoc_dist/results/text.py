@@ -116,6 +116,11 @@ def groups(found: Any, placed: bool = False) -> str:
         many += " suggested"
     lines = [f"{many}, {_shared(found)}{groups_view.outlier_count(found)}."]
     lines += [*_group_lines(found, placed), *_shared_lines(found, SHARED_ROWS)]
+    if not placed and found.structured and found.touching:
+        pairs = [f"{a} and {b}" for a, b in found.touching[:8]]
+        lines.append(f"  no gap parts groups {listing(pairs, 8, len(found.touching))}")
+    if copies := int(np.count_nonzero(found.copy_of != np.arange(len(found.copy_of)))):
+        lines.append(f"  copies or near-copies of an earlier node: {copies:,}")
     if len(outliers := np.flatnonzero(found.is_outlier)):
         lines.append(_line("  outliers, which fit no group: ", node_titles(found), outliers))
     if not placed and (others := groups_view.other_ks(found)):

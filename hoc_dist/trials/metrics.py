@@ -47,6 +47,11 @@ def facts(metric: str) -> Facts:
     return _FACTS.get(metric_name(metric), Facts())
 
 
+def length_power(metric: str) -> int:
+    """The power of a length that the metric's distances are: cosine's are squares."""
+    return 2 if facts(metric).angular or facts(metric).power == 2 else 1
+
+
 def node_id(network: Network, node: int) -> Hashable:
     return network.ids[network.rows[node]]
 

@@ -17,6 +17,7 @@ from hoc_dist.results.blocks import Blocks, columns, node_columns
 from hoc_dist.results.covering import LARGEST_DELTA, Covering
 from hoc_dist.results.groups import Groups
 from hoc_dist.store.files import Files
+from hoc_dist.views.workbook import workbook
 from hoc_dist.wording import node_listing
 
 if TYPE_CHECKING:
@@ -25,7 +26,9 @@ if TYPE_CHECKING:
 Location = str | os.PathLike[str]
 
 TABLES = (".csv", ".parquet")
-SUFFIXES = (*TABLES, ".json", ".graphml")
+BY_NODE = (*TABLES, ".xlsx")
+SUFFIXES = (*BY_NODE, ".json", ".graphml")
+HIERARCHY = (*TABLES, ".json", ".graphml")
 CSV_BATCH = 100_000  # rows turned into text at a time
 
 # Apostrophes that are there already get one more, so that the guard can be undone.
@@ -52,6 +55,8 @@ def check_target(path: Location, suffixes: Sequence[str] = SUFFIXES) -> str:
             raise InputError(f"cannot write {shown}: the folder {target.parent} is read-only")
     if suffix == ".parquet":
         require("pyarrow", "parquet", "writing Parquet")
+    if suffix == ".xlsx":
+        require("openpyxl", "excel", "writing Excel files")
     return suffix
 
 
@@ -68,11 +73,11 @@ def export(
 
     Parameters
     ----------
-    result : Covering, Groups, list of Covering, or the graph from `Run.nesting`
+    result : Covering, Groups, Hierarchy, list of Covering, or the graph from `Run.nesting`
     path : path or URL
         ``.csv`` and ``.parquet`` take the table of `to_frame`. ``.json`` is CDlib's format, for
         one covering or for groups. ``.graphml`` takes the influences of one covering, or the
-        nesting of several.
+        nesting of several. ``.xlsx`` takes the rows of the input with their groups, and profiles.
     by_node : bool
         Write the table of groups that has one row for each node.
 
@@ -81,7 +86,9 @@ def export(
     InputError
         If the format cannot hold the result, or the file cannot be written there.
     """
-    suffix = check_target(path, TABLES if by_node else SUFFIXES)
+    suffix = check_target(path, BY_NODE if by_node else SUFFIXES)
+    if hasattr(result, "layers"):
+        return save(path, _hierarchy(result, check_target(path, HIERARCHY), by_node))
     if not isinstance(result, Blocks | Sequence):
         check_target(path, [".graphml"])
         return save(path, _graphml(result))
@@ -92,6 +99,11 @@ def export(
         data = text.getvalue().encode()
     elif suffix == ".parquet":
         data = _parquet(parts, by_node)
+    elif suffix == ".xlsx":
+        if not isinstance(result, Groups):
+            raise InputError("a workbook holds one set of groups: write .csv or .parquet")
+        kept = () if result.run is None else (result.run._source.table(), result.profiles())
+        data = workbook(result, *kept)
     elif suffix == ".json":
         if len(parts) > 1:
             raise InputError("CDlib's JSON holds one covering: give one delta, or write a .csv")
@@ -102,6 +114,31 @@ def export(
             raise InputError("groups have no influences or nesting: write .csv, .parquet or .json")
         data = _graphml(nesting(coverings) if len(parts) > 1 else coverings[0].to_digraph())
     return save(path, data)
+
+
+def _hierarchy(tree: Any, suffix: str, by_node: bool) -> bytes:
+    import networkx as nx
+
+    file = io.BytesIO()
+    if suffix == ".csv":
+        write_frame(tree.to_frame(by_node=by_node), text := io.StringIO())
+        return text.getvalue().encode()
+    if suffix == ".parquet":
+        frame = tree.to_frame(by_node=by_node)
+        texts = frame.select_dtypes(object).map(_text)
+        frame.assign(**texts).to_parquet(file, index=False)
+        return file.getvalue()
+    graph = tree.to_digraph()
+    if suffix == ".json":
+        return json.dumps(nx.node_link_data(graph)).encode()
+    nx.write_graphml_xml(graph, file, named_key_ids=True)
+    return file.getvalue()
+
+
+def write_frame(frame: Any, file: TextIO) -> None:
+    """Write a DataFrame as CSV, with its text guarded as ids are."""
+    rows = [frame.columns, *zip(*(frame[name].tolist() for name in frame), strict=True)]
+    file.write(for_file("".join(",".join(map(_cell, row)) + "\n" for row in rows), file))
 
 
 def _parts(result: Blocks | Sequence[Blocks]) -> list[Blocks]:

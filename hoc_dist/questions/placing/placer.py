@@ -1,29 +1,32 @@
 """All that it takes to place new rows in one set of groups."""
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from hoc_dist.errors import InputError
+from hoc_dist.hierarchy.evidence import mean_distances
 from hoc_dist.inputs.anndata import LINKS, LOADINGS
 from hoc_dist.inputs.transform import ATTACHMENT, Transform
+from hoc_dist.neighbours.search import link_count
 from hoc_dist.network import Network
 from hoc_dist.questions.cache import cached
+from hoc_dist.questions.evidence import graph_settings
+from hoc_dist.questions.hierarchy import StoredTree
 from hoc_dist.questions.placing.rows import as_distances, as_links, as_points
 from hoc_dist.questions.placing.search import PointSearch, least_in_rows
-from hoc_dist.questions.placing.vote import COPY, neighbour_weights, vote
-from hoc_dist.questions.sampling import sample_groups
+from hoc_dist.questions.placing.vote import COPY, Placement, choose_like, neighbour_weights, vote
 from hoc_dist.results.groups import Groups
-from hoc_dist.settings import metric_name
+from hoc_dist.settings import Settings, metric_name
 from hoc_dist.store.store import Store
-from hoc_dist.trials.condensed import row_start
-from hoc_dist.trials.metrics import facts
+from hoc_dist.trials.metrics import facts, length_power
+from hoc_dist.trials.paths import is_graph
 
 NEIGHBOURS = 25
-RADIUS = 3  # a row's radius is its distance to the third of them
-SAMPLE = 2000  # nodes whose radii show what is ordinary, of all groups together
-GROUP_SAMPLE = 16, 100  # and of one group, at least and at most
+NO_NEIGHBOURS = 2.0  # the outlier score of a row that has none
+OLD_RADIUS = 3  # a pickle of 0.2 has limits by group, for the distance to the third neighbour
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +34,21 @@ class Placer:
     """It holds no store, so a pickle of it works anywhere. Pickles name this class and module."""
 
     positions: np.ndarray  # of the canonical nodes in the input
-    limits: np.ndarray  # for each group, the radius past which a row is an outlier
+    limits: (
+        np.ndarray
+    )  # by input position: the radius past which a row near that node is an outlier
     transform: Transform | None = None  # None if a new row holds a value for each node
     search: PointSearch | None = None
     strengths: bool = False  # whether those values are strengths
     is_graph: bool = False
     loadings: np.ndarray | None = None  # of the genes behind an AnnData's X_pca
+    places: np.ndarray | None = None  # by input position: in the tree's order
+    suggested: np.ndarray | None = None  # by input position: the group in the suggested layer
+    radius_of: int = OLD_RADIUS  # so many neighbours
+    power: int = 1  # of a length, that the distances are
 
     @classmethod
-    def of(cls, store: Store, groups: Groups) -> "Placer":
+    def of(cls, store: Store, stored: StoredTree) -> "Placer":
         manifest = store.manifest
         if manifest.kind in ("dendrograms", "cut-metric") or manifest.directed:
             what = "a directed network" if manifest.directed else f"given {manifest.kind}"
@@ -47,45 +56,81 @@ class Placer:
                 f"new rows cannot be placed in a run of {what.replace('-', ' ')}: it takes a run "
                 "of points, or of an undirected matrix or graph"
             )
-        network = store.network()
+        network, tree, nodes = store.network(), stored.tree, stored.nodes
+        settings = graph_settings(store) or Settings()
+        placer = cls(
+            network.rows,
+            tree.outlier_limit[nodes],
+            places=tree.places[nodes],
+            suggested=tree.runs(tree.layers[tree.suggested])[nodes].astype(np.int32),
+            radius_of=link_count(store.n, settings),
+            power=length_power(settings.metric),
+        )
         if manifest.kind == "points":
-            return _of_points(store, network, groups)
+            return _of_points(placer, store, network)
         strengths = manifest.source["reading"].get("weights") == "strength"
         if implied := store.attachments.get(LINKS):
             strengths = bool(implied["strengths"])
         if network.edges is not None:
-            unweighted = bool((network.edges.distance == 1).all())
-            limits = np.full(groups.k, np.inf)
-            return cls(network.rows, limits, strengths=strengths or unweighted, is_graph=True)
-        limits = _limits(groups, network.rows, lambda nodes: _nearest_in_matrix(network, nodes))
-        return cls(network.rows, limits, strengths=strengths)
+            strengths |= bool((network.edges.distance == 1).all())
+        elif is_graph(network):  # its own nodes have no radius
+            placer = replace(placer, limits=np.full(store.n, np.inf))
+        return replace(placer, strengths=strengths, is_graph=network.edges is not None)
 
     @property
     def width(self) -> int:
         """The number of values in a new row."""
         return len(self.positions) if self.transform is None else self.transform.width
 
-    def columns(self, groups: Groups) -> Sequence[Hashable]:
-        """The names of the columns that a table of new rows needs, if they have any."""
-        return groups.ids if self.transform is None else self.transform.names
+    def columns(self, groups: Groups) -> Sequence[Hashable] | Transform:
+        """What `read_rows` needs to know of the columns of new rows."""
+        return groups.ids if self.transform is None else self.transform
 
     def place(self, groups: Groups, new: Network) -> Groups:
         """Return the groups of rows as `read_rows` gives them."""
+        return vote(groups, new, self.locate(groups, new))
+
+    def locate(self, groups: Groups, new: Network) -> Placement:
+        """Find where rows lie. Any `groups` of the run give the same."""
         n = len(self.positions)
         if self.is_graph:
             links = as_links(new, n, self.strengths)[:, self.positions].sorted_indices()
-            return vote(groups, new, links, self.positions, np.zeros(new.n), self.limits)
+            return self._placement(groups, links, None, np.zeros(new.n, bool))
         if self.transform is None or self.search is None:
             rows = as_distances(new, n, self.strengths)
-            nodes, distances = least_in_rows(rows, new.n, NEIGHBOURS, self.positions)
-        else:
-            self._check_axes(new)
-            points = as_points(new, self.transform, self.search)
-            nodes, distances = self.search.nearest(points, NEIGHBOURS)
-        weights = neighbour_weights(nodes, distances, n)
-        radii = _radii(distances)
-        radii[distances[:, 0] <= COPY * radii] = 0  # a copy of a node is no more remote than it is
-        return vote(groups, new, weights, self.positions, radii, self.limits)
+            return self.among(groups, *least_in_rows(rows, new.n, NEIGHBOURS, self.positions))
+        self._check_axes(new)
+        points = as_points(new, self.transform, self.search)
+        return self.among(groups, *self.search.nearest(points, NEIGHBOURS))
+
+    def among(self, groups: Groups, nodes: np.ndarray, distances: np.ndarray) -> Placement:
+        """From the nearest canonical nodes of some rows, (m, k), and their distances."""
+        near = distances[:, : self.radius_of]
+        radii = mean_distances(np.sqrt(near) if self.power == 2 else near)
+        if self.places is None:
+            radii = np.max(near, axis=1, where=near < np.inf, initial=0)
+        farthest = np.max(distances, axis=1, where=nodes >= 0, initial=0)
+        weights = neighbour_weights(nodes, distances, len(self.positions))
+        return self._placement(groups, weights, radii, distances[:, 0] <= COPY * farthest)
+
+    def _placement(
+        self, groups: Groups, weights: Any, radii: np.ndarray | None, copies: np.ndarray
+    ) -> Placement:
+        m, entries = weights.shape[0], weights.tocoo()
+        rows, nodes = entries.row, self.positions[entries.col]
+        shares = entries.data / np.bincount(rows, entries.data, m)[rows]
+        places = groups.labels if self.places is None else self.places
+        suggested = groups.labels if self.suggested is None else self.suggested
+        chosen = choose_like(m, rows, shares, places[nodes], suggested[nodes])
+        like = np.append(nodes, self.positions[0])[chosen]
+        # A copy of a node is as remote as that node is, and so is a row among a graph's nodes.
+        score = np.bincount(rows, shares * groups.outlier_score[nodes], m)
+        if radii is not None:
+            limits = self.limits[groups.labels[like] if self.places is None else like]
+            with np.errstate(invalid="ignore"):
+                score = np.where(copies, score, np.minimum(radii / limits, 1e30))
+        score = np.where(chosen < 0, NO_NEIGHBOURS, score).astype(np.float32)
+        return Placement(rows, nodes, shares, like, score)
 
     def _check_axes(self, new: Network) -> None:
         theirs, ours = new.attachments.get(LOADINGS), self.loadings
@@ -100,7 +145,7 @@ class Placer:
             )
 
 
-def _of_points(store: Store, network: Network, groups: Groups) -> Placer:
+def _of_points(placer: Placer, store: Store, network: Network) -> Placer:
     metric = metric_name(store.manifest.settings["metric"])
     transform = _stored_transform(store, network)
     if facts(metric).fitted:
@@ -109,13 +154,9 @@ def _of_points(store: Store, network: Network, groups: Groups) -> Placer:
         transform, metric = Transform.from_arrays(arrays), "euclidean"
     points = transform.whiten(network.features)
     search = PointSearch(points, metric, store.leaf_order())
-    limits = _limits(
-        groups, network.rows, lambda nodes: search.nearest(points[nodes], RADIUS + 1)[1]
-    )
     genes = store.attachments.get(LOADINGS)
-    return Placer(
-        network.rows, limits, transform, search, loadings=genes["axes"] if genes else None
-    )
+    loadings = genes["axes"] if genes else None
+    return replace(placer, transform=transform, search=search, loadings=loadings)
 
 
 def _stored_transform(store: Store, network: Network) -> Transform:
@@ -128,40 +169,3 @@ def _stored_transform(store: Store, network: Network) -> Transform:
             "`hoc-dist run` command that made it, which adds that and clusters nothing again"
         )
     return Transform(network.features.shape[1])
-
-
-def _limits(
-    groups: Groups, positions: np.ndarray, nearest: Callable[[np.ndarray], np.ndarray]
-) -> np.ndarray:
-    """A limit lies as far past a group's greatest radius as that lies past its median.
-
-    `nearest` gives the least distances from some canonical nodes, the first to the node itself.
-    """
-    labels = np.where(groups.is_outlier, groups.k, groups.labels)[positions]
-    most = int(np.clip(SAMPLE // groups.k, *GROUP_SAMPLE))
-    samples = sample_groups(labels, groups.k + 1, most)[:-1]
-    radii = _radii(nearest(np.concatenate(samples))[:, 1:])
-    limits = np.zeros(groups.k)
-    for group, own in enumerate(np.split(radii, np.cumsum(list(map(len, samples)))[:-1])):
-        if len(own):
-            limits[group] = 2 * own.max() - np.median(own)
-    # A group of copies has no scale of its own.
-    return np.where(limits > 0, limits, limits.max() or np.inf)
-
-
-def _radii(distances: np.ndarray) -> np.ndarray:
-    near = distances[:, :RADIUS]
-    return np.max(near, axis=1, where=near < np.inf, initial=0)
-
-
-def _nearest_in_matrix(network: Network, nodes: np.ndarray) -> np.ndarray:
-    assert network.matrix is not None
-    n, others = network.n, np.arange(network.n)
-    found = np.full((len(nodes), RADIUS + 1), np.inf)
-    found[:, 0] = 0
-    for distances, node in zip(found, nodes, strict=True):
-        rest = np.delete(others, node)
-        low, high = np.minimum(rest, node), np.maximum(rest, node)
-        least = np.sort(network.matrix[row_start(n, low) + high - low - 1])[:RADIUS]
-        distances[1 : 1 + len(least)] = least
-    return found

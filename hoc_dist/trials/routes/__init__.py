@@ -1,10 +1,10 @@
 """The ways to make a trial. To add one, subclass `Route` and choose it in `route`."""
 
 from collections.abc import Callable
+from typing import Any
 
 from hoc_dist.network import Network
 from hoc_dist.settings import Settings, metric_name
-from hoc_dist.trials.graph import Graph
 from hoc_dist.trials.routes.base import Route
 from hoc_dist.trials.routes.distances import (
     ChainRoute,
@@ -18,7 +18,7 @@ from hoc_dist.trials.routes.graph import GraphRoute
 from hoc_dist.trials.routes.points import KdTreeRoute, PointChainRoute
 
 
-def route(network: Network, settings: Settings, graph: Callable[[], Graph] | None = None) -> Route:
+def route(network: Network, settings: Settings, graph: Callable[[], Any] | None = None) -> Route:
     """Choose how to make the trials. `graph` is called at the first one of `--method graph`.
 
     Examples

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -23,14 +24,14 @@ SPARSE_METRICS = (
 
 
 class GraphRoute(Route):
-    """Noise multiplies the strengths, and heights have no unit."""
+    """Noise multiplies the strengths, or moves the points. Heights have no unit."""
 
     needs_neighbours = True
 
-    def __init__(self, network: Network, settings: Settings, load: Callable[[], Graph] | None):
+    def __init__(self, network: Network, settings: Settings, load: Callable[[], Any] | None):
         super().__init__(network, settings)
         self._load, self._loading = load, threading.Lock()
-        self._graph: Graph | None = None
+        self._graph: Any = None  # a `Graph`, or the points of trials that move them
         self._idle_buffers: list[np.ndarray] = []
 
     def check(self) -> None:
@@ -40,6 +41,8 @@ class GraphRoute(Route):
                 f"the graph may have {links // 2:,} links, over the limit of {MAX_LINKS // 2:,}: "
                 f"{self.way_out()}cluster a part of the data"
             )
+        if self.settings.dither == "data" and self.network.features is None:
+            raise InputError("--dither data moves points, and this input has none: leave it out")
         checks.check_metric(self.network, self.settings)
         if self.network.features is not None and metric_name(self.settings.metric) == "euclidean":
             checks.check_rows(self.network, "euclidean")
@@ -49,7 +52,8 @@ class GraphRoute(Route):
         n, links = self.network.n, most_links(self.network, self.settings)
         # Heaps are made only if the rounds stall.
         buffer, heaps, clusters = 16 * links, 28 * links, 160 * n
-        return Cost(1e-3 + 120 * NS * links, 2**20 + buffer + heaps + clusters)
+        moving = 24 * links + 2**23 if self.settings.dither == "data" else 0
+        return Cost(1e-3 + 120 * NS * links, 2**20 + buffer + heaps + clusters + moving)
 
     def noise_scale(self) -> float:
         return self.settings.noise
@@ -79,6 +83,8 @@ class GraphRoute(Route):
             if self._graph is None:
                 assert self._load is not None, "the trials of this route need its graph"
                 self._graph = self._load()
+        if not isinstance(self._graph, Graph):
+            return self._graph.dendrogram(self.settings.seed, index, scale)
         try:
             buffer = self._idle_buffers.pop()
         except IndexError:

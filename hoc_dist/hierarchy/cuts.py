@@ -1,0 +1,126 @@
+"""Reading a cut through the tree: each node's group, its other groups, and its confidence."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hoc_dist.hierarchy import sharing
+from hoc_dist.hierarchy.binary import chance, log
+from hoc_dist.hierarchy.sharing import THRESHOLD, Rivals
+from hoc_dist.hierarchy.tree import Tree
+from hoc_dist.kernels.label_propagation import sum_within
+
+# Logistic weights, fitted to pairs of runs that had half of their rows in common.
+CONFIDENCE = {
+    "constant": 0.1,
+    "stays": 0.2,
+    "share": 0.2,
+    "recurs": 0.15,
+    "degree": 0.3,
+    "distinct": 0.5,
+}
+SUPPORT = {"constant": 0.0, "recurs": 1.0, "size": 0.0}
+TOUCHING = 0.02  # of a group's links lead to another that it runs into
+MOST_BLENDED = 1024  # groups
+
+
+class Cut(NamedTuple):
+    """Groups come largest first."""
+
+    labels: np.ndarray  # int64 (n,)
+    numbers: (
+        np.ndarray
+    )  # (k,): each group's in the tree; that of its largest part if it has several
+    rivals: Rivals
+    confidence: np.ndarray
+    typicality: np.ndarray
+    touching: np.ndarray  # (pairs, 2): groups that run into each other with no gap
+
+
+def read(tree: Tree, parts: np.ndarray, joined: np.ndarray | None = None) -> Cut:
+    """Read the groups numbered `parts`, which hold each node once. O(links + n x features).
+
+    Parts with the same value in `joined`, which counts from 0, make one group.
+    """
+    start, stop = tree.spans(parts)
+    rising = np.argsort(start)
+    part = np.repeat(rising, (stop - start)[rising])[tree.places]
+    labels = part if joined is None else joined[part]
+    k = int(labels.max()) + 1
+    first = np.empty(k, np.int64)
+    first[labels[::-1]] = np.arange(tree.n)[::-1]
+    labels = np.argsort(np.lexsort((first, -np.bincount(labels))))[labels]
+    numbers, by_size = np.empty(k, np.int64), np.argsort(stop - start, kind="stable")
+    numbers[labels[tree.order[start[by_size]]]] = parts[by_size]
+
+    distinct = tree.distinct[tree.judged(numbers)] & (numbers < len(tree.ids))
+    rivals, touching = _rivals(tree, labels, distinct)
+    features = evidence_of_staying(tree, labels, tree.judged(parts)[part], distinct)
+    sure = chance(sum(CONFIDENCE[name] * values for name, values in features.items()))
+    sure = np.maximum(sure, 1 / k) / np.square(np.clip(tree.outlier_score, 1, 1e9))
+    typicality = sure * (1 - np.minimum(tree.outlier_score, 1) / 2)
+    return Cut(labels, numbers, rivals, sure.astype("f4"), typicality.astype("f4"), touching)
+
+
+def evidence_of_staying(
+    tree: Tree, labels: np.ndarray, numbers: np.ndarray, distinct: np.ndarray
+) -> dict[str, np.ndarray]:
+    """What says that each node, which is in the group of these `numbers`, would keep it."""
+    links, stays = tree.links, np.zeros(tree.n)
+    for places, bounds in zip(tree.trial_positions, tree.trial_bounds, strict=True):
+        stays += (places >= bounds[numbers, 0]) & (places < bounds[numbers, 1])
+    share, degrees = np.ones(tree.n), np.maximum(links.degrees, 1e-300)
+    for _ in range(2):  # the chance that a walk of two steps stays in the group
+        share = sum_within(*links.csr, labels.astype(np.int32), share) / degrees
+    usual = np.median(degrees[tree.original])
+    return {
+        "constant": np.ones(1),
+        "stays": _log_odds(stays / len(tree.trial_positions)),
+        "share": _log_odds(share)[tree.original],
+        "recurs": _log_odds(tree.recurrence)[numbers],
+        "degree": np.clip(log(degrees / usual), -2, 1)[tree.original],
+        "distinct": distinct[labels],
+    }
+
+
+def support(tree: Tree, numbers: np.ndarray) -> np.ndarray:
+    """The chance that another draw of the data has much the same group. NaN below the leaves."""
+    judged = tree.judged(numbers)
+    start, stop = tree.spans(judged)
+    odds = SUPPORT["recurs"] * _log_odds(tree.recurrence[judged]) + SUPPORT["size"] * log(
+        stop - start
+    )
+    found = np.where(numbers == 0, 1, chance(SUPPORT["constant"] + odds))
+    return np.where(numbers == judged, found, np.nan).round(3)
+
+
+def _log_odds(shares: np.ndarray) -> np.ndarray:
+    return log((shares + 0.03) / (1.03 - np.minimum(shares, 1)))
+
+
+def _rivals(tree: Tree, labels: np.ndarray, distinct: np.ndarray) -> tuple[Rivals, np.ndarray]:
+    k, links = len(distinct), tree.links
+    rivals = sharing.by_links(links, labels, k)
+    flows = rivals.shares * links.degrees[:, None]
+    pairs = labels[:, None] * k + rivals.groups
+    vague = (flows > 0) & ~distinct[labels, None] & ~distinct[rivals.groups]
+    found, same = np.unique(pairs[vague], return_inverse=True)
+    leaks = np.bincount(same, flows[vague]) / np.bincount(labels, links.degrees)[found // k]
+    touching = np.unique(np.sort(np.column_stack(np.divmod(found[leaks > TOUCHING], k))), axis=0)
+
+    if tree.is_graph:
+        rivals = sharing.by_planted_partition(links, labels, k)
+    elif len(tree.offsets) and 1 < k <= MOST_BLENDED:
+        rivals = sharing.by_blends(tree.points, labels, k)
+    else:  # a cut through one cloud has a border too, whose nodes are in no second group for that
+        rivals.shares[vague] *= np.float32(0.99 * THRESHOLD)
+    groups, shares = rivals.groups[tree.original], rivals.shares[tree.original]
+    shares[tree.outlier_score > 1] = 0
+    # What most of a group has, such as a link to a hub, puts none of it between groups.
+    most = shares.max(axis=1)
+    for group in np.flatnonzero(
+        2 * np.bincount(labels, most >= THRESHOLD, k) > np.bincount(labels)
+    ):
+        own = labels == group
+        shares[own] *= np.float32(0.99 * THRESHOLD / np.median(most[own]))
+    return Rivals(groups, shares), touching

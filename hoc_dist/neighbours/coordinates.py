@@ -1,0 +1,51 @@
+"""Points as a few Euclidean coordinates, for what needs directions as well as distances."""
+
+from typing import Any
+
+import numpy as np
+
+from hoc_dist.kernels.simd import LANES
+from hoc_dist.neighbours.space import hash_factors, spans
+from hoc_dist.trials.metrics import distinct_rows, embed, facts
+
+WIDTH = 128  # more features are added up in so many, with random signs, which keeps most distances
+
+
+def coordinates(points: Any, metric: str, order: np.ndarray) -> np.ndarray:
+    """The dense or sparse rows in `order`, as float32 of a moderate size, whole vectors wide."""
+    dense, known = isinstance(points, np.ndarray), facts(metric)
+    if dense and known.fitted and len(distinct_rows(points)) > 1:
+        points = embed(points.astype(np.float64), metric)
+    width = min(points.shape[1], WIDTH)
+
+    def placed(rows: np.ndarray) -> np.ndarray:
+        part = points[rows].astype(np.float64, copy=False)
+        if dense and metric == "correlation":
+            part = embed(part, metric)
+        part = part if dense and points.shape[1] <= WIDTH else _sketch(part, width)
+        return np.nan_to_num(embed(part, "cosine"), copy=False) if known.angular else part
+
+    sample = placed(order[:: len(order) // 255 + 1])
+    centre = np.sort(sample, axis=0)[len(sample) // 2]
+    extents = np.sort(np.abs(sample - centre).max(axis=1))
+    scale = extents[len(extents) // 2] or extents[-1] or 1.0
+    found = np.zeros((len(order), -(-width // LANES) * LANES), np.float32)
+    for span in spans(len(order), points.shape[1] if dense else width):
+        with np.errstate(over="ignore"):
+            found[span, :width] = np.clip((placed(order[span]) - centre) / scale, -1e9, 1e9)
+    return found
+
+
+def _sketch(rows: Any, width: int) -> np.ndarray:
+    m, d = rows.shape
+    if not isinstance(rows, np.ndarray):
+        columns = rows.indices.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(33)
+        signs = np.where((columns & np.uint64(1)) | (d <= width), 1.0, -1.0)
+        slots = rows.indices if d <= width else (columns >> np.uint64(1)).astype(np.int64) % width
+        cells = np.repeat(np.arange(m) * width, np.diff(rows.indptr)) + slots
+        return np.bincount(cells, rows.data * signs, m * width).reshape(m, width).astype(float)
+    signed = rows * np.where(hash_factors(d) >> np.uint64(63), 1.0, -1.0)
+    found = np.zeros((m, width))
+    for first in range(0, d, width):
+        found[:, : d - first] += signed[:, first : first + width]
+    return found

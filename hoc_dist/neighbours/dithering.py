@@ -1,0 +1,131 @@
+"""Trials that move the points, so that nodes meet new neighbours.
+
+A point moves by another's *residual*: its offset from the mean of its neighbours. That gives the
+noise the data's own size and shape. Each node then ranks its candidates, found once, again.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hoc_dist.kernels.kruskal import join_in_order
+from hoc_dist.kernels.paris_rounds import FACTOR_BITS, Clusters
+from hoc_dist.kernels.rerank import find_mirrors, fuzzy_union, moved_squares
+from hoc_dist.neighbours.coordinates import coordinates
+from hoc_dist.neighbours.lists import Neighbours
+from hoc_dist.neighbours.space import spans
+from hoc_dist.neighbours.strengths import memberships
+from hoc_dist.network import Dendrogram
+from hoc_dist.trials import paris
+from hoc_dist.trials.graph import Graph
+from hoc_dist.trials.metrics import length_power
+from hoc_dist.trials.noise import generator
+
+RESIDUALS = 1024  # to draw from: so few stay in the cache
+FULL = 255  # the weight of a nearest neighbour. Whole numbers add up the same in any order
+
+
+def linked_graph(lists: Neighbours, k: int, weights: np.ndarray | None = None) -> Graph:
+    """The graph of some `weights` (n, K). By default, UMAP's of the first k neighbours."""
+    nearest = lists.nearest
+    if weights is None:
+        nearest = np.ascontiguousarray(nearest[:, :k])
+        weights = memberships(lists.distances[:, :k]) * lists.linked[:, :k]
+    return Graph(*fuzzy_union(nearest, _mirrors(nearest), weights), lists.original, lists.bridges)
+
+
+def _mirrors(nearest: np.ndarray) -> np.ndarray:
+    mirrors = np.empty(nearest.shape, np.int16)
+    find_mirrors(nearest, mirrors)
+    return mirrors
+
+
+class DitheredPoints:
+    """What the trials of one set of points share. Threads may share it."""
+
+    def __init__(self, lists: Neighbours, points: Any, metric: str, k: int):
+        self._k, self._power = min(k, lists.nearest.shape[1]), length_power(metric)
+        self._plain = linked_graph(lists, k).dendrogram(0, None)
+        # In the order of the plain dendrogram, neighbours are close in memory.
+        self.nodes = nodes = self._plain.order[lists.nearest[self._plain.order, 0] >= 0]
+        place = np.full(len(lists.original) + 1, -1, np.int32)
+        place[nodes] = np.arange(len(nodes))
+        self._nearest = place[lists.nearest[nodes]]
+        self._linked = lists.linked[nodes] & (self._nearest >= 0)
+        self._mirrors = _mirrors(self._nearest)
+        self._points = coordinates(points, metric, nodes) if len(nodes) else np.zeros((0, 0), "f4")
+        self._distances = lists.distances[nodes]
+        self._squares = self._moved_squares(np.zeros((1, self._points.shape[1]), np.float32), 0)
+        self._made: dict[int, np.ndarray] = {}
+
+    def dendrogram(self, seed: int, index: int | None, noise: float) -> Dendrogram:
+        """Trial `index`, where `noise` multiplies the residuals; None is no noise."""
+        if index is None or not len(self.nodes):
+            return self._plain
+        weights = self._made[index] = self.weights(seed, index, noise)
+        # The faintest weight keeps each node's nearest, and so leaves none without a link.
+        csr = fuzzy_union(self._nearest, self._mirrors, weights * np.float32(1 / FULL))
+        graph = Clusters(*csr, np.empty(0, np.float32), self.nodes)
+        n, ones = len(self._plain.order), np.ones(2**FACTOR_BITS, np.float32)
+        merges = paris.linkage(graph, n, ones, 0)
+        # Copies join first, and whatever is still apart joins last, as it does without noise.
+        left, right, heights = self._plain_merges
+        copies = np.searchsorted(heights, 0, "right")
+        above = np.maximum(heights[copies:], merges.heights.max(initial=0))
+        return join_in_order(
+            n,
+            np.concatenate([left[:copies], merges.source, left[copies:]]),
+            np.concatenate([right[:copies], merges.target, right[copies:]]),
+            np.concatenate([heights[:copies], merges.heights, above]),
+        )
+
+    def weights(self, seed: int, index: int, noise: float) -> np.ndarray:
+        """A trial's weights, uint8 (nodes, K), of each node's candidates."""
+        if (made := self._made.pop(index, None)) is not None:
+            return made
+        weights = np.zeros(self._nearest.shape, np.uint8)
+        if not len(self.nodes):
+            return weights
+        drawn = generator(seed, index).integers(len(self._residuals), size=len(weights))
+        squares = self._moved_squares(np.float32(noise) * self._residuals, drawn)
+        for span in spans(*weights.shape):
+            # Coordinates only say by what factor a distance changes, so any metric keeps its own.
+            ratios = np.minimum((squares[span] + 1e-20) / (self._squares[span] + 1e-20), 1e6)
+            moved = self._distances[span] * (ratios if self._power == 2 else np.sqrt(ratios))
+            weights[span] = _weigh_nearest(moved, self._linked[span], self._k)
+        return weights
+
+    def _moved_squares(self, shifts: np.ndarray, drawn: Any) -> np.ndarray:
+        squares = np.empty(self._nearest.shape, np.float32)
+        drawn = np.broadcast_to(drawn, len(squares)).astype(np.int32)
+        moved_squares(self._points, shifts, drawn, self._nearest, squares)
+        return squares
+
+    @cached_property
+    def _residuals(self) -> np.ndarray:
+        some = np.arange(0, len(self.nodes), len(self.nodes) // RESIDUALS + 1)
+        nearest, sums = self._nearest[some, : self._k], np.zeros_like(self._points[some])
+        for column in nearest.T:
+            sums += (self._points[some] - self._points[column]) * (column >= 0)[:, None]
+        return sums / np.maximum((nearest >= 0).sum(axis=1, keepdims=True), 1).astype(np.float32)
+
+    @cached_property
+    def _plain_merges(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        order, heights = self._plain
+        rising = np.argsort(heights, kind="stable")[: np.count_nonzero(heights < np.inf)]
+        return order[rising], order[rising + 1], heights[rising]
+
+
+def _weigh_nearest(distances: np.ndarray, linked: np.ndarray, k: int) -> np.ndarray:
+    """UMAP's weights of the k least `distances` of each row. Those not `linked` get none."""
+    # Floats that are not negative sort as their bits do. The slot breaks ties.
+    keys = distances.view(np.int32).astype(np.int64) << 16 | np.arange(distances.shape[1])
+    keys.sort(axis=1)
+    least = (keys[:, :k] >> 16).astype(np.int32).view(np.float32)
+    weights = np.zeros(distances.shape, np.uint8)
+    rounded = (memberships(least) * FULL + 0.5).astype(np.uint8)
+    np.put_along_axis(weights, keys[:, :k] & 0xFFFF, rounded, axis=1)
+    weights *= linked
+    weights[:, 0] = np.maximum(weights[:, 0], linked[:, 0])
+    return weights

@@ -1,1 +1,0 @@
-"""k overlapping groups, as the consensus of the trials."""
