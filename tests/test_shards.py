@@ -50,6 +50,12 @@ def test_every_row_is_labelled_and_the_summary_is_of_them_all(cli):
     fitted = table.set_index("doc_id").loc[run.ids]
     assert fitted.fitted.all() and table.fitted.sum() == said["fitted"] == 300
     assert fitted.group.tolist() == run.groups(4).labels.tolist()
+    layers = run.hierarchy().to_frame(by_node=True).filter(like="layer_")
+    assert np.array_equal(fitted[list(layers)], layers) and len(layers.columns)
+    placed, others = run.groups(4).place(vectors(TABLE)), ~table.fitted
+    assert np.array_equal(table.group, placed.labels)
+    assert np.array_equal(table.confidence[others], placed.confidence[others])
+    assert np.array_equal(table.outlier_score[others], placed.outlier_score[others])
     assert (said["rows"], said["placed"], said["sample"]["size"]) == (1200, 900, 300)
     assert said["sizes"] == np.bincount(table.group).tolist()
     assert said["outlier_counts"] == table.groupby("group").outlier.sum().tolist()

@@ -68,7 +68,7 @@ def test_tallies_add_up_to_that_of_the_whole_in_any_order(seed, parts):
     assert total.sizes.tolist() == [*groups.size(), 0]
     assert total.shared.tolist() == [*groups.shared.sum(), 0]
     assert total.confidence[:3] == pytest.approx(groups.confidence.mean())
-    best = frame.assign(rank=-frame.confidence / (1 + frame.outlier_score)).sort_values(
+    best = frame.assign(rank=-frame.confidence * (2 - frame.outlier_score.clip(0, 1))).sort_values(
         ["rank", "id"]
     )
     assert total.exemplars.lists() == [best.id[best.group == g][:10].tolist() for g in range(4)]
@@ -117,7 +117,7 @@ def test_most_rows_are_settled_and_those_agree_with_their_neighbours(width):
     def fine(rows, groups):
         return np.where((groups == 0) & (rows[:, 0] > middle[0]), 6, groups)
 
-    radii = KDTree(points).query(points, 6)[0].mean(axis=1)
+    radii = KDTree(points).query(points, 6)[0].mean(axis=1) / 10
     flags = np.zeros(len(points), bool)
     nodes = {"group": truth, "layer_0": fine(points, truth), "second_group": truth * 0 - 1}
     nodes |= {"shared": flags, "outlier": flags, "confidence": truth / 5, "outlier_score": radii}

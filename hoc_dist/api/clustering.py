@@ -205,10 +205,10 @@ def cluster(
     overwrite, extend : bool
         Replace the run that the store holds, or add trials to it until it has `trials`.
     client : distributed.Client
-        By default the current one, or else embedded Dask. It is never closed.
+        By default the current one, or else threads of this process. It is never closed.
     scheduler : address or path of a scheduler file
     workers : int
-        Threads of embedded Dask; all cores by default.
+        Threads of this process; all cores by default.
     memory : int or str
         The most that one process may use, such as "4GiB".
     progress : bool

@@ -14,7 +14,8 @@ from hoc_dist.errors import InputError, StoreError
 from hoc_dist.pipeline import status
 from hoc_dist.pipeline.status import Site
 from hoc_dist.questions.describing import traits
-from hoc_dist.questions.summary import Answers, groups
+from hoc_dist.questions.hierarchy import hierarchy
+from hoc_dist.questions.summary import Answers
 from hoc_dist.reading import Reading
 from hoc_dist.results.groups import Groups
 from hoc_dist.results.traits import Traits
@@ -103,7 +104,7 @@ class ShardJob:
         return answers
 
     def _label(self, source: Source, store: Store, choose: Choose, pool: Pool) -> ShardedGroups:
-        groups(store, pool, None, None)  # with this pool, so that it is followed and can be stopped
+        hierarchy(store, pool)  # with this pool, so that it is followed and can be stopped
         cluster = pool.cluster
         where = (
             {"client": cluster.client()}
@@ -118,7 +119,7 @@ class ShardJob:
         described = (
             [Traits()] * found.k
             if self.fit is None
-            else pool.run("describing", traits, store, found)
+            else pool.run("describing", traits, store, found.labels, found.k)
         )
         kind = labelling.schema(source.reader).field(0).type
         return ShardedGroups(

@@ -42,7 +42,7 @@ def _data(parser: Parser, name: str, metavar: str, text: str) -> None:
 
 def _common(parser: Parser) -> None:
     add = parser.add_argument_group("where to run, and what to print").add_argument
-    add("--workers", type=int, metavar="N", help="threads of embedded Dask (default: all cores)")
+    add("--workers", type=int, metavar="N", help="threads of this process (default: all cores)")
     add(
         "--scheduler",
         metavar="ADDRESS",

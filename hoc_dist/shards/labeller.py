@@ -1,48 +1,123 @@
 """From rows to the columns of their labels, on a worker."""
 
 import hashlib
-import pickle
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from hoc_dist._version import __version__
+from hoc_dist.errors import StoreError
 from hoc_dist.network import Network
+from hoc_dist.questions.hierarchy import GAPS, StoredTree, known, members
 from hoc_dist.questions.placing import Placer
+from hoc_dist.questions.placing.placer import NEIGHBOURS
+from hoc_dist.questions.placing.rows import as_points
+from hoc_dist.questions.placing.vote import vote
 from hoc_dist.results.groups import Groups
+from hoc_dist.shards.prototypes import Prototypes
+from hoc_dist.shards.settling import Columns, Settler
 from hoc_dist.store.store import Store
 
+STEP = 2**13  # rows that are searched at a time: their votes take memory
+_FIELDS = ("labels", "confidence", "typicality", "is_outlier", "outlier_score")
+_SPARSE = ("data", "indices", "indptr")
 
-@dataclass(frozen=True, repr=False)
+
+def _tree(store: Store) -> StoredTree:
+    if (stored := known(store)) is None:
+        raise StoreError(f"{store.files.name} lost its hierarchy: run the command again")
+    return stored
+
+
+def layer_columns(store: Store) -> Columns:
+    """The hierarchy's id of each node's group at each layer, in input order."""
+    stored = _tree(store)
+    layers = enumerate(stored.tree.layers.tolist())
+    return {f"layer_{at}": stored.tree.ids_at(k)[stored.nodes] for at, k in layers}
+
+
+@dataclass(frozen=True)
 class Cut:
+    """Groups that wait in a store for tasks to read them, as they are too large to send to each."""
+
     digest: str
     k: int
     layers: int
     names: tuple[str | None, ...]
-    data: bytes
 
     @classmethod
     def save(cls, store: Store, groups: Groups) -> "Cut":
-        digest = hashlib.sha256(groups.labels.tobytes()).hexdigest()[:16]
-        return cls(digest, groups.k, 0, tuple(groups.names), pickle.dumps(groups))
+        arrays = {name: getattr(groups, name) for name in _FIELDS}
+        arrays |= {name: getattr(groups.sparse_membership, name) for name in _SPARSE}
+        arrays["threshold"] = np.array(groups.threshold)
+        layers, names = layer_columns(store), tuple(groups.names)
+        digest = hashlib.sha256(repr((__version__, store.manifest.digest, names)).encode())
+        for values in (*arrays.values(), *layers.values()):
+            digest.update(values.tobytes())
+        cut = cls(digest.hexdigest()[:16], groups.k, len(layers), names)
+        store.scratch().ensure(f"cuts/{cut.digest}", **arrays)
+        return cut
+
+    def load(self, store: Store) -> Groups:
+        from scipy.sparse import csr_array
+
+        if (arrays := store.scratch().get(f"cuts/{self.digest}")) is None:
+            raise StoreError(f"{store.files.name} lost its groups: run the command again")
+        membership = csr_array(tuple(arrays.pop(name) for name in _SPARSE), (store.n, self.k))
+        labels, threshold = arrays.pop("labels"), float(arrays.pop("threshold"))
+        held = members(labels, membership, threshold)
+        return Groups(range(store.n), held, labels, membership, threshold, **arrays)  # type: ignore[arg-type]
 
 
-def _cols(g: Groups) -> dict[str, np.ndarray]:
-    return {**g._node_columns(), "outlier_score": 1 - g.typicality}
+def _columns(groups: Groups) -> Columns:
+    return {name: column for name, column in groups._node_columns().items() if name != "copy_of"}
 
 
 class Labeller:
-    def __init__(self, store: Store, cut: Cut):
-        self.groups = pickle.loads(cut.data)
-        self.placer = Placer.of(store, self.groups)
-        self.own = _cols(self.groups)
+    """A row's labels do not depend on the other rows. Threads may share one."""
 
-    def fitted(self, nodes: np.ndarray) -> dict[str, np.ndarray]:
-        return {name: column[nodes] for name, column in self.own.items()}
+    def __init__(self, store: Store, cut: Cut, places: bool):
+        self._groups, self._layers = cut.load(store), layer_columns(store)
+        self._nodes = _columns(self._groups) | self._layers
+        self._settler = None
+        if not places:
+            return
+        self._placer = placer = Placer.of(store, _tree(store))
+        assert placer.search is not None
+        self._space = space = placer.search._space
+        if (prototypes := Prototypes.of(space)) is not None:
+            nodes = self.fitted(placer.positions[space.first])
+            self._settler = Settler(prototypes, space.rows, nodes, ["group", *self._layers])
 
-    def placed(self, values: Any, ids: Any) -> dict[str, np.ndarray]:
-        return _cols(self.placer.place(self.groups, Network.of_points(values, list(ids))))
+    def fitted(self, nodes: np.ndarray) -> Columns:
+        """Copy the columns of some nodes, given by their input positions."""
+        return {name: column[nodes] for name, column in self._nodes.items()}
 
+    def placed(self, values: Any, ids: Sequence[str]) -> Columns:
+        """Label new rows. `ids` name them in a refusal."""
+        placer, m = self._placer, values.shape[0]
+        assert placer.transform is not None and placer.search is not None
+        points = as_points(Network.of_points(values, ids), placer.transform, placer.search)  # type: ignore[arg-type]
+        gaps = np.zeros(m, np.float32)
+        if isinstance(values, np.ndarray) and np.isnan(values.min()):
+            gaps[:] = np.isnan(values).mean(axis=1)
+        if self._settler is None:
+            settled, columns = np.zeros(m, bool), self.fitted(np.zeros(m, np.int64))
+        else:
+            settled, columns = self._settler.settle(self._space.place(points))
+        left = np.flatnonzero(~settled | (gaps > 0))
+        for rows in (left[at : at + STEP] for at in range(0, len(left), STEP)):
+            for name, found in self._searched(points[rows], gaps[rows]).items():
+                columns[name][rows] = found
+        return columns
 
-def layer_columns(groups: Groups) -> dict[str, np.ndarray]:
-    return {}
+    def _searched(self, points: Any, gaps: np.ndarray) -> Columns:
+        """Place rows as `Groups.place` does."""
+        placer, groups = self._placer, self._groups
+        assert placer.search is not None
+        placement = placer.among(groups, *placer.search.nearest(points, NEIGHBOURS))
+        new = Network.of_points(points, list(range(len(gaps))), attachments={GAPS: {"share": gaps}})
+        layers = {name: column[placement.like] for name, column in self._layers.items()}
+        return _columns(vote(groups, new, placement)) | layers

@@ -2,7 +2,7 @@
 
 import contextlib
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass
 from typing import Any
 
@@ -60,7 +60,7 @@ class _Held:
     """What the tasks of a process share: the labeller, and which rows were fitted."""
 
     def __init__(self, store: Store, cut: Cut, by_number: bool):
-        self.labeller = Labeller(store, cut)
+        self.labeller = Labeller(store, cut, places=not by_number)
         saved = store.attachments.get(ATTACHMENT) or {}
         marks = saved.get("rows" if by_number else "hashes", np.zeros(0, np.uint64))
         self._nodes = np.argsort(marks)
@@ -126,7 +126,7 @@ class Labelling:
         return columns | {"fitted": fitted}
 
 
-class _Places:
+class _Places(Sequence[str]):
     """What to call some rows in a refusal, worked out only for the row that is refused."""
 
     def __init__(self, shard: Shard, rows: np.ndarray):
@@ -135,7 +135,7 @@ class _Places:
     def __len__(self) -> int:
         return len(self._rows)
 
-    def __getitem__(self, at: int) -> str:
+    def __getitem__(self, at: Any) -> Any:
         return f"{self._shard.start + self._rows[at]} of {self._shard.file.name}"
 
 
@@ -208,7 +208,7 @@ def write_whole(groups: Groups, output: Output) -> None:
     if frame["node"].dtype == object:  # a column has one type
         frame["node"] = frame["node"].map(str)
     if groups.run is not None:
-        frame = frame.assign(**layer_columns(groups))
+        frame = frame.assign(**layer_columns(groups.run._store))
         said = groups.run._store.manifest.source["reading"].get("id")
         frame = frame if said in (None, *frame) else frame.rename(columns={"node": str(said)})
     table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()

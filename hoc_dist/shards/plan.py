@@ -13,7 +13,7 @@ from hoc_dist.inputs.pca import pca_memory
 from hoc_dist.limits import MAX_NODES, show_bytes, show_seconds
 from hoc_dist.network import Network
 from hoc_dist.pipeline import plan
-from hoc_dist.pipeline.auto import FEW_NODES
+from hoc_dist.pipeline.auto import FEW_NODES, MANY_NODES
 from hoc_dist.pipeline.plan import Plan
 from hoc_dist.pipeline.target import Storing
 from hoc_dist.questions.summary import Questions
@@ -22,7 +22,7 @@ from hoc_dist.runtime.cluster import Cluster
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.runtime.progress import Progress
 from hoc_dist.runtime.worker import PROCESS_BYTES
-from hoc_dist.settings import Settings
+from hoc_dist.settings import DATA_TRIALS, Settings
 from hoc_dist.shards.columns import TableReader
 from hoc_dist.shards.sampling import row_bytes
 from hoc_dist.shards.source import READING_BYTES, Reader, Source
@@ -147,6 +147,9 @@ class Planner:
             given["method"] = "graph" if plain and n >= FEW_NODES else "ward"
             if given["method"] == "ward":
                 given = {k: v for k, v in given.items() if k not in ("neighbours", "dither")}
+            else:
+                usual = DATA_TRIALS if n <= MANY_NODES else DATA_TRIALS // 2
+                given = {"dither": "data", "trials": usual, **given}
         network = self._network(n)
         route = trials.route(network, Settings(**given))
         manifest = replace(
@@ -154,7 +157,8 @@ class Planner:
             inputs={"points": list(network.features.shape), "rows": [n]},
             dtypes={"points": network.features.dtype.name, "rows": "int64"},
         )
-        return plan.make_plan(Store(self.files, manifest), route, self.questions, pool)
+        groups = replace(self.questions, k=self.questions.k or 1)  # which makes it plan for them
+        return plan.make_plan(Store(self.files, manifest), route, groups, pool)
 
     def _fits(self, n: int, pool: Pool) -> bool:
         try:

@@ -12,8 +12,8 @@ from hoc_dist.shards.prototypes import Prototypes
 
 Columns = dict[str, np.ndarray]
 
-WRONG = 0.001  # of the nodes past the margin, at most, are shared or in other groups
-INNER = 0.97  # of the rows are near enough to their prototypes; the rest may be outliers
+WRONG = 0.001  # of the nodes that deep, at most, are outliers; and as many shared or misplaced
+INNER = 0.97  # of the rows are near enough to their prototypes
 FEWEST = 4  # nodes that a prototype takes its labels from
 
 
@@ -27,53 +27,66 @@ def _modes(homes: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
     return modes
 
 
+def _last_safe(values: np.ndarray, wrong: np.ndarray) -> float:
+    """The greatest of the values up to which few are wrong."""
+    rising = np.argsort(values, kind="stable")
+    few = np.cumsum(wrong[rising]) <= WRONG * np.arange(1, len(values) + 1)
+    return float(values[rising[few][-1]]) if few.any() else -np.inf
+
+
+def _means(homes: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    return np.bincount(homes, values, count) / np.maximum(np.bincount(homes, minlength=count), 1)
+
+
+class _Scores:
+    """Estimates outlier scores: each prototype's mean, and one rate of rising with the reach."""
+
+    def __init__(self, home: np.ndarray, reach: np.ndarray, scores: np.ndarray, count: int):
+        self._scores, self._reaches = _means(home, scores, count), _means(home, reach, count)
+        x, y = (reach - self._reaches[home]) * self._scores[home], scores - self._scores[home]
+        self._slope = max(0.0, math.fsum(x * y) / (math.fsum(x * x) or 1))
+
+    def __call__(self, home: np.ndarray, reach: np.ndarray) -> np.ndarray:
+        further = np.minimum(reach, 1e9) - self._reaches[home]
+        return np.maximum(self._scores[home] * (1 + self._slope * further), 0)
+
+
 class Settler:
     """`nodes` holds the columns of the space's `rows`, and `groups` names those that are groups."""
 
     def __init__(self, prototypes: Prototypes, rows: np.ndarray, nodes: Columns, groups: list[str]):
         self._prototypes, count = prototypes, prototypes.count
-        paths, kind = np.unique(
-            np.column_stack([nodes[g] for g in groups]), axis=0, return_inverse=True
-        )
-        self._kinds = _modes(prototypes.locate(rows).prototype, kind := kind.reshape(-1), count)
+        kind = np.zeros(len(rows), np.int64)  # the same for nodes that are together in every cut
+        for labels in (nodes[name] for name in groups):
+            _, first, kind = np.unique(kind * (labels.max() + 1) + labels, True, True)
+        self._kinds = _modes(prototypes.locate(rows).prototype, kind, count)
         home, reach, margin = prototypes.locate(rows, self._kinds)
-        self._reach = np.quantile(reach[prototypes.held_out], INNER, method="lower")
-        inner = (reach <= self._reach) & (reach < np.inf)
-        wrong = (kind != self._kinds[home]) | nodes["shared"] | nodes["outlier"]
 
-        # The least margin past which few nodes are wrong. A prototype that has any settles nothing.
-        falling = np.flatnonzero(inner)[np.argsort(-margin[inner], kind="stable")]
-        few = np.cumsum(wrong[falling]) <= WRONG * np.arange(1, len(falling) + 1)
-        self._margin = margin[falling[few][-1]] if few.any() else np.inf
-        deep = inner & (margin >= self._margin)
-        sizes = np.bincount(home[deep], minlength=count)
-        self._settles = (sizes >= FEWEST) & (np.bincount(home[deep & wrong], minlength=count) == 0)
+        self._reach = min(np.quantile(reach[prototypes.held_out], INNER, method="lower"), 1e9)
+        deep = reach <= self._reach
+        self._scores = _Scores(home[deep], reach[deep], nodes["outlier_score"][deep], count)
+        scores = self._scores(home, reach)
+        self._score = min(_last_safe(scores[deep], nodes["outlier"][deep]), 1.0)
+        deep &= scores <= self._score
+        wrong = (kind != self._kinds[home]) | nodes["shared"]
+        self._margin = -_last_safe(-margin[deep], wrong[deep])
+        deep &= margin >= self._margin
 
-        def means(values: np.ndarray) -> np.ndarray:
-            return np.bincount(home[deep], values[deep], count) / np.maximum(sizes, 1)
-
+        home, wrong = home[deep], wrong[deep]
+        enough = np.bincount(home, minlength=count) >= FEWEST
+        self._settles = enough & (np.bincount(home[wrong], minlength=count) == 0)
         self._columns = {
-            **{name: paths[self._kinds, at] for at, name in enumerate(groups)},
-            "second_group": _modes(home[deep], nodes["second_group"][deep] + 1, count) - 1,
-            "confidence": means(nodes["confidence"]),
-            "outlier_score": means(nodes["outlier_score"]),
+            **{name: nodes[name][first[self._kinds]] for name in groups},
+            "second_group": _modes(home, nodes["second_group"][deep] + 1, count) - 1,
+            "confidence": _means(home, nodes["confidence"][deep], count),
             **dict.fromkeys(("shared", "outlier"), np.zeros(count, bool)),
         }
-        # Within a prototype the outlier score rises with the reach, at one rate for them all.
-        self._usual = means(reach)
-        x = (reach - self._usual[home])[deep] * self._columns["outlier_score"][home[deep]]
-        y = (nodes["outlier_score"] - self._columns["outlier_score"][home])[deep]
-        self._slope = max(0.0, math.fsum(x * y) / (math.fsum(x * x) or 1))
-        self._highest = nodes["outlier_score"][deep & ~wrong].max(initial=0)
 
     def settle(self, queries: np.ndarray) -> tuple[np.ndarray, Columns]:
         """Say which rows of the space are settled, and give columns that hold for those."""
         home, reach, margin = self._prototypes.locate(queries, self._kinds)
-        settled = self._settles[home] & (reach <= self._reach) & (margin >= self._margin)
-        settled &= reach < np.inf
+        scores = self._scores(home, reach)
+        inner = (reach <= self._reach) & (scores <= self._score)
         columns = {name: column[home] for name, column in self._columns.items()}
-        columns["outlier_score"] *= 1 + self._slope * np.where(
-            settled, reach - self._usual[home], 0
-        )
-        np.clip(columns["outlier_score"], 0, self._highest, out=columns["outlier_score"])
-        return settled, columns
+        settled = self._settles[home] & inner & (margin >= self._margin)
+        return settled, columns | {"outlier_score": scores}

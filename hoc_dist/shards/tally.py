@@ -71,7 +71,7 @@ class Tally:
             tally._counts, (None, shared, outlier, fitted, np.rint(sure * _UNIT)), strict=True
         ):
             counts[:] = np.bincount(group, weights, k)
-        tally.exemplars.offer(group, sure / (1 + score), ids)
+        tally.exemplars.offer(group, sure * (2 - np.minimum(score, 1)), ids)
         at = np.flatnonzero(outlier)
         tally.worst.offer(np.zeros_like(at), score[at], ids.take(at))
         return tally
