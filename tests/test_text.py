@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from hoc_dist.cli import text
-from hoc_dist.results import text as plain
 from hoc_dist.results.groups import Groups, Scale
 from hoc_dist.results.levels import Level, Levels
+from hoc_dist.views import text as plain
 from hoc_dist.views.levels import about_level, offered
 
 

@@ -39,8 +39,10 @@ log = logging.getLogger("hoc_dist")
 class StoredRun:
     """The `Source` of groups that came from a store."""
 
-    def __init__(self, store: Callable[[], Store], resources: Resources):
-        self._store, self._resources = store, resources
+    def __init__(
+        self, store: Callable[[], Store], resources: Resources, hierarchy: Callable[[], Any]
+    ):
+        self._store, self._resources, self.hierarchy = store, resources, hierarchy
         self._placer: Placer | None = None
 
     def columns(self) -> dict[str, np.ndarray]:

@@ -79,7 +79,7 @@ class Run:
 
     @cached_property
     def _source(self) -> StoredRun:
-        return StoredRun(self._intact, self._resources)
+        return StoredRun(self._intact, self._resources, self.hierarchy)
 
     @property
     def store(self) -> str:

@@ -13,11 +13,11 @@ from hoc_dist.api.run import Run
 from hoc_dist.cli import text
 from hoc_dist.pipeline.status import Status
 from hoc_dist.questions.summary import Answers
-from hoc_dist.results import text as plain
 from hoc_dist.results.covering import Covering
 from hoc_dist.results.groups import Groups
-from hoc_dist.results.groups_view import phrases
 from hoc_dist.results.levels import Level, Levels
+from hoc_dist.views import text as plain
+from hoc_dist.views.captions import phrases
 
 LEVEL_KEYS = ("delta", "n_blocks", "n_overlap", "low", "high", "sampled")
 

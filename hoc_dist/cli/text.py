@@ -8,8 +8,8 @@ from hoc_dist.credentials import redact
 from hoc_dist.questions.summary import Answers
 from hoc_dist.results.groups import Groups
 from hoc_dist.results.levels import Levels
-from hoc_dist.results.text import covering, groups, paragraphs
 from hoc_dist.views.levels import about_level, is_readable, offered, sample_note
+from hoc_dist.views.text import covering, groups, paragraphs
 from hoc_dist.wording import count
 
 NOT_KEPT = "Add --out STORE to keep the run: for another k, for names, or to place new rows."

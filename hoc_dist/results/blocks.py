@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from hoc_dist.errors import InputError
-from hoc_dist.results.html import ROWS, html_table
+from hoc_dist.results import showing
 from hoc_dist.results.titles import titles
-from hoc_dist.wording import NAMES, block_names, count, node_listing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,13 +78,13 @@ class Blocks:
         return pd.DataFrame({**table, "node": ids.array.take(table["node"])})
 
     def _repr_html_(self) -> str:
-        return _html(self)
+        return showing.views().as_html(self)
 
     @cached_property
     def _titles(self) -> Sequence[Hashable]:
         return titles(self.ids, self._display)
 
-    # What a kind of result adds to the tables, the lists, the headline and the notebook's view.
+    # What a kind of result adds to the tables and the lists.
 
     @cached_property
     def _display(self) -> dict[str, np.ndarray]:
@@ -102,12 +101,6 @@ class Blocks:
 
     def _node_columns(self) -> dict[str, np.ndarray]:
         raise InputError("only groups have a table by node: the blocks of a node have no main one")
-
-    def _where(self) -> str:
-        return ""
-
-    def _more_html(self) -> str:
-        return ""
 
 
 def noun(result: Blocks) -> str:
@@ -137,13 +130,6 @@ def node_columns(result: Blocks) -> dict[str, np.ndarray]:
     return table
 
 
-def headline(result: Blocks) -> str:
-    shared = int(np.count_nonzero(result.counts > 1))
-    nodes = count(len(result.ids), "node")
-    sharing = f"{shared:,} of {nodes} shared" if shared else f"{nodes}, none shared"
-    return f"{count(len(result.members), noun(result))}{result._where()}: {sharing}"
-
-
 def ranked(result: Blocks, block: int) -> np.ndarray:
     """Return the positions of a block's nodes, the most typical first."""
     return result._ranked(block)
@@ -152,10 +138,6 @@ def ranked(result: Blocks, block: int) -> np.ndarray:
 def node_titles(result: Blocks) -> Sequence[Hashable]:
     """Return what to call each node in a list."""
     return result._titles
-
-
-def typical_members(result: Blocks, block: int, most: int = NAMES) -> str:
-    return node_listing(node_titles(result), ranked(result, block), most)
 
 
 def shared_sizes(result: Blocks, most: int) -> list[int]:
@@ -180,25 +162,4 @@ def between(result: Blocks) -> list[tuple[tuple[int, ...], list[int]]]:
     return sorted(sets, key=lambda item: (-len(item[1]), item[0]))
 
 
-def shared_html(result: Blocks) -> str:
-    sets = between(result)
-    rows = (
-        (block_names(blocks), f"{len(nodes):,}", node_listing(node_titles(result), nodes, 4))
-        for blocks, nodes in sets[:ROWS]
-    )
-    header = f"shared by {noun(result)}s", "nodes", "who"
-    return html_table(header, rows, len(sets) - ROWS) if sets else ""
-
-
-def _html(result: Blocks) -> str:
-    rows = (
-        (i, f"{len(result.members[i]):,}", f"{shared:,}", typical_members(result, i))
-        for i, shared in enumerate(shared_sizes(result, ROWS))
-    )
-    parts = [
-        f"<p><strong>{headline(result)}</strong></p>",
-        html_table((noun(result), "nodes", "shared", "members"), rows, len(result.members) - ROWS),
-        shared_html(result),
-        result._more_html(),
-    ]
-    return f"<div>{''.join(parts)}</div>"
+__getattr__ = showing.moved("captions")

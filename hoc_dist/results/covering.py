@@ -8,7 +8,6 @@ import numpy as np
 
 from hoc_dist.errors import InputError
 from hoc_dist.results.blocks import Blocks
-from hoc_dist.results.html import ROWS, html_table
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -72,14 +71,6 @@ class Covering(Blocks):
 
     def _columns(self, nodes: np.ndarray, blocks: np.ndarray) -> dict[str, np.ndarray]:
         return {"delta": np.full(len(nodes), self.delta)}
-
-    def _where(self) -> str:
-        return f" at delta {self.delta}"
-
-    def _more_html(self) -> str:
-        if not self.edges:
-            return ""
-        return html_table(("block", "influences block"), self.edges[:ROWS], len(self.edges) - ROWS)
 
     def __repr__(self) -> str:
         edges = f", edges={len(self.edges):,}" if self.directed else ""

@@ -9,7 +9,6 @@ import numpy as np
 
 from hoc_dist.errors import InputError
 from hoc_dist.results.blocks import Blocks
-from hoc_dist.results.groups_view import groups_html
 from hoc_dist.results.reuse import Reuse
 
 if TYPE_CHECKING:
@@ -210,9 +209,6 @@ class Groups(Reuse, Blocks):
             "outlier_score": self.outlier_score,
             "copy_of": self.copy_of,
         }
-
-    def _repr_html_(self) -> str:
-        return groups_html(self)
 
     def __repr__(self) -> str:
         shared = int((self.counts > 1).sum())

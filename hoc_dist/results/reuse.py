@@ -7,10 +7,8 @@ from typing import TYPE_CHECKING, Any, Protocol, Self
 import numpy as np
 
 from hoc_dist.errors import InputError
-from hoc_dist.results import groups_view, text
-from hoc_dist.results.annotate import annotate
+from hoc_dist.results.showing import views
 from hoc_dist.results.traits import Traits
-from hoc_dist.wording import label
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,6 +19,7 @@ Names = list[str | None]
 class Source(Protocol):
     """What groups need of the run behind them, which offers it as `_source`."""
 
+    def hierarchy(self) -> Any: ...
     def columns(self) -> dict[str, np.ndarray]: ...
     def names(self, groups: Any) -> Names: ...
     def save_names(self, groups: Any, names: Names) -> None: ...
@@ -32,7 +31,10 @@ class Source(Protocol):
 class Reuse:
     """The part of `Groups` that reaches back to their run, or out to the user's own objects."""
 
-    def _source(self: Any, purpose: str) -> Source:
+    run: Any  # for the user. Only its `Source` is used here
+    k: Any
+
+    def _source(self, purpose: str = "this") -> Source:
         if self.run is None:
             raise InputError(
                 f"{purpose} needs the run behind these groups, which placed or unpickled ones "
@@ -41,22 +43,21 @@ class Reuse:
         return self.run._source
 
     @cached_property
-    def hierarchy(self: Any) -> Any:
+    def hierarchy(self) -> Any:
         """The `Hierarchy` that these groups are a cut through."""
-        self._source("the hierarchy")
-        return self.run.hierarchy()
+        return self._source("the hierarchy").hierarchy()
 
     @cached_property
-    def _display(self: Any) -> dict[str, np.ndarray]:
+    def _display(self) -> dict[str, np.ndarray]:
         """The columns that came along with the nodes."""
-        return {} if self.run is None else self.run._source.columns()
+        return {} if self.run is None else self._source().columns()
 
     @cached_property
-    def names(self: Any) -> Names:
+    def names(self) -> Names:
         """The name that each group was given with `set_names`, or None."""
-        return [None] * self.k if self.run is None else self.run._source.names(self)
+        return [None] * self.k if self.run is None else self._source().names(self)
 
-    def set_names(self: Any, names: Mapping[int, str | None] | Iterable[str | None]) -> None:
+    def set_names(self, names: Mapping[int, str | None] | Iterable[str | None]) -> None:
         """Name some groups by their numbers, or all in order. None takes a name away.
 
         The store keeps the names. At another k, a name goes to the group with much the same nodes.
@@ -71,7 +72,7 @@ class Reuse:
         """
         wanted = _checked_names(self.names, names)
         if self.run is not None:
-            self.run._source.save_names(self, wanted)
+            self._source().save_names(self, wanted)
         vars(self)["names"] = wanted
 
     @cached_property
@@ -80,22 +81,11 @@ class Reuse:
         return self._source("describing groups").traits(self)
 
     def __str__(self) -> str:
-        return text.groups(self)
+        return views().as_text(self)
 
-    def describe(self: Any) -> "pd.DataFrame":
+    def describe(self) -> "pd.DataFrame":
         """Return a table with a row for each group: name, sizes, confidence, traits, exemplars."""
-        import pandas as pd
-
-        best = (self._ranked(group)[:3].tolist() for group in range(self.k))
-        table = {
-            "name": [name or "" for name in self.names],
-            "nodes": list(map(len, self.members)),
-            "shared": [int((self.counts[nodes] > 1).sum()) for nodes in self.members],
-            "confidence": groups_view.mean_confidence(self).round(2),
-            "traits": list(map(str, groups_view.known_traits(self))),
-            "exemplars": ["; ".join(label(self._titles[i]) for i in nodes) for nodes in best],
-        }
-        return pd.DataFrame(table).rename_axis("group")
+        return views().as_table(self)
 
     def profiles(self) -> "pd.DataFrame":
         """Return each group's numbers and categories beside everyone's, in the input's own units.
@@ -140,7 +130,7 @@ class Reuse:
         ``_second``, ``_shared``, ``_confidence`` and ``_outlier``. `obsm` gets ``_membership``,
         and ``uns[key]`` the settings.
         """
-        annotate(self, adata, key)
+        views().annotate(self, adata, key)
 
 
 def _checked_names(current: Names, given: Any) -> Names:

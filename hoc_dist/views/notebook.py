@@ -1,7 +1,7 @@
 """A run as HTML for a notebook."""
 
-from hoc_dist.results.html import html_table
 from hoc_dist.store.store import Store
+from hoc_dist.views.html import html_table
 from hoc_dist.views.repeat import settings
 from hoc_dist.wording import count
 

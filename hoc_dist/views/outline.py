@@ -3,8 +3,8 @@
 import heapq
 from typing import Any
 
-from hoc_dist.results.groups_view import NO_GROUPS
-from hoc_dist.results.text import LINE
+from hoc_dist.views.captions import NO_GROUPS
+from hoc_dist.views.text import LINE
 from hoc_dist.wording import count, label, node_listing
 
 ROWS = 32

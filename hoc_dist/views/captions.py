@@ -1,0 +1,110 @@
+"""Groups in words, which the text output, the notebook, the figures and the report share."""
+
+import re
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hoc_dist.results.blocks import Blocks, node_titles, noun, ranked
+from hoc_dist.results.covering import Covering
+from hoc_dist.results.groups import Groups
+from hoc_dist.results.traits import Traits
+from hoc_dist.wording import NAMES, count, label, node_listing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NO_GROUPS = "These data show no more grouping than noise would."
+CAPTION = 22  # characters
+
+
+def verdict(groups: Groups) -> str:
+    """Return what must be said before the groups are shown, if anything."""
+    if groups.structured:
+        return ""
+    if groups.k == 1:
+        return NO_GROUPS
+    return (
+        f"{NO_GROUPS} The {groups.k:,} groups below only divide them: do not read much into them."
+    )
+
+
+def outlier_count(groups: Groups) -> str:
+    """Return a clause to add to a headline, if any node is an outlier."""
+    outliers = int(np.count_nonzero(groups.is_outlier))
+    return f", {count(outliers, 'outlier')}" if outliers else ""
+
+
+def other_ks(groups: Groups) -> list[int]:
+    """Return the other numbers of groups that are worth a look, best first."""
+    ks = [scale.k for scale in groups.scales] or list(groups.runners_up)
+    return [k for k in ks if k != groups.k] if groups.structured else []
+
+
+def group_names(groups: Groups) -> list[str]:
+    """Return each group's number, with the name that it was given."""
+    return [f"{g} {label(name)}" if name else str(g) for g, name in enumerate(groups.names)]
+
+
+def known_traits(groups: Groups) -> list[Traits]:
+    """Return what sets each group apart. Groups that have lost their run may not know."""
+    if groups.run is None and "traits" not in vars(groups):
+        return [Traits()] * groups.k
+    return groups.traits
+
+
+def phrases(groups: Groups, most: int = 4) -> list[list[str]]:
+    return [[label(text, 60) for text in traits.phrases(most)] for traits in known_traits(groups)]
+
+
+def captions(groups: Groups) -> list[str]:
+    """Return a word or two for each group, to write beside its number in a picture.
+
+    It is the group's name, or else its first trait that no larger group has taken, or else its
+    most typical member if that has a name. It is empty if there is none of these.
+    """
+    found: list[str] = []
+    taken = set(groups.names)
+    for g, (name, traits) in enumerate(zip(groups.names, known_traits(groups), strict=True)):
+        features = (str(f) for f in traits.features if not f.name.startswith("column "))
+        texts = [*traits.words, *(x.value for x in traits.labels if x.is_word), *features]
+        if not texts and len(groups.members[g]):
+            title = node_titles(groups)[ranked(groups, g)[0]]
+            texts.append(title if isinstance(title, str) and not re.search(r"\d", title) else "")
+        text = name or next((text for text in texts if text not in taken), "")
+        taken.add(text)
+        found.append(label(text, CAPTION))
+    return found
+
+
+def mean_confidence(groups: Groups) -> np.ndarray:
+    """Return the mean confidence of the nodes of each main group; NaN if it has none."""
+    sizes = np.bincount(groups.labels, minlength=groups.k)
+    return np.bincount(groups.labels, groups.confidence, groups.k) / np.where(sizes, sizes, np.nan)
+
+
+def headline(result: Blocks) -> str:
+    shared = int(np.count_nonzero(result.counts > 1))
+    nodes = count(len(result.ids), "node")
+    sharing = f"{shared:,} of {nodes} shared" if shared else f"{nodes}, none shared"
+    where = f" at delta {result.delta}" if isinstance(result, Covering) else ""
+    return f"{count(len(result.members), noun(result))}{where}: {sharing}"
+
+
+def typical_members(result: Blocks, block: int, most: int = NAMES) -> str:
+    return node_listing(node_titles(result), ranked(result, block), most)
+
+
+def description(groups: Groups) -> "pd.DataFrame":
+    import pandas as pd
+
+    best = (groups._ranked(group)[:3].tolist() for group in range(groups.k))
+    table = {
+        "name": [name or "" for name in groups.names],
+        "nodes": list(map(len, groups.members)),
+        "shared": [int((groups.counts[nodes] > 1).sum()) for nodes in groups.members],
+        "confidence": mean_confidence(groups).round(2),
+        "traits": list(map(str, known_traits(groups))),
+        "exemplars": ["; ".join(label(groups._titles[i]) for i in nodes) for nodes in best],
+    }
+    return pd.DataFrame(table).rename_axis("group")
