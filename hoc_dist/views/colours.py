@@ -1,7 +1,7 @@
-"""The colours of blocks, which the figures and the report share.
+"""The colours of groups and blocks, which the figures, the report and AnnData share.
 
-A colour belongs to a set of nodes, and goes to the block that holds most of them. So a group keeps
-its colour as k changes, although its number may not stay.
+A group's colour follows from its place in the hierarchy, so it stays as k changes, and its parts
+take shades of it. A block of a covering takes the colour of the nodes that it holds most of.
 """
 
 from collections.abc import Sequence
@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hoc_dist.hierarchy.tree import Tree
 from hoc_dist.network import Dendrogram
 from hoc_dist.results.blocks import Blocks
 from hoc_dist.results.groups import Groups
@@ -28,6 +29,74 @@ ALONE = len(PALETTE)  # the colour of a node that is a block of a covering by it
 MAX_NUMBERED = 150
 MAX_COLOURED = 1000  # blocks that get a colour unlike their neighbours'
 MAX_VOTERS = 2000  # nodes of a block, evenly spaced, that find its centre or pass on its colour
+
+# Groups are coloured in OKLCH, where equal steps look equal.
+FIRST_HUE, WIDEST_HUES = 250, 60  # degrees: blue, and the range of one suggested group's parts
+LIGHTNESS = np.array([0.64, 0.78, 0.55, 0.71])  # in turn, to tell neighbouring hues apart
+CHROMA = 0.16
+GOLDEN = 0.6180339887498949
+TO_CONES = np.array([[1, 0.39634, 0.2158], [1, -0.10556, -0.06385], [1, -0.08948, -1.29149]])
+TO_RGB = np.array(
+    [[4.07674, -3.30771, 0.23097], [-1.26844, 2.60976, -0.34132], [-0.0042, -0.70342, 1.70761]]
+)
+
+
+def group_colours(groups: Groups) -> list[str]:
+    """Return a hex colour for each group. Those in `groups.colours` go first, if it has any."""
+    if groups.run is None:
+        found = [PALETTE[g % len(PALETTE)] for g in range(groups.k)]
+    else:
+        stored = groups.hierarchy._stored
+        row = groups.labels[stored.rows[stored.tree.order]]
+        edges = np.flatnonzero(np.diff(row, prepend=-1, append=-1))
+        by_length = np.argsort(np.diff(edges), kind="stable")
+        longest = np.zeros(groups.k, np.int64)  # a merged group may have several runs
+        longest[row[edges[by_length]]] = by_length
+        found = span_colours(stored.tree, edges[longest], edges[longest + 1])
+    kept = getattr(groups, "colours", None) or found
+    return [own or colour for own, colour in zip(kept, found, strict=True)]
+
+
+def span_colours(tree: Tree, start: np.ndarray, stop: np.ndarray) -> list[str]:
+    """Colour runs of `tree.order`. The suggested groups share out the circle of hues.
+
+    A run takes the middle of its range of hues, and its lightness from the split that begins it.
+    """
+    k = int(tree.layers[tree.suggested]) if tree.structured else min(len(tree.gaps) + 1, 6)
+    ranks = np.argsort(tree.gaps[: k - 1])
+    edges = np.concatenate([[0], tree.gaps[ranks], [tree.n]])
+    # Each coarser layer widens the steps between its groups, so that relatives look alike.
+    steps = np.ones(k)
+    for coarse in tree.layers[(tree.layers > 1) & (tree.layers < k)].tolist():
+        steps += np.append(ranks < coarse - 1, True) * min(0.3 * k / coarse, 2)
+    unit = 360 / steps.sum()
+    middles, half = unit * (np.cumsum(steps) - steps), min(unit, WIDEST_HUES) / 2
+    first, last = (np.searchsorted(edges, at, "right") - 1 for at in (start, stop - 1))
+    low, high = (
+        middles[g] + half * (2 * (at - edges[g]) / np.diff(edges)[g] - 1)
+        for g, at in ((first, start), (last, stop))
+    )
+    # How many splits of its suggested group come before each later split, and itself.
+    finer = tree.gaps[k - 1 :]
+    holders = np.searchsorted(edges, finer, "right") - 1
+    order = np.argsort(holders, kind="stable")
+    turns = np.zeros(tree.n, np.int64)
+    turns[finer[order]] = 1 + np.arange(len(order)) - np.searchsorted(*[holders[order]] * 2)
+    lightness = LIGHTNESS[first % len(LIGHTNESS)]
+    lightness = 0.46 + (lightness - 0.46 + 0.4 * GOLDEN * turns[start]) % 0.4
+    return _hex(lightness, FIRST_HUE + (low + high) / 2)
+
+
+def _hex(lightness: np.ndarray, degrees: np.ndarray) -> list[str]:
+    """From OKLCH to sRGB, with as much of `CHROMA` as a screen can show."""
+    chroma, angle = np.full(len(lightness), CHROMA), np.radians(degrees)
+    for _ in range(12):
+        lab = np.column_stack([lightness, chroma * np.cos(angle), chroma * np.sin(angle)])
+        rgb = (lab @ TO_CONES.T) ** 3 @ TO_RGB.T
+        chroma[((rgb < 0) | (rgb > 1)).any(axis=1)] *= 0.92
+    rgb = rgb.clip(0, 1)
+    rgb = np.where(rgb > 0.0031308, 1.055 * rgb ** (1 / 2.4) - 0.055, 12.92 * rgb)
+    return [f"#{r:02x}{g:02x}{b:02x}" for r, g, b in np.rint(255 * rgb).astype(int).tolist()]
 
 
 class Claim(NamedTuple):
