@@ -11,17 +11,18 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.stats import kstest
 
+import hoc_dist
 from hoc_dist.inputs.transform import Transform
 from hoc_dist.kernels.nearest_prototype import BLOCK, nearest_prototypes
 from hoc_dist.kernels.squared_distances import to_panels
 from hoc_dist.neighbours.search import space_of
 from hoc_dist.network import Network
 from hoc_dist.shards.arrays import ArrayReader
-from hoc_dist.shards.prototypes import Prototypes
+from hoc_dist.shards.labeller import Cut, Labeller
+from hoc_dist.shards.prototypes import Members, Prototypes
 from hoc_dist.shards.rare import Cover
 from hoc_dist.shards.rows import Batch, hashes_of
 from hoc_dist.shards.sampling import ROW, drawn, least
-from hoc_dist.shards.settling import Settler
 from hoc_dist.shards.tally import Tally
 from tests.shards import labels, summary
 
@@ -95,41 +96,48 @@ def test_the_kernel_finds_the_nearest_prototypes_in_the_two_nearest_blocks(block
         for shape in ((200, 3), (blocks, 3), (blocks * BLOCK, 3))
     )
     prototypes[5::7] = np.inf
-    kinds = rng.integers(3, size=blocks * BLOCK).astype(np.int32)
     padded = np.pad(centres, ((0, -blocks % BLOCK), (0, 0)), constant_values=np.inf)
-    found, near, other = nearest_prototypes(
-        rows, to_panels(padded), to_panels(prototypes), kinds.reshape(-1, BLOCK)
-    )
+    found, near = nearest_prototypes(rows, to_panels(padded), to_panels(prototypes), 5)
     two = np.argsort(cdist(rows, centres, "sqeuclidean"), axis=1, kind="stable")[:, :2]
     seen = (np.arange(len(prototypes)) // BLOCK == two[:, :, None]).any(axis=1)
     squares = np.where(seen, cdist(rows, prototypes, "sqeuclidean"), np.inf)
-    assert np.array_equal(squares[np.arange(200), found], squares.min(axis=1))
+    assert np.array_equal(np.take_along_axis(squares, found, 1), np.sort(squares)[:, :5])
     assert np.array_equal(near, squares.min(axis=1))
-    assert np.array_equal(other, np.where(kinds == kinds[found, None], np.inf, squares).min(axis=1))
 
 
-@pytest.mark.parametrize("width", [2, 16])
-def test_most_rows_are_settled_and_those_agree_with_their_neighbours(width):
-    """The second layer cuts one group in two, and some new rows are of a group never seen."""
-    (points, truth), (new, new_truth) = mixture(12_000, width, 1), mixture(5000, width, 2, 20)
-    middle = points[truth == 0].mean(axis=0)
-
-    def fine(rows, groups):
-        return np.where((groups == 0) & (rows[:, 0] > middle[0]), 6, groups)
-
-    radii = KDTree(points).query(points, 6)[0].mean(axis=1) / 10
-    flags = np.zeros(len(points), bool)
-    nodes = {"group": truth, "layer_0": fine(points, truth), "second_group": truth * 0 - 1}
-    nodes |= {"shared": flags, "outlier": flags, "confidence": truth / 5, "outlier_score": radii}
+def test_the_members_of_near_prototypes_hold_most_neighbours():
+    points, new = mixture(6000, 2, 1)[0], mixture(500, 2, 2)[0]
     space = space_of(Network.of_points(points, []), "euclidean")
-    settler = Settler(Prototypes.of(space), space.rows, nodes, ["group", "layer_0"])
-    settled, found = settler.settle(space.place(new))
-    assert settled.mean() > 0.7 and not settled[new_truth == 5].any()
-    assert (found["layer_0"] != fine(new, new_truth))[settled].mean() < 0.003
-    assert found["confidence"][settled] == pytest.approx(new_truth[settled] / 5)
-    true_radii = KDTree(points).query(new[settled], 5)[0].mean(axis=1)
-    assert np.corrcoef(found["outlier_score"][settled], true_radii)[0, 1] > 0.8
-    assert settler.settle(space.place(new[7:8]))[1]["outlier_score"] == found["outlier_score"][7]
+    keys, found = Members(space, Prototypes.of(space)).nearest(space.place(new), 10)
+    true = KDTree(points).query(new, 10)[1]
+    assert (found[:, :, None] == true[:, None]).any(axis=2).mean() > 0.95
+    distances = np.linalg.norm(points[found] - new[:, None], axis=2)
+    assert space.distances(keys) == pytest.approx(distances, abs=1e-3)
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
+def test_settled_rows_agree_with_a_proper_search_whatever_else_is_placed(metric):
+    def touching(n, seed, rare=0):
+        points, truth = mixture(n, 8, seed, rare)
+        return (
+            points
+            + 2 * np.random.default_rng(seed + 9).normal(size=points.shape) * (truth < 5)[:, None]
+        )
+
+    new = touching(3000, 2, rare=20)
+    groups = hoc_dist.find_groups(touching(4500, 1), 5, metric=metric, trials=4, progress=False)
+    store = groups.run._store
+    labeller, expected = Labeller(store, Cut.save(store, groups), places=True), groups.place(new)
+    found = labeller.placed(new, range(3000))
+    settled = labeller._settler.settle(labeller._space.place(new))[0]
+    assert len(settled) > 2500 and found["outlier"][-20:].mean() == expected.is_outlier[-20:].mean()
+    assert (found["group"] == expected.labels).mean() > 0.99
+    assert (found["outlier"] == expected.is_outlier).mean() > 0.99
+    assert (found["shared"] == (expected.counts > 1)).mean() > 0.95
+    assert np.abs(found["confidence"] - expected.confidence).mean() < 0.02
+    assert np.abs(found["outlier_score"] - expected.outlier_score).mean() < 0.03
+    again = labeller.placed(new[100::-1], range(101))
+    assert all(np.array_equal(again[name], found[name][100::-1]) for name in found)
 
 
 @pytest.mark.parametrize(("width", "noise"), [(2, 0), (16, 0), (16, 500)])

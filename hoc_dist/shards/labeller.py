@@ -88,8 +88,7 @@ class Labeller:
         assert placer.search is not None
         self._space = space = placer.search._space
         if (prototypes := Prototypes.of(space)) is not None:
-            nodes = self.fitted(placer.positions[space.first])
-            self._settler = Settler(prototypes, space.rows, nodes, ["group", *self._layers])
+            self._settler = Settler(placer, self._groups, space, prototypes)
 
     def fitted(self, nodes: np.ndarray) -> Columns:
         """Copy the columns of some nodes, given by their input positions."""
@@ -103,11 +102,13 @@ class Labeller:
         gaps = np.zeros(m, np.float32)
         if isinstance(values, np.ndarray) and np.isnan(values.min()):
             gaps[:] = np.isnan(values).mean(axis=1)
-        if self._settler is None:
-            settled, columns = np.zeros(m, bool), self.fitted(np.zeros(m, np.int64))
-        else:
-            settled, columns = self._settler.settle(self._space.place(points))
-        left = np.flatnonzero(~settled | (gaps > 0))
+        unsettled, columns = np.ones(m, bool), self.fitted(np.zeros(m, np.int64))
+        if self._settler is not None:
+            rows, like, own = self._settler.settle(self._space.place(points))
+            unsettled[rows] = False
+            for name, column in columns.items():
+                column[rows] = own[name] if name in own else self._nodes[name][like]
+        left = np.flatnonzero(unsettled | (gaps > 0))
         for rows in (left[at : at + STEP] for at in range(0, len(left), STEP)):
             for name, found in self._searched(points[rows], gaps[rows]).items():
                 columns[name][rows] = found

@@ -1,25 +1,24 @@
 """A few thousand means that stand for the fitted points, and show quickly where a row lies."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from hoc_dist.kernels.nearest_prototype import BLOCK, MAX_BLOCKS, nearest_prototypes
+from hoc_dist.kernels.nearest_prototype import (
+    BLOCK,
+    MAX_BLOCKS,
+    nearest_members,
+    nearest_prototypes,
+)
+from hoc_dist.kernels.simd import LANES
 from hoc_dist.kernels.squared_distances import to_panels
 from hoc_dist.neighbours.dense import EuclideanSpace
-from hoc_dist.neighbours.space import Space, hash_factors, spans
+from hoc_dist.neighbours.space import Lists, Space, hash_factors, spans
 
 FEWEST_POINTS = 4000  # fewer are searched quickly enough as they are
 MEMBERS = 24  # points that a prototype is the mean of, on average
 FEWEST_MEMBERS = 8  # or it could stand for a rare group, and make it look ordinary
 HELD_OUT = 4  # one point in so many shapes no prototype, so that it is like a new row
+PROBES = 8  # prototypes whose members a row may be measured against
 ROUNDS = 3  # of k-means
-
-
-class Located(NamedTuple):
-    prototype: np.ndarray
-    reach: np.ndarray  # the distance to it, over the median of its members'
-    margin: np.ndarray  # the squared distance to the nearest of another kind, over that to it
 
 
 def _means(space: EuclideanSpace, rows: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -65,12 +64,11 @@ class Prototypes:
         self._centres = to_panels(_padded(centres[used]))
         self._prototypes = to_panels(np.concatenate(blocks))
 
-        found, near, _ = self._nearest(rows, None)
-        sizes = np.bincount(found, minlength=self.count)
+        found, near = self._nearest(rows, 1)
+        sizes = np.bincount(found[:, 0], minlength=self.count)
         middles = np.minimum(np.cumsum(sizes) - sizes + sizes // 2, len(rows) - 1)
-        self._squares = np.where(
-            sizes >= FEWEST_MEMBERS, near[np.lexsort((near, found))][middles], 0
-        )
+        medians = near[np.lexsort((near, found[:, 0]))][middles]
+        self._squares = np.where(sizes >= FEWEST_MEMBERS, medians, 0)
 
     @classmethod
     def of(cls, space: Space) -> "Prototypes | None":
@@ -78,14 +76,41 @@ class Prototypes:
         suits = isinstance(space, EuclideanSpace) and space.n >= FEWEST_POINTS
         return cls(space) if suits else None  # type: ignore[arg-type]
 
-    def _nearest(self, queries: np.ndarray, kinds: np.ndarray | None) -> tuple[np.ndarray, ...]:
-        kinds = np.zeros(self.count, np.int32) if kinds is None else kinds
-        rows = np.ascontiguousarray(queries, np.float32)
-        return nearest_prototypes(rows, self._centres, self._prototypes, kinds.reshape(-1, BLOCK))
+    def _nearest(self, queries: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
+        return nearest_prototypes(_short(queries), self._centres, self._prototypes, k)
 
-    def locate(self, queries: np.ndarray, kinds: np.ndarray | None = None) -> Located:
-        """Take rows of the space. `kinds` (int32) says which prototypes are of the same groups."""
-        found, near, other = self._nearest(queries, kinds)
+    def reach(self, queries: np.ndarray) -> np.ndarray:
+        """The distance from rows of the space to their prototypes, over its members' median."""
+        found, near = self._nearest(queries, 1)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            reach = np.nan_to_num(np.sqrt(near / self._squares[found]), nan=np.inf, posinf=np.inf)
-            return Located(found, reach, np.nan_to_num(other / near, nan=1, posinf=np.inf))
+            reach = np.sqrt(near / self._squares[found[:, 0]])
+        return np.nan_to_num(reach, nan=np.inf, posinf=np.inf)
+
+
+def _short(rows: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(rows, np.float32)
+
+
+class Members:
+    """A rough search of a space: among the members of a row's nearest few prototypes."""
+
+    def __init__(self, space: Space, prototypes: Prototypes):
+        self._prototypes = prototypes
+        homes = prototypes._nearest(space.rows, 1)[0][:, 0]
+        sizes, rising = (
+            np.bincount(homes, minlength=prototypes.count),
+            np.argsort(homes, kind="stable"),
+        )
+        self._starts = np.append(0, np.cumsum(-(-sizes // LANES)))
+        shifts = LANES * self._starts[:-1] - (np.cumsum(sizes) - sizes)
+        names = np.full(LANES * (self._starts[-1] + 1), -1, np.int32)
+        names[np.arange(space.n) + shifts[homes[rising]]] = rising
+        rows = _short(space.rows[names])
+        rows[names < 0] = np.inf
+        self._panels, self._names = to_panels(rows), names.reshape(-1, LANES)
+
+    def nearest(self, queries: np.ndarray, k: int) -> Lists:
+        queries = _short(queries)
+        near = self._prototypes._nearest(queries, PROBES)[0]
+        found, keys = nearest_members(queries, near, self._starts, self._panels, self._names, k)
+        return Lists(keys, found)

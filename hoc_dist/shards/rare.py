@@ -5,7 +5,7 @@ distance. A second pass keeps the most remote rows. Most are the tails of known 
 Those that form a group of their own join the sample.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,9 +18,10 @@ from hoc_dist.neighbours import cells
 from hoc_dist.neighbours.dense import ScannedSpace, TreeSpace
 from hoc_dist.neighbours.search import EXACT_ROWS, space_of
 from hoc_dist.neighbours.sharing import shared
+from hoc_dist.neighbours.space import Lists, Space
 from hoc_dist.network import Network
 from hoc_dist.settings import NEIGHBOURS
-from hoc_dist.shards.prototypes import Prototypes
+from hoc_dist.shards.prototypes import Members, Prototypes
 from hoc_dist.shards.rows import Rules, checked, to_bytes
 from hoc_dist.shards.sampling import FOLDER, drawn, least
 from hoc_dist.shards.source import Reader, Shard, digest
@@ -38,21 +39,17 @@ LINGER = 3.0  # seconds
 Arrays = dict[str, np.ndarray]
 
 
-class _Search:
-    """The nearest of some points: by an inverted file if they are many, and else exactly."""
+def _search(space: Space) -> Callable[[np.ndarray, int], Lists]:
+    """Find the nearest rows of a space: by an inverted file if they are many, and else exactly."""
+    if space.n <= EXACT_ROWS or not isinstance(space, ScannedSpace) or isinstance(space, TreeSpace):
+        return space.nearest
+    centres, probes = cells.make_cells(space, NEIGHBOURS)
+    chosen = cells.Cells(centres, min(probes + 1, MOST_PROBES, len(centres)))
+    return cells.InvertedFile(space, chosen, cells.homes_of(space, centres, space.rows)).search
 
-    def __init__(self, points: np.ndarray, metric: str):
-        self.space = space = space_of(Network.of_points(points, []), metric)
-        self.nearest = space.nearest
-        if (
-            space.n > EXACT_ROWS
-            and isinstance(space, ScannedSpace)
-            and not isinstance(space, TreeSpace)
-        ):
-            centres, probes = cells.make_cells(space, NEIGHBOURS)
-            homes = cells.homes_of(space, centres, space.rows)
-            chosen = cells.Cells(centres, min(probes + 1, MOST_PROBES, len(centres)))
-            self.nearest = cells.InvertedFile(space, chosen, homes).search
+
+def _space(points: np.ndarray, metric: Any) -> Space:
+    return space_of(Network.of_points(points, []), str(metric))
 
 
 class Cover:
@@ -60,9 +57,9 @@ class Cover:
 
     def __init__(self, saved: Arrays):
         self._saved = saved
-        self._search = _Search(saved["points"], str(saved["metric"]))
-        self._space = self._search.space
-        self._prototypes = Prototypes.of(self._space)
+        self._space = space = _space(saved["points"], saved["metric"])
+        self._prototypes = prototypes = Prototypes.of(space)
+        self._nearest = _search(space) if prototypes is None else Members(space, prototypes).nearest
         self._radii = np.full(self._space.n, np.nan)  # found as they are needed, by any thread
         steps = {key[1:]: value for key, value in saved.items() if key.startswith(".")}
         self._transform = Transform.from_arrays(steps)
@@ -78,7 +75,7 @@ class Cover:
         tried = np.arange(space.n) if prototypes is None else prototypes.held_out
         above = max(int(share * len(tried)), LEAST_ABOVE)
         if prototypes is not None:
-            reach = np.sort(prototypes.locate(space.rows[tried]).reach)
+            reach = np.sort(prototypes.reach(space.rows[tried]))
             # Rows of a prototype that has too few members are all searched, so they do not count.
             reach = reach[reach < np.inf]
             saved["inner"] = (
@@ -96,13 +93,13 @@ class Cover:
         """The rows that lie far from their prototypes. Only those are searched."""
         if self._prototypes is None:
             return np.arange(len(queries))
-        return np.flatnonzero(self._prototypes.locate(queries).reach > self._saved["inner"])
+        return np.flatnonzero(self._prototypes.reach(queries) > self._saved["inner"])
 
     def _last(self, queries: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
         """The distance to the k-th nearest sampled row, and that row."""
         if not len(queries):
             return np.zeros(0), np.zeros(0, np.int32)
-        keys, found = self._search.nearest(queries, k)
+        keys, found = self._nearest(queries, k)
         return self._space.distances(keys[:, -1]), found[:, -1]
 
     def _remoteness(self, queries: np.ndarray, k: int = NEIGHBOURS) -> np.ndarray:
@@ -133,10 +130,10 @@ class Cover:
         if n <= NEIGHBOURS:
             return np.zeros(n, bool)
         to_sample = self._last(self._space.place(points), NEIGHBOURS)[0]
-        own = _Search(points, str(self._saved["metric"]))
-        keys, found = own.nearest(own.space.place(points), NEIGHBOURS + 1)
-        dense = own.space.distances(keys[:, -1]) < NEARER * to_sample
-        rows, others = np.repeat(np.arange(n), NEIGHBOURS + 1), own.space.first[found.reshape(-1)]
+        own = _space(points, self._saved["metric"])
+        keys, found = _search(own)(own.place(points), NEIGHBOURS + 1)
+        dense = own.distances(keys[:, -1]) < NEARER * to_sample
+        rows, others = np.repeat(np.arange(n), NEIGHBOURS + 1), own.first[found.reshape(-1)]
         links = dense[rows] & dense[others]
         graph = coo_array((np.ones(links.sum(), bool), (rows[links], others[links])), (n, n))
         component = connected_components(graph, directed=False)[1]

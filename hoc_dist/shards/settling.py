@@ -1,92 +1,86 @@
-"""Labelling a row by its nearest prototype, where the fitted nodes show that this is safe.
+"""Placing a row among a few hundred fitted nodes near it, unless it may be an outlier.
 
-Most rows lie deep inside one group of every layer. The fitted nodes, located as new rows would be,
-set how deep is deep enough. All other rows are left for a search of their neighbours.
+Those nodes vote as its true neighbours would. They lie somewhat farther off, so its outlier score
+is estimated from theirs. The fitted nodes, placed in this way, show up to which estimate no row is
+an outlier. The few rows past that are left for a proper search.
 """
-
-import math
 
 import numpy as np
 
-from hoc_dist.shards.prototypes import Prototypes
+from hoc_dist.kernels.neighbour_vote import vote_of_neighbours
+from hoc_dist.neighbours.space import Space
+from hoc_dist.questions.placing import Placer
+from hoc_dist.questions.placing.vote import COPY, LEAST_WEIGHT
+from hoc_dist.results.groups import Groups
+from hoc_dist.shards.prototypes import Members, Prototypes
 
 Columns = dict[str, np.ndarray]
 
-WRONG = 0.001  # of the nodes that deep, at most, are outliers; and as many shared or misplaced
-INNER = 0.97  # of the rows are near enough to their prototypes
-FEWEST = 4  # nodes that a prototype takes its labels from
+NEIGHBOURS = 16
+MISSED = 0.001  # of the nodes that would be settled, at most, are outliers
+STEP = 2**15  # nodes that are placed at a time
 
 
-def _modes(homes: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
-    """The most common of the values (from 0) in each home, the least if several are."""
-    span = int(values.max(initial=0)) + 1
-    pairs, times = np.unique(homes.astype(np.int64) * span + values, return_counts=True)
-    home, value = np.divmod(pairs[np.lexsort((-pairs, times))], span)
-    modes = np.zeros(count, np.int32)
-    modes[home] = value  # the last, which is the most common, stays
-    return modes
-
-
-def _last_safe(values: np.ndarray, wrong: np.ndarray) -> float:
-    """The greatest of the values up to which few are wrong."""
-    rising = np.argsort(values, kind="stable")
-    few = np.cumsum(wrong[rising]) <= WRONG * np.arange(1, len(values) + 1)
-    return float(values[rising[few][-1]]) if few.any() else -np.inf
-
-
-def _means(homes: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
-    return np.bincount(homes, values, count) / np.maximum(np.bincount(homes, minlength=count), 1)
-
-
-class _Scores:
-    """Estimates outlier scores: each prototype's mean, and one rate of rising with the reach."""
-
-    def __init__(self, home: np.ndarray, reach: np.ndarray, scores: np.ndarray, count: int):
-        self._scores, self._reaches = _means(home, scores, count), _means(home, reach, count)
-        x, y = (reach - self._reaches[home]) * self._scores[home], scores - self._scores[home]
-        self._slope = max(0.0, math.fsum(x * y) / (math.fsum(x * x) or 1))
-
-    def __call__(self, home: np.ndarray, reach: np.ndarray) -> np.ndarray:
-        further = np.minimum(reach, 1e9) - self._reaches[home]
-        return np.maximum(self._scores[home] * (1 + self._slope * further), 0)
+def _sums(values: np.ndarray) -> np.ndarray:
+    """Of each row, in a fixed order."""
+    total = np.zeros(len(values))
+    for column in values.T:
+        total += column
+    return total
 
 
 class Settler:
-    """`nodes` holds the columns of the space's `rows`, and `groups` names those that are groups."""
+    """Threads may share one."""
 
-    def __init__(self, prototypes: Prototypes, rows: np.ndarray, nodes: Columns, groups: list[str]):
-        self._prototypes, count = prototypes, prototypes.count
-        kind = np.zeros(len(rows), np.int64)  # the same for nodes that are together in every cut
-        for labels in (nodes[name] for name in groups):
-            _, first, kind = np.unique(kind * (labels.max() + 1) + labels, True, True)
-        self._kinds = _modes(prototypes.locate(rows).prototype, kind, count)
-        home, reach, margin = prototypes.locate(rows, self._kinds)
+    def __init__(self, placer: Placer, groups: Groups, space: Space, prototypes: Prototypes):
+        assert placer.suggested is not None and placer.places is not None
+        self._space, self._groups, self._members = space, groups, Members(space, prototypes)
+        self._positions = placer.positions[space.first]
+        self._order = placer.suggested, placer.places
+        self._scores = groups.outlier_score[self._positions].astype(np.float64)
 
-        self._reach = min(np.quantile(reach[prototypes.held_out], INNER, method="lower"), 1e9)
-        deep = reach <= self._reach
-        self._scores = _Scores(home[deep], reach[deep], nodes["outlier_score"][deep], count)
-        scores = self._scores(home, reach)
-        self._score = min(_last_safe(scores[deep], nodes["outlier"][deep]), 1.0)
-        deep &= scores <= self._score
-        wrong = (kind != self._kinds[home]) | nodes["shared"]
-        self._margin = -_last_safe(-margin[deep], wrong[deep])
-        deep &= margin >= self._margin
+        parts = (space.rows[at : at + STEP] for at in range(0, space.n, STEP))
+        lists = [self._members.nearest(rows, NEIGHBOURS + 1) for rows in parts]
+        keys, found = (np.concatenate(one)[:, 1:] for one in zip(*lists, strict=True))  # not itself
+        self._radii = _sums(np.sqrt(keys))
+        scores = self._estimates(keys, found)
+        rising = np.argsort(scores, kind="stable")
+        missed = np.cumsum(groups.is_outlier[self._positions[rising]])
+        safe = scores[rising][(missed <= MISSED * np.arange(1, space.n + 1)) & (scores[rising] < 1)]
+        self._limit = safe.max(initial=-1)
 
-        home, wrong = home[deep], wrong[deep]
-        enough = np.bincount(home, minlength=count) >= FEWEST
-        self._settles = enough & (np.bincount(home[wrong], minlength=count) == 0)
-        self._columns = {
-            **{name: nodes[name][first[self._kinds]] for name in groups},
-            "second_group": _modes(home, nodes["second_group"][deep] + 1, count) - 1,
-            "confidence": _means(home, nodes["confidence"][deep], count),
-            **dict.fromkeys(("shared", "outlier"), np.zeros(count, bool)),
+    def _estimates(self, keys: np.ndarray, found: np.ndarray) -> np.ndarray:
+        """A row's radius, times its neighbours' scores over their radii. Infinite if unknown."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            theirs = _sums(self._radii[found])
+            scores = _sums(np.sqrt(keys)) * _sums(self._scores[found]) / theirs
+        return np.where(np.isfinite(scores) & (theirs < np.inf), scores, np.inf)
+
+    def settle(self, queries: np.ndarray) -> tuple[np.ndarray, np.ndarray, Columns]:
+        """Return which rows of the space are settled, their `like`, and their other columns."""
+        keys, found = self._members.nearest(queries, NEIGHBOURS)
+        scores = self._estimates(keys, found)
+        distinct = keys[:, 0] > COPY * keys[:, -1]  # a near-copy takes after its node alone
+        rows = np.flatnonzero((scores <= self._limit) & distinct & (keys[:, 0] < keys[:, -1]))
+        distances = self._space.distances(keys[rows])
+        weights = distances[:, -1:] - distances
+        weights = np.maximum(np.square(weights / weights[:, :1]), LEAST_WEIGHT)
+        weights /= _sums(weights)[:, np.newaxis]
+        groups, held = self._groups, self._groups.sparse_membership
+        like, second, strength, confidence = vote_of_neighbours(
+            self._positions[found[rows]],
+            weights,
+            self._order,
+            groups.labels,
+            groups.confidence,
+            (held.indptr, held.indices, held.data),
+            groups.k,
+        )
+        columns = {
+            "second_group": second,
+            "shared": strength >= groups.threshold,
+            "confidence": confidence,
+            "outlier": np.zeros(len(rows), bool),
+            "outlier_score": scores[rows],
         }
-
-    def settle(self, queries: np.ndarray) -> tuple[np.ndarray, Columns]:
-        """Say which rows of the space are settled, and give columns that hold for those."""
-        home, reach, margin = self._prototypes.locate(queries, self._kinds)
-        scores = self._scores(home, reach)
-        inner = (reach <= self._reach) & (scores <= self._score)
-        columns = {name: column[home] for name, column in self._columns.items()}
-        settled = self._settles[home] & inner & (margin >= self._margin)
-        return settled, columns | {"outlier_score": scores}
+        return rows, like, columns
