@@ -6,6 +6,8 @@ import numpy as np
 
 from hoc_dist.kernels.tree_cuts import find_spans
 
+APART = 1e100  # greater heights join separate pieces, the smallest first
+
 
 class Binary(NamedTuple):
     """Group i < m is leaf i, and group m + i is the merge at gap i."""
@@ -40,6 +42,12 @@ class Binary(NamedTuple):
         """The gaps, each before those under it."""
         return np.argsort((self.start - self.stop)[self.m :], kind="stable").tolist()
 
+    def siblings(self) -> np.ndarray:
+        """The root has itself."""
+        found = np.arange(len(self.parent))
+        found[self.left], found[self.right] = self.right, self.left
+        return found
+
     def sums(self, values: np.ndarray) -> np.ndarray:
         """From a value for each leaf to the sum for each group."""
         running = np.append(0, np.cumsum(values))
@@ -70,6 +78,21 @@ def highest(heights: np.ndarray, count: int) -> np.ndarray:
     least = np.partition(heights, -count)[-count] if 0 < count < len(heights) else 0
     gaps = np.flatnonzero((heights >= least) & (heights > 0))[::-1]
     return gaps[np.argsort(-heights[gaps], kind="stable")][:count]
+
+
+def clear_clusters(order: np.ndarray, heights: np.ndarray) -> np.ndarray | None:
+    """The large clusters of a single linkage, if a clear gap in its heights parts some."""
+    gaps = large_splits(heights)
+    wide = np.flatnonzero(heights[gaps[:-1]] >= 1.4 * heights[gaps[1:]])
+    return cut(order, gaps[: wide[-1] + 1]) if len(wide) else None
+
+
+def large_splits(heights: np.ndarray) -> np.ndarray:
+    """The highest few gaps that have a twenty-fifth of the nodes on either side."""
+    groups = Binary.of(heights)
+    sizes = groups.stop - groups.start
+    large = 25 * np.minimum(sizes[groups.left], sizes[groups.right]) >= groups.m
+    return highest(np.where(large, heights, 0), 20)
 
 
 def log(values: np.ndarray | float) -> np.ndarray:

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from hoc_dist.hierarchy import judging, layers, leaves, outliers
-from hoc_dist.hierarchy.binary import Binary, highest
+from hoc_dist.hierarchy.binary import APART, Binary, highest
 from hoc_dist.hierarchy.evidence import Evidence
 from hoc_dist.hierarchy.links import Links
 from hoc_dist.hierarchy.tree import Tree
 from hoc_dist.kernels.tree_cuts import join_heights
 from hoc_dist.neighbours.lists import SMALLEST
 from hoc_dist.neighbours.space import spans
+from hoc_dist.settings import NEIGHBOURS
 
 MINOR = 0.01  # of a graph's largest piece: smaller ones are not suggested as a group each
 FEWEST = 3  # nodes are too few to judge: two of them are always nearer
@@ -50,7 +51,8 @@ def find_tree(evidence: Evidence) -> Tree:
         distinct=judged.distinct & enough, suggestive=judged.suggestive & enough
     )
     only_minor = (groups.sums(np.bincount(labels, ~minor)) == 0)[groups.m :]
-    chosen = layers.choose(groups, judged, matches.jaccard, sizes, enough, only_minor)
+    neighbours = min(float(np.median(links.counts[counted])), NEIGHBOURS)
+    chosen = layers.choose(groups, judged, matches.jaccard, sizes, enough, only_minor, neighbours)
 
     limits, apart = np.full(n, limit), judged.distinct & (judged.separation > layers.WELL_APART)
     if evidence.distances is not None:
@@ -84,7 +86,7 @@ def find_tree(evidence: Evidence) -> Tree:
         targets=kept.targets,
         strengths=kept.strengths,
         is_graph=np.array(is_graph and evidence.dimension is None),
-        pieces=1 + np.sum((heights == np.inf) & ~only_minor),
+        pieces=1 + np.sum((heights > APART) & ~only_minor),
         **_points(evidence, labels),
     )
 

@@ -11,15 +11,8 @@ from hoc_dist.hierarchy.tree import Tree
 from hoc_dist.kernels.label_propagation import sum_within
 
 # Logistic weights, fitted to pairs of runs that had half of their rows in common.
-CONFIDENCE = {
-    "constant": 0.1,
-    "stays": 0.2,
-    "share": 0.2,
-    "recurs": 0.15,
-    "degree": 0.3,
-    "distinct": 0.5,
-}
-SUPPORT = {"constant": 0.0, "recurs": 1.0, "size": 0.0}
+CONFIDENCE = {"constant": 0.4, "stays": 0.3, "share": 0.25, "degree": 0.65, "distinct": 0.7}
+SUPPORT = {"constant": -0.15, "recurs": 0.75, "separation": 0.5}
 TOUCHING = 0.02  # of a group's links lead to another that it runs into
 MOST_BLENDED = 1024  # groups
 
@@ -54,7 +47,7 @@ def read(tree: Tree, parts: np.ndarray, joined: np.ndarray | None = None) -> Cut
     numbers[labels[tree.order[start[by_size]]]] = parts[by_size]
 
     distinct = tree.distinct[tree.judged(numbers)] & (numbers < len(tree.ids))
-    rivals, touching = _rivals(tree, labels, distinct)
+    rivals, touching = _rivals(tree, labels, numbers, distinct)
     features = evidence_of_staying(tree, labels, tree.judged(parts)[part], distinct)
     sure = chance(sum(CONFIDENCE[name] * values for name, values in features.items()))
     sure = np.maximum(sure, 1 / k) / np.square(np.clip(tree.outlier_score, 1, 1e9))
@@ -77,7 +70,6 @@ def evidence_of_staying(
         "constant": np.ones(1),
         "stays": _log_odds(stays / len(tree.trial_positions)),
         "share": _log_odds(share)[tree.original],
-        "recurs": _log_odds(tree.recurrence)[numbers],
         "degree": np.clip(log(degrees / usual), -2, 1)[tree.original],
         "distinct": distinct[labels],
     }
@@ -86,10 +78,8 @@ def evidence_of_staying(
 def support(tree: Tree, numbers: np.ndarray) -> np.ndarray:
     """The chance that another draw of the data has much the same group. NaN below the leaves."""
     judged = tree.judged(numbers)
-    start, stop = tree.spans(judged)
-    odds = SUPPORT["recurs"] * _log_odds(tree.recurrence[judged]) + SUPPORT["size"] * log(
-        stop - start
-    )
+    odds = SUPPORT["recurs"] * _log_odds(tree.recurrence[judged])
+    odds += SUPPORT["separation"] * np.clip(tree.separation[judged], -1, 4)
     found = np.where(numbers == 0, 1, chance(SUPPORT["constant"] + odds))
     return np.where(numbers == judged, found, np.nan).round(3)
 
@@ -98,7 +88,9 @@ def _log_odds(shares: np.ndarray) -> np.ndarray:
     return log((shares + 0.03) / (1.03 - np.minimum(shares, 1)))
 
 
-def _rivals(tree: Tree, labels: np.ndarray, distinct: np.ndarray) -> tuple[Rivals, np.ndarray]:
+def _rivals(
+    tree: Tree, labels: np.ndarray, numbers: np.ndarray, distinct: np.ndarray
+) -> tuple[Rivals, np.ndarray]:
     k, links = len(distinct), tree.links
     rivals = sharing.by_links(links, labels, k)
     flows = rivals.shares * links.degrees[:, None]
@@ -114,6 +106,7 @@ def _rivals(tree: Tree, labels: np.ndarray, distinct: np.ndarray) -> tuple[Rival
         rivals = sharing.by_blends(tree.points, labels, k)
     else:  # a cut through one cloud has a border too, whose nodes are in no second group for that
         rivals.shares[vague] *= np.float32(0.99 * THRESHOLD)
+        _add_changes_of_side(rivals, tree, labels, numbers, distinct)
     groups, shares = rivals.groups[tree.original], rivals.shares[tree.original]
     shares[tree.outlier_score > 1] = 0
     # What most of a group has, such as a link to a hub, puts none of it between groups.
@@ -124,3 +117,23 @@ def _rivals(tree: Tree, labels: np.ndarray, distinct: np.ndarray) -> tuple[Rival
         own = labels == group
         shares[own] *= np.float32(0.99 * THRESHOLD / np.median(most[own]))
     return Rivals(groups, shares), touching
+
+
+def _add_changes_of_side(
+    rivals: Rivals, tree: Tree, labels: np.ndarray, numbers: np.ndarray, distinct: np.ndarray
+) -> None:
+    """Give each node the share of the trials that put it with another distinct group."""
+    groups, other, count = np.flatnonzero(distinct), rivals.groups[:, 0].copy(), np.zeros(tree.n)
+    if len(groups) < 2:
+        return
+    for places, bounds in zip(tree.trial_positions, tree.trial_bounds, strict=True):
+        start, stop = bounds[tree.judged(numbers)].T
+        rising = groups[np.argsort(start[groups], kind="stable")]
+        holder = rising[np.searchsorted(start[rising], places, "right") - 1]
+        away = (start[holder] <= places) & (places < stop[holder]) & distinct[labels]
+        away &= (places < start[labels]) | (places >= stop[labels])
+        other[away], count[away] = holder[away], count[away] + 1
+    shares = (count / len(tree.trial_positions)).astype(np.float32)
+    nodes = np.flatnonzero(shares > rivals.shares[:, 0])
+    rivals.shares[nodes] *= rivals.groups[nodes] != other[nodes, None]
+    rivals.groups[nodes, 0], rivals.shares[nodes, 0] = other[nodes], shares[nodes]

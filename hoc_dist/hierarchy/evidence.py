@@ -47,11 +47,8 @@ def mean_distances(distances: np.ndarray) -> np.ndarray:
     return np.where(known > 0, sums / np.maximum(known, 1), np.inf)
 
 
-def weighed(links: Links, trials: Sequence[Dendrogram], power: float) -> Links:
-    """Weaken each link by the cut metric between its ends, over the least that they have.
-
-    The `power` is a whole number or a half.
-    """
+def weighed(links: Links, trials: Sequence[Dendrogram]) -> Links:
+    """Weaken each link by the root of the cut metric between its ends, over the least they have."""
     sources, cut = links.at_source(np.arange(len(links.counts))), np.zeros(len(links.targets))
     for order, heights in trials:
         place = positions(order)
@@ -59,11 +56,9 @@ def weighed(links: Links, trials: Sequence[Dendrogram], power: float) -> Links:
     least, linked = np.zeros(len(links.counts)), links.counts > 0
     least[linked] = np.minimum.reduceat(cut, links.starts[:-1][linked])
     least = np.maximum(least[sources], least[links.targets])
-    root = np.sqrt(np.divide(least, cut, out=np.ones(len(cut)), where=(least > 0) & (least < cut)))
-    factors = np.ones(len(cut))
-    for _ in range(round(2 * power)):  # a product has the same bits on every processor
-        factors *= root
-    return Links(*links.csr[:2], (links.strengths * np.maximum(factors, 1e-9)).astype(np.float32))
+    ratios = np.divide(least, cut, out=np.ones(len(cut)), where=(least > 0) & (least < cut))
+    factors = np.sqrt(np.maximum(ratios, 1e-12))
+    return Links(links.starts, links.targets, (links.strengths * factors).astype(np.float32))
 
 
 def links_of_trials(trials: Sequence[Dendrogram], weights: np.ndarray) -> Links:

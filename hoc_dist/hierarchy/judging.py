@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hoc_dist.hierarchy.binary import Binary, log
+from hoc_dist.hierarchy.binary import APART, Binary, log
 from hoc_dist.hierarchy.evidence import Evidence, mean_distances, positions
 from hoc_dist.hierarchy.links import Links
 from hoc_dist.kernels.tree_cuts import best_matches, find_spans
 from hoc_dist.neighbours.lists import SMALLEST
 from hoc_dist.network import Dendrogram
 
-DISTINCT = 1.15  # the separation that a piece of one cloud seldom reaches
+DISTINCT = 1.45  # the separation that a piece of one cloud seldom reaches
 VALLEY = 3.0  # the weight, in a separation, of the log of how much sparser the border is
-SUGGESTIVE, MANY_TRIES = 0.5, 0.1  # a weaker bound, and its rise with the log of the groups tried
+SUGGESTIVE, MANY_TRIES = 0.42, 0.1  # a weaker bound, and its rise with the log of the groups tried
 OVER_RANDOM = 0.5  # the log of the evidence that a split of a random graph seldom reaches
 FEW_VALUES = 15
 MEMBERS = 128  # of a group, by which it is sought in a trial
@@ -27,6 +27,7 @@ class Judged(NamedTuple):
     distinct: np.ndarray
     suggestive: np.ndarray  # short of distinct, but more than round or even noise shows
     persistence: np.ndarray  # the log of its parent's height over its own
+    recurs: np.ndarray  # from 0 to 1: how well the trials find it, unless it is a mere piece
     priority: np.ndarray  # the higher, the sooner it is split
 
 
@@ -68,7 +69,9 @@ def by_links(
         split = split[np.maximum(groups.parent - m, -1)]
         distinct = split - 0.4 * log(1.05 - jaccard) + 0.3 * np.minimum(apart, 2) > OVER_RANDOM
         persistence = _persistence(groups, np.append(own + 2, levels))
-        return Judged(apart + np.minimum(split, 1) / 2, distinct, distinct, persistence, levels)
+        return Judged(
+            apart + (np.minimum(split, 1) - 1) / 2, distinct, distinct, persistence, levels
+        )
 
     flatness = 1 / evidence.dimension  # chance leaves wider gaps in fewer dimensions
     valley = np.zeros(1)
@@ -76,13 +79,14 @@ def by_links(
         valley = _valleys(groups, labels, links, evidence.distances, volumes, inside)
     # A group of most of the nodes leaks little, whatever it is.
     tested = apart - np.maximum(log(volumes / np.maximum(1 - volumes, 1e-30)), 0)
-    distinct = tested + VALLEY * valley - flatness / 2 > DISTINCT
-    suggestive = tested + valley - MANY_TRIES * log(n / np.maximum(sizes, 1)) > SUGGESTIVE
-    persistence = _persistence(groups, np.append(own + log(sizes[:m]) * flatness + 0.5, levels))
+    distinct = tested + VALLEY * valley > DISTINCT
+    tries = MANY_TRIES * log(n / np.maximum(sizes, 1))
+    suggestive = tested + valley - flatness / 2 - tries > SUGGESTIVE
+    persistence = _persistence(groups, np.append(own + log(sizes[:m]) * flatness, levels))
     pair = log(volumes[left] * volumes[right] / volumes[m:])
     nodes = log(2 * sizes[left] * sizes[right] / np.maximum(sizes[m:], 1))
     priority = levels + 0.75 * pair - log(volumes[m:]) - nodes * flatness
-    apart = apart + VALLEY * valley - 2 * flatness
+    apart = apart + VALLEY * valley - 3 * flatness
     return Judged(apart, distinct, suggestive | distinct, persistence, priority)
 
 
@@ -101,14 +105,15 @@ def _valleys(
     volumes: np.ndarray,
     inside: np.ndarray,
 ) -> np.ndarray:
-    """The log of how much farther the neighbours lie along each group's border than inside it."""
+    """The log of how much farther the neighbours lie along each group's border than on its sides."""
     reach = log(mean_distances(distances))
     reach = np.maximum(reach - np.median(reach[links.counts > 0]) + 50, 1).astype(np.float32)
     weights = links.strengths * (links.at_source(reach) + reach[links.targets]) / 2
     weighed = Links(links.starts, links.targets, weights)
     whole, inner, _ = _strengths(groups, weighed.quotient(labels) * (weighed.total / links.total))
     leaving = volumes - inside
-    depth = (whole - inner) / np.maximum(leaving, 1e-30) - inner / np.maximum(inside, 1e-30)
+    inner, border = inner / np.maximum(inside, 1e-30), (whole - inner) / np.maximum(leaving, 1e-30)
+    depth = border - (inner + inner[groups.siblings()]) / 2
     return np.where(leaving > 1e-6 * volumes, np.clip(depth, -0.5, 0.75), 0)
 
 
@@ -132,15 +137,15 @@ def _over_random(
 def by_heights(groups: Binary, heights: np.ndarray, sizes: np.ndarray, rows: int) -> Judged:
     """Judge by the gap between a group's height and its parent's."""
     # No group is tighter than two leaves usually are, unless a few values are each often repeated.
-    pairs = heights[((groups.stop - groups.start)[groups.m :] == 2) & (heights < np.inf)]
+    pairs = heights[((groups.stop - groups.start)[groups.m :] == 2) & (heights < APART)]
     floor = np.median(pairs) if len(pairs) else 1.0
     if groups.m <= FEW_VALUES and SMALLEST * groups.m <= rows:
         floor /= 100
     levels = log(np.maximum(np.append(np.zeros(groups.m), heights), floor))
     persistence = _persistence(groups, levels)
     # Halving a line doubles a height, and the heights of a few nodes vary more.
-    apart = persistence - 1 / np.sqrt(np.maximum(sizes, 1))
-    return Judged(apart, apart > DISTINCT, apart > DISTINCT * 2 / 3, persistence, log(heights))
+    apart = persistence - 2 / np.sqrt(np.maximum(sizes, 1))
+    return Judged(apart - 0.5, apart > DISTINCT, apart > DISTINCT / 2, persistence, log(heights))
 
 
 def _persistence(groups: Binary, levels: np.ndarray) -> np.ndarray:

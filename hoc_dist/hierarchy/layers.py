@@ -5,14 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from hoc_dist.hierarchy.binary import Binary, chance, log
-from hoc_dist.hierarchy.judging import DISTINCT, Judged
+from hoc_dist.hierarchy.judging import Judged
 
-STEEPNESS = 3.0  # of the log odds that a group is real, in its separation
-WELL_APART = 2 * DISTINCT
+REAL, STEEPNESS = 0.6, 3.0  # the separation at which a group may well be real, and of the log odds
+WELL_APART = 2.3  # a separation
+COST = 0.2  # of each group, times the root of the number of nodes
 LASTING = 3.0  # the persistence past which a group is simply apart
-LISTED = 2.5  # of a group's Jaccard index, times the root of its persistence, times its log size
-MOST_OF = 0.6  # a parent
-FINER = 1.8  # times as many groups from one layer to the next, at least
+LISTED = 2.3  # of a group's Jaccard index, times the root of its persistence, times its log size
+MOST_OF = 0.7  # a parent
+FINER = 2.0  # times as many groups from one layer to the next, at least
 EACH_WAY = 2  # layers above the suggested one, and below it
 
 
@@ -31,34 +32,44 @@ def choose(
     sizes: np.ndarray,
     large_enough: np.ndarray,
     last: np.ndarray,
+    neighbours: float,
 ) -> Chosen:
     """Without a suggestive group there is just the root. Some gaps are split `last`."""
-    merits, listed = _merit(judged, jaccard, sizes), groups.parent < 0
+    merits, listed = _merit(judged, jaccard, sizes, large_enough), groups.parent < 0
     cuts, suggested, scores = [np.zeros(groups.m - 1, bool)], 0, np.zeros(1)
+    priority = np.where(last, -np.inf, judged.priority)
     if judged.suggestive.any():
-        notable = _notable(judged, jaccard, sizes) & large_enough
-        cuts, suggested = _layers(groups, merits, notable, ~last)
+        notable = _notable(groups, judged, sizes, neighbours) & large_enough
+        root = groups.parent[groups.m :] < 0
+        best = _best_cut(groups, merits, root, root | ~last)
+        cuts = _coarser(groups, merits, priority, best)
+        cuts, suggested = [*cuts, *_finer(groups, merits, notable, best)], len(cuts)
         listed |= np.any([parts(groups, cut) for cut in cuts], axis=0)
         _list_notable(groups, listed, notable, judged.persistence, sizes)
         listed |= parts(groups, _above(groups, listed))
         totals = np.array([merits[parts(groups, cut)].sum() for cut in cuts])
-        scores = (totals / (totals[suggested] or 1)).clip(0, 1).round(3)
-    gaps = _ranked(groups, np.where(last, -np.inf, judged.priority), cuts)
-    return Chosen(cuts, suggested, scores, listed, gaps)
+        scores = (totals / max(totals[suggested], 1e-9)).clip(0, 1).round(3)
+    return Chosen(cuts, suggested, scores, listed, _ranked(groups, priority, cuts[suggested:])[0])
 
 
-def _merit(judged: Judged, jaccard: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+def _merit(judged: Judged, jaccard: np.ndarray, sizes: np.ndarray, large: np.ndarray) -> np.ndarray:
     """What it tells of its nodes that they are in a group, times how sure we are of the group."""
-    information = sizes * log(sizes.max() / np.maximum(sizes, 1))
-    real = chance(STEEPNESS * (judged.separation - DISTINCT))
-    return information * real * np.sqrt(jaccard * (np.minimum(judged.persistence, LASTING) + 0.5))
+    n = sizes.max()
+    information = sizes * log(n / np.maximum(sizes, 1))
+    real = chance(STEEPNESS * (judged.separation - REAL))
+    lasting = np.sqrt(np.minimum(judged.persistence, LASTING) + 0.5)
+    return information * real * jaccard * lasting - np.where(large, COST * np.sqrt(n), n / 10)
 
 
-def _notable(judged: Judged, jaccard: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Mark the groups to list: those that recur and last, and any leaf that lies well apart."""
-    score = jaccard * np.sqrt(np.minimum(judged.persistence, LASTING)) * log(sizes)
-    apart = (np.arange(len(sizes)) <= len(sizes) // 2) & (judged.separation > WELL_APART)
-    return ((score > LISTED) & (judged.separation > 0)) | (apart & judged.distinct)
+def _notable(groups: Binary, judged: Judged, sizes: np.ndarray, neighbours: float) -> np.ndarray:
+    """Mark the groups to list: those that recur and last, and any leaf that lies well apart.
+
+    In a group of just a few times a node's `neighbours`, some pocket always recurs.
+    """
+    score = judged.recurs * np.sqrt(np.minimum(judged.persistence, LASTING)) * log(sizes)
+    resolved = sizes[groups.parent] >= min(4 * neighbours, sizes.max() / 10)
+    apart = (np.arange(len(sizes)) < groups.m) & (judged.separation > WELL_APART) & judged.distinct
+    return ((score > LISTED) & resolved & (judged.separation > -REAL)) | apart
 
 
 def _list_notable(
@@ -108,40 +119,41 @@ def _above(groups: Binary, marked: np.ndarray) -> np.ndarray:
     return split
 
 
-def _layers(
-    groups: Binary, merits: np.ndarray, notable: np.ndarray, allowed: np.ndarray
-) -> tuple[list[np.ndarray], int]:
-    """Return cuts, coarse to fine, and which of them is suggested. It splits only `allowed` gaps.
+def _coarser(
+    groups: Binary, merits: np.ndarray, priority: np.ndarray, best: np.ndarray
+) -> list[np.ndarray]:
+    """On the way to the `best` cut, those of most merit after which the priority falls most."""
+    gaps, levels = (values[: best.sum()] for values in _ranked(groups, priority, [best]))
+    gains = merits[groups.left[gaps]] + merits[groups.right[gaps]] - merits[groups.m + gaps]
+    falls = np.minimum(-np.diff(np.maximum(levels, -1e9)), LASTING)
+    scores = (merits[groups.root] + np.cumsum(gains))[:-1] * (falls + 0.05)
+    ks = [len(gaps) + 1]
+    for k in (np.argsort(-scores, kind="stable") + 2).tolist():
+        if len(ks) <= EACH_WAY and all(max(k / other, other / k) >= FINER for other in ks):
+            ks.append(k)
+    return [np.isin(np.arange(groups.m - 1), gaps[: k - 1]) for k in sorted(ks)[:-1]]
 
-    That is the best cut of all. The next is the best that joins, or else splits, every group of
-    the last that it can. No layer is finer than the `notable` groups need.
-    """
-    root = groups.parent[groups.m :] < 0
-    layers = [_best_cut(groups, merits, root, allowed | root)]
-    finest, suggested, split = _above(groups, notable) | layers[0], layers[0], layers[0]
-    while split.sum() > 1 and len(layers) <= EACH_WAY:
-        own = parts(groups, split)
-        split = _best_cut(groups, merits, root, split & ~(own[groups.left] & own[groups.right]))
-        if FINER * (split.sum() + 1) <= layers[0].sum() + 1:
-            layers.insert(0, split)
-    coarser, split = len(layers) - 1, suggested
-    while (split != finest).any():
+
+def _finer(
+    groups: Binary, merits: np.ndarray, notable: np.ndarray, best: np.ndarray
+) -> list[np.ndarray]:
+    """The `best` cut, then the best that splits all that it can, as far as `notable` groups go."""
+    cuts, split, finest = [best], best, _above(groups, notable) | best
+    while (split != finest).any() and len(cuts) <= EACH_WAY:
         split = _best_cut(groups, merits, split | parts(groups, split)[groups.m :], finest)
-        if len(layers) - coarser > EACH_WAY:
-            layers[-1] = split
-        elif split.sum() + 1 >= FINER * (layers[-1].sum() + 1):
-            layers.append(split)
-    return layers, coarser
+        if split.sum() + 1 >= FINER * (cuts[-1].sum() + 1):
+            cuts.append(split)
+    return cuts
 
 
-def _ranked(groups: Binary, priority: np.ndarray, layers: list[np.ndarray]) -> np.ndarray:
-    """The gaps in the order in which they are split: layer by layer, and each after its parent."""
-    levels = priority.tolist()
-    tiers = -np.sum(layers, axis=0)
-    order = groups.top_down()
+def _ranked(
+    groups: Binary, priority: np.ndarray, cuts: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The gaps as they are split: cut by cut, and none before its parent. And their priority."""
+    levels, tiers, order = priority.tolist(), -np.sum(cuts, axis=0), groups.top_down()
     for gap in order:
-        if (parent := groups.parent[groups.m + gap] - groups.m) >= 0 and tiers[parent] == tiers[
-            gap
-        ]:
+        parent = groups.parent[groups.m + gap] - groups.m
+        if parent >= 0 and tiers[parent] == tiers[gap]:
             levels[gap] = min(levels[gap], levels[parent])
-    return np.lexsort((np.argsort(order), -np.array(levels), tiers))
+    gaps = np.lexsort((np.argsort(order), -np.array(levels), tiers))
+    return gaps, np.array(levels)[gaps]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hoc_dist.hierarchy.binary import Binary, cut, exp, highest, log
+from hoc_dist.hierarchy.binary import APART, Binary, cut, exp, highest, log
 from hoc_dist.hierarchy.evidence import Evidence, positions
 from hoc_dist.hierarchy.judging import DISTINCT, separation
 from hoc_dist.hierarchy.links import HARD, SOFT, Links, numbered, polish
@@ -55,7 +55,7 @@ def of_links(evidence: Evidence, links: Links, counted: np.ndarray, together: np
         if height > 0.7 or count < 2:  # past resolution 1, polishing would swallow small groups
             break
         tree = _paris(links.quotient(labels), [])
-        finite = np.sort(tree.heights[tree.heights < np.inf])
+        finite = np.sort(tree.heights[tree.heights < APART])
         height = max(min(finite[-count:][0], 1.0), height) if len(finite) else 1.0
         labels = cut(tree.order, tree.heights > height)[labels]
 
@@ -108,7 +108,9 @@ def _first_cut(
         np.full(len(order), np.inf), np.maximum(score[groups.left], score[groups.right])
     )
     peaks = (
-        (score > np.maximum(below, score[groups.parent])) & (score > DISTINCT) & (sizes >= SMALLEST)
+        (score > np.maximum(below, score[groups.parent]))
+        & (score > DISTINCT + 2 / (evidence.dimension or np.inf))
+        & (sizes >= SMALLEST)
     )
     found = np.flatnonzero(peaks & (runs[groups.start] == runs[groups.stop - 1]))
     found = found[np.argsort(-score[found], kind="stable")[: MOST_LEAVES - len(gaps)]]
@@ -174,11 +176,10 @@ def _paris(between: np.ndarray, within: list[np.ndarray]) -> Dendrogram:
     """Join groups as their links most exceed chance, first `within` each coarser partition."""
     m = len(between)
     partitions = np.array([*within, np.zeros(m)], np.int64)
-    kept, gone, closeness = join_closest(
-        between, np.maximum(between.sum(axis=1), 1e-100), partitions
-    )
-    with np.errstate(divide="ignore"):
-        return _strictly(m, kept, gone, 1 / closeness)
+    volumes = np.maximum(between.sum(axis=1), 1e-20)
+    between += 1 / APART**2
+    kept, gone, closeness = join_closest(between, volumes, partitions)
+    return _strictly(m, kept, gone, 1 / closeness)
 
 
 def _strictly(m: int, kept: np.ndarray, gone: np.ndarray, heights: np.ndarray) -> Dendrogram:
@@ -195,11 +196,11 @@ def of_cut_metric(evidence: Evidence, ignored: np.ndarray) -> Leaves:
     sizes = np.diff(edges).astype(float)
     apart = evidence.cut_metric(nodes[(edges[:-1] + edges[1:]) // 2]).astype(float)
     apart /= np.max(apart, where=apart < np.inf, initial=0) or 1.0
-    between = -np.minimum(apart, 1e30) * (sizes[:, None] * sizes)
+    pieces = ((apart < np.inf) * sizes).sum(axis=1)
+    apart = np.where(apart < np.inf, apart, 2 * APART * (pieces[:, None] * pieces))
+    between = -apart * (sizes[:, None] * sizes)
     kept, gone, closeness = join_closest(between, sizes, np.zeros((1, len(sizes)), np.int64))
-    tree = _strictly(
-        len(sizes), kept, gone, np.where(closeness < -1e10, np.inf, -closeness + 1e-300)
-    )
+    tree = _strictly(len(sizes), kept, gone, 1e-300 - closeness)
     labels = np.full(evidence.n, -1)
     labels[nodes] = np.repeat(positions(tree.order), np.diff(edges))
     spread = evidence.links.spread(labels, np.zeros(evidence.n))

@@ -13,7 +13,8 @@ MOST = 0.043  # of the nodes may be outliers, so that under 5% of new ones like 
 def radii(evidence: Evidence, lost: np.ndarray) -> np.ndarray:
     """A graph has no distances: the `lost` nodes are far, and others the nearer for more links."""
     if evidence.distances is not None:
-        return mean_distances(evidence.distances)[evidence.original]
+        found = mean_distances(evidence.distances)[evidence.original]
+        return found if (found < np.inf).any() else np.zeros(evidence.n)
     degrees = evidence.links.degrees[evidence.original]
     return np.where(lost, 2.0, 1 / (2 + degrees / (np.median(degrees) or 1)))
 

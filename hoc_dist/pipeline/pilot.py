@@ -3,15 +3,14 @@
 import numpy as np
 
 from hoc_dist import neighbours
-from hoc_dist.hierarchy.binary import Binary, cut, highest
+from hoc_dist.hierarchy.binary import clear_clusters, cut, large_splits
 from hoc_dist.network import Network
 from hoc_dist.settings import NEIGHBOURS, Settings, metric_name
 from hoc_dist.trials import route
 
 MOST_NODES, MOST_FEATURES = 10_000, 3  # so that the pilot costs less than the run
 TRIALS = 4
-MOST_CLUSTERS, LEAST_SHARE = 20, 0.02  # of the nodes, in a cluster that counts
-LEAST_GAP = 1.5  # times the height of the next split
+ALIKE = 0.99  # of the nodes have the same cluster in each
 LINKED = 0.005  # of a cluster's strength: a graph's trials would cut across a gap with so much
 
 
@@ -27,32 +26,14 @@ def prefers_single(network: Network, settings: Settings) -> bool:
         return False
     single = route(network, Settings("single", seed=settings.seed))
     single.check()
-    if (labels := _clusters(*single.plain())) is None:
+    if (labels := clear_clusters(*single.plain())) is None:
         return False
-    scale = single.noise_scale()
-    for index in range(TRIALS):
-        other = _clusters(*single.dendrogram(index, scale), least_gap=1, k=labels.max() + 1)
-        if (
-            other is None
-            or np.sort(np.bincount(labels * (other.max() + 1) + other))[: -labels.max() - 1].sum()
-            > network.n // 100
-        ):
+    scale, k = single.noise_scale(), labels.max() + 1
+    for order, heights in (single.dendrogram(index, scale) for index in range(TRIALS)):
+        both = np.bincount(labels * k + cut(order, large_splits(heights)[: k - 1]), minlength=k * k)
+        if both.reshape(k, k).max(axis=0).sum() < ALIKE * network.n:
             return False
     graph = neighbours.graph_of(network, Settings("graph"))
     own = np.repeat(labels, np.diff(graph.starts))
     leaving = np.bincount(own, graph.strengths * (own != labels[graph.targets]))
     return bool((leaving > LINKED * np.bincount(own, graph.strengths)).any())
-
-
-def _clusters(
-    order: np.ndarray, heights: np.ndarray, least_gap: float = LEAST_GAP, k: int | None = None
-) -> np.ndarray | None:
-    """Cut at the widest gap between the heights of splits into large sides, or else into k."""
-    groups = Binary.of(heights)
-    sizes = groups.stop - groups.start
-    large = np.minimum(sizes[groups.left], sizes[groups.right]) >= LEAST_SHARE * len(order)
-    gaps = highest(heights * large, MOST_CLUSTERS)
-    ratios = heights[gaps[:-1]] / heights[gaps[1:]]
-    if not len(wide := np.flatnonzero(ratios >= least_gap)):
-        return None
-    return cut(order, gaps[: wide[-1] + 1 if k is None else k - 1])

@@ -9,6 +9,7 @@ import numpy as np
 from hoc_dist import neighbours
 from hoc_dist.cutmetric import cut_metric
 from hoc_dist.cutmetric.restricted import trial_weights
+from hoc_dist.hierarchy.binary import clear_clusters
 from hoc_dist.hierarchy.evidence import Evidence, links_of_trials, positions, weighed
 from hoc_dist.hierarchy.judging import FEW_VALUES
 from hoc_dist.hierarchy.leaves import MOST_LEAVES
@@ -29,8 +30,6 @@ from hoc_dist.trials.paths import is_graph, links_of
 FEW_NODES = 100  # below this, a node's neighbours are a large part of the data
 TRIALS = 16  # in which groups are sought; more tell little more
 MOST_LINKED_TRIALS = 2**22  # nodes times trials, where the links come from the trials
-# How much a linkage's cut metric weakens a link. Single linkage's heights differ least.
-WEIGHING = dict.fromkeys(LINKAGES, 0.5) | {"single": 6.0}
 
 
 def graph_settings(store: Store) -> Settings | None:
@@ -82,7 +81,7 @@ def gather(store: Store) -> Evidence:
             plain = Graph(*evidence.links.csr, evidence.original)
             trials = [plain.dendrogram(manifest.settings["seed"], i) for i in range(TRIALS)]
             return replace(evidence, trials=trials)
-        return evidence if method == "graph" else _weighed(evidence, WEIGHING["ward"])
+        return evidence if method == "graph" else _weighed(evidence, evidence.links)
 
     settings, distances, dimension = graph_settings(store), None, None
     if settings is not None and not is_graph(network):
@@ -91,7 +90,9 @@ def gather(store: Store) -> Evidence:
         if ours and method == "graph":
             return evidence
         if ours and np.count_nonzero(evidence.links.counts) >= FEW_NODES:
-            return _weighed(evidence, WEIGHING[method])
+            clusters = clear_clusters(*store.plain()) if method == "single" else None
+            links = evidence.links if clusters is None else evidence.links.within(clusters)
+            return _weighed(evidence, links)
         assert evidence.distances is not None
         distances, dimension = evidence.distances[evidence.original], evidence.dimension
     original = np.repeat(copies, np.diff(copies, append=store.n))
@@ -145,9 +146,8 @@ def _of_lists(
     )
 
 
-def _weighed(evidence: Evidence, power: float) -> Evidence:
-    links = weighed(evidence.links, evidence.trials, power)
-    return replace(evidence, links=links, unweighed=None if power > 1 else evidence.links)
+def _weighed(evidence: Evidence, links: Links) -> Evidence:
+    return replace(evidence, links=weighed(links, evidence.trials), unweighed=links)
 
 
 def _both_ways(network: Network) -> Network:
