@@ -45,7 +45,7 @@ def find_tree(evidence: Evidence) -> Tree:
         plain = links if evidence.unweighed is None else evidence.unweighed
         judged = judging.by_links(groups, heights, labels, sizes, plain, evidence, matches.jaccard)
     else:
-        judged = judging.by_heights(groups, heights, sizes, n)
+        judged = judging.by_heights(groups, heights, sizes, n, matches.jaccard)
     enough = (rows >= min(SMALLEST, 2 + n // 20)) & (groups.parent >= 0) & (n > FEWEST)
     judged = judged._replace(
         distinct=judged.distinct & enough, suggestive=judged.suggestive & enough

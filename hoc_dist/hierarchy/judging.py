@@ -13,6 +13,7 @@ from hoc_dist.neighbours.lists import SMALLEST
 from hoc_dist.network import Dendrogram
 
 DISTINCT = 1.45  # the separation that a piece of one cloud seldom reaches
+REAL = 0.6  # that from which a group may well be real
 VALLEY = 3.0  # the weight, in a separation, of the log of how much sparser the border is
 SUGGESTIVE, MANY_TRIES = 0.42, 0.1  # a weaker bound, and its rise with the log of the groups tried
 OVER_RANDOM = 0.5  # the log of the evidence that a split of a random graph seldom reaches
@@ -69,9 +70,9 @@ def by_links(
         split = split[np.maximum(groups.parent - m, -1)]
         distinct = split - 0.4 * log(1.05 - jaccard) + 0.3 * np.minimum(apart, 2) > OVER_RANDOM
         persistence = _persistence(groups, np.append(own + 2, levels))
-        return Judged(
-            apart + (np.minimum(split, 1) - 1) / 2, distinct, distinct, persistence, levels
-        )
+        apart += (np.minimum(split, 1) - 1) / 2
+        # Paris is rough on a sparse graph, so even a clear community is matched only in part.
+        return Judged(apart, distinct, distinct, persistence, np.sqrt(jaccard), levels)
 
     flatness = 1 / evidence.dimension  # chance leaves wider gaps in fewer dimensions
     valley = np.zeros(1)
@@ -87,7 +88,9 @@ def by_links(
     nodes = log(2 * sizes[left] * sizes[right] / np.maximum(sizes[m:], 1))
     priority = levels + 0.75 * pair - log(volumes[m:]) - nodes * flatness
     apart = apart + VALLEY * valley - 3 * flatness
-    return Judged(apart, distinct, suggestive | distinct, persistence, priority)
+    return Judged(
+        apart, distinct, suggestive | distinct, persistence, jaccard * (apart > -REAL), priority
+    )
 
 
 def _strengths(groups: Binary, between: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -134,7 +137,9 @@ def _over_random(
     return np.where(kept > chance, total * divergence, 0) / np.maximum(entropy, 1e-9)
 
 
-def by_heights(groups: Binary, heights: np.ndarray, sizes: np.ndarray, rows: int) -> Judged:
+def by_heights(
+    groups: Binary, heights: np.ndarray, sizes: np.ndarray, rows: int, jaccard: np.ndarray
+) -> Judged:
     """Judge by the gap between a group's height and its parent's."""
     # No group is tighter than two leaves usually are, unless a few values are each often repeated.
     pairs = heights[((groups.stop - groups.start)[groups.m :] == 2) & (heights < APART)]
@@ -145,7 +150,10 @@ def by_heights(groups: Binary, heights: np.ndarray, sizes: np.ndarray, rows: int
     persistence = _persistence(groups, levels)
     # Halving a line doubles a height, and the heights of a few nodes vary more.
     apart = persistence - 2 / np.sqrt(np.maximum(sizes, 1))
-    return Judged(apart - 0.5, apart > DISTINCT, apart > DISTINCT / 2, persistence, log(heights))
+    distinct, suggestive = apart > DISTINCT, apart > DISTINCT / 2
+    return Judged(
+        apart - REAL, distinct, suggestive, persistence, jaccard * (apart > 0), log(heights)
+    )
 
 
 def _persistence(groups: Binary, levels: np.ndarray) -> np.ndarray:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hoc_dist.hierarchy.binary import Binary, chance, log
-from hoc_dist.hierarchy.judging import Judged
+from hoc_dist.hierarchy.judging import REAL, Judged
 
-REAL, STEEPNESS = 0.6, 3.0  # the separation at which a group may well be real, and of the log odds
+STEEPNESS = 3.0  # of the log odds that a group is real, in its separation
 WELL_APART = 2.3  # a separation
 COST = 0.2  # of each group, times the root of the number of nodes
 LASTING = 3.0  # the persistence past which a group is simply apart
@@ -69,7 +69,7 @@ def _notable(groups: Binary, judged: Judged, sizes: np.ndarray, neighbours: floa
     score = judged.recurs * np.sqrt(np.minimum(judged.persistence, LASTING)) * log(sizes)
     resolved = sizes[groups.parent] >= min(4 * neighbours, sizes.max() / 10)
     apart = (np.arange(len(sizes)) < groups.m) & (judged.separation > WELL_APART) & judged.distinct
-    return ((score > LISTED) & resolved & (judged.separation > -REAL)) | apart
+    return ((score > LISTED) & resolved) | apart
 
 
 def _list_notable(
