@@ -67,11 +67,12 @@ class Job(NamedTuple):
     said: dict[str, Any]
     labels: Path
 
-    def layers(self) -> list[np.ndarray]:
-        """The suggested groups, then each layer, in the order of the ids."""
-        names = [n for n in pq.ParquetDataset(self.labels).schema.names if n.startswith("layer_")]
-        found = pq.read_table(self.labels, columns=["doc_id", "group", *names]).sort_by("doc_id")
-        return [column.to_numpy() for column in found.columns[1:]]
+
+def read_layers(labels: Path) -> list[np.ndarray]:
+    """The groups that were asked for, then each layer, in the order of the ids."""
+    names = [name for name in pq.ParquetDataset(labels).schema.names if name.startswith("layer_")]
+    found = pq.read_table(labels, columns=["doc_id", "group", *names]).sort_by("doc_id")
+    return [column.to_numpy() for column in found.columns[1:]]
 
 
 def _peak() -> int:
@@ -136,15 +137,19 @@ def _faiss_ready(_: int) -> None:
     time.sleep(0.5)  # so that each process gets one of these
 
 
-def faiss_seconds(shards: Path) -> float:
-    """Train on two cores, then read, label and write in two processes that have started."""
+def faiss_seconds(shards: Path) -> tuple[float, float]:
+    """Train on two cores, then read, label and write in two processes that have started.
+
+    Returns the seconds in all, and those of the training.
+    """
     paths, out = sorted(shards.iterdir()), Path(tempfile.mkdtemp(dir=shards.parent))
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         list(pool.map(_faiss_ready, range(2)))
         began = time.perf_counter()
         centres = pool.submit(_faiss_train, paths).result()
+        trained = time.perf_counter() - began
         list(pool.map(partial(_faiss_label, centres, out), paths))
-        return time.perf_counter() - began
+        return time.perf_counter() - began, trained
 
 
 def best_ari(truth: np.ndarray, layers: list[np.ndarray]) -> float:
@@ -183,49 +188,66 @@ class Bench:
         def rows() -> Iterator[list[object]]:
             first = None
             for count in (self.rows(2_000_000), self.rows(20_000_000)):
-                job, peer = self._large(count, 2), faiss_seconds(self._shards(count)[0])
+                job = self._large(count, 2)
+                peer, training = faiss_seconds(self._shards(count)[0])
                 first = first or job
                 stages = ", ".join(f"{k} {v:.0f}" for k, v in job.said["seconds"].items() if v >= 1)
                 yield [
                     f"{count:,} ({job.said['sample']['fitted']:,})",
                     f"{job.seconds:.0f} s ({job.seconds / first.seconds:.1f}x)",
-                    f"{peer:.0f} s",
+                    f"{peer:.0f} s ({training:.0f} s)",
                     f"**{job.seconds / peer:.1f}x**",
                     f"{mib(job.client)} ({job.client / first.client:.2f}x)",
                     f"{mib(job.worker)} ({job.worker / first.worker:.2f}x)",
                     stages,
                 ]
 
-        header = "rows (fitted)", "ours", "faiss", "ratio", "client's peak", "worker's peak"
+        header = (
+            "rows (fitted)",
+            "ours",
+            "faiss (training)",
+            "ratio",
+            "client's peak",
+            "worker's peak",
+        )
         table(f"{WIDTH} features, on two workers", (*header, "seconds by stage"), rows())
 
     def workers(self) -> None:
         """20 million rows on one worker and on two. After `size`, it runs only the first."""
         one, two = (self._large(self.rows(20_000_000), workers) for workers in (1, 2))
-        same = all(map(np.array_equal, one.layers(), two.layers()))
+        same = all(map(np.array_equal, read_layers(one.labels), read_layers(two.labels)))
         ratio = f"**{one.seconds / two.seconds:.2f}x**"
         row = f"{one.said['rows']:,}", f"{one.seconds:.0f} s", f"{two.seconds:.0f} s", ratio, same
         table("Two workers against one", ("rows", "one", "two", "ratio", "same labels"), [row])
+
+    def _scores(self, shards: Path, truths: list[np.ndarray], *flags: object) -> list[float]:
+        """For each truth, the ARI of the best layer; then that of the cut at its own k."""
+        out = Path(tempfile.mkdtemp(dir=self.folder))
+        places = "--out", out / "run.zarr", "--export", f"{out}/labels/"
+
+        @cache
+        def layers(*cut: object) -> list[np.ndarray]:
+            hoc_dist("groups", shards, "--id", "doc_id", *flags, *places, *cut)
+            return read_layers(out / "labels")
+
+        best = [best_ari(truth, layers()) for truth in truths]
+        return best + [best_ari(t, layers("-k", len(np.unique(t)))[:1]) for t in truths]
 
     def _against_all(
         self, name: str, shards: Path, truths: list[np.ndarray], *flags: object
     ) -> list[object]:
         sample = len(truths[0]) // 10
-        found = []
-        for size in (sample, "all"):
-            out = Path(tempfile.mkdtemp(dir=self.folder))
-            ran = hoc_dist(
-                "groups", shards, "--id", "doc_id", *flags, "--sample", size, "--export", f"{out}/"
-            )
-            layers = Job(ran.seconds, ran.peak, 0, ran.json(), out).layers()
-            found.append([best_ari(truth, layers) for truth in truths])
+        found = [self._scores(shards, truths, *flags, "--sample", n) for n in (sample, "all")]
         scores = (f"{a:.3f} / {b:.3f} (**{a - b:+.3f}**)" for a, b in zip(*found, strict=True))
         return [name, f"{sample:,} of {len(truths[0]):,}", *scores]
 
-    _ARI = "data", "sample", "coarse ARI, sample / all", "fine ARI, sample / all"
+    _ARI = (
+        *("data", "sample", "coarse ARI of the best layer, sample / all", "fine"),
+        *("coarse, at the true k", "fine"),
+    )
 
     def quality(self) -> None:
-        """A million rows: a tenth sampled, against all fitted. Each truth takes its best layer."""
+        """A million rows: a tenth sampled, against all fitted."""
         shards, fine = self._shards(self.rows(1_000_000), 0, 1)
         table(
             "A sample against all",
@@ -250,7 +272,7 @@ class Bench:
         shards, truth = self._shards(self.rows(4_000_000), 200, 2)
         job, wanted = ours(shards, "--sample", self.sample), truth == COARSE * FINE
         scores = []
-        for layer in job.layers():
+        for layer in read_layers(job.labels):
             both = np.bincount(layer[wanted], minlength=layer.max() + 1)
             scores.append((2 * both / (np.bincount(layer) + wanted.sum())).max())
         row = (
