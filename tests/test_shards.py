@@ -54,6 +54,7 @@ def test_every_row_is_labelled_and_the_summary_is_of_them_all(cli):
     assert np.array_equal(fitted[list(layers)], layers) and len(layers.columns)
     placed, others = run.groups(4).place(vectors(TABLE)), ~table.fitted
     assert np.array_equal(table.group, placed.labels)
+    assert np.array_equal(table.group_id, np.take(placed.group_ids, placed.labels))
     assert np.array_equal(table.confidence[others], placed.confidence[others])
     assert np.array_equal(table.outlier_score[others], placed.outlier_score[others])
     assert (said["rows"], said["placed"], said["sample"]["size"]) == (1200, 900, 300)

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hoc_dist.results import groups_view
 from hoc_dist.results.groups import Groups
-from hoc_dist.results.text import LINE, ROWS, paragraphs
 from hoc_dist.results.traits import Traits
+from hoc_dist.views import captions
+from hoc_dist.views.text import LINE, ROWS, paragraphs
 from hoc_dist.wording import count, label, listing
 
 if TYPE_CHECKING:
@@ -122,7 +122,7 @@ class ShardedGroups:
         }
 
     def _group_lines(self) -> list[str]:
-        names, held = groups_view.group_names(self.sample), np.flatnonzero(self.sizes).tolist()
+        names, held = captions.group_names(self.sample), np.flatnonzero(self.sizes).tolist()
         lines = []
         for g in held[:ROWS]:
             rows = count(int(self.sizes[g]), "row")
@@ -155,10 +155,10 @@ class ShardedGroups:
         if outliers:
             worst = listing([label(name, 20) for name in self.worst_outliers], 4, outliers)
             lines.append(f"  outliers, which fit no group: {worst}")
-        if others := groups_view.other_ks(self.sample):
+        if others := captions.other_ks(self.sample):
             lines.append(f"Also worth a look: k = {', '.join(map(str, others))}.")
         parts = "\n".join(lines), "\n".join(self._provenance())
-        return paragraphs(groups_view.verdict(self.sample), *parts)
+        return paragraphs(captions.verdict(self.sample), *parts)
 
     def __repr__(self) -> str:
         return f"ShardedGroups(k={self.k}, rows={self.n_rows:,}, fitted={self.n_fitted:,})"

@@ -19,9 +19,9 @@ from hoc_dist.credentials import redact
 from hoc_dist.errors import InputError, JobError
 from hoc_dist.results.covering import round_delta
 from hoc_dist.results.groups import Groups
-from hoc_dist.results.text import paragraphs
 from hoc_dist.store.store import Store
 from hoc_dist.validation import flag
+from hoc_dist.views.text import paragraphs
 
 log = logging.getLogger("hoc_dist")
 

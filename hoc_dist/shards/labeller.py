@@ -31,11 +31,11 @@ def _tree(store: Store) -> StoredTree:
     return stored
 
 
-def layer_columns(store: Store) -> Columns:
+def layer_columns(groups: Groups) -> Columns:
     """The hierarchy's id of each node's group at each layer, in input order."""
-    stored = _tree(store)
-    layers = enumerate(stored.tree.layers.tolist())
-    return {f"layer_{at}": stored.tree.ids_at(k)[stored.nodes] for at, k in layers}
+    table = groups.hierarchy.to_frame(by_node=True)
+    names = (f"layer_{layer}" for layer in range(len(groups.scales)))
+    return {name: table[name].to_numpy() for name in names}
 
 
 @dataclass(frozen=True)
@@ -46,21 +46,24 @@ class Cut:
     k: int
     layers: int
     names: tuple[str | None, ...]
+    ids: tuple[int, ...]  # the hierarchy's
 
     @classmethod
     def save(cls, store: Store, groups: Groups) -> "Cut":
         arrays = {name: getattr(groups, name) for name in _FIELDS}
         arrays |= {name: getattr(groups.sparse_membership, name) for name in _SPARSE}
         arrays["threshold"] = np.array(groups.threshold)
-        layers, names = layer_columns(store), tuple(groups.names)
-        digest = hashlib.sha256(repr((__version__, store.manifest.digest, names)).encode())
-        for values in (*arrays.values(), *layers.values()):
+        arrays |= (layers := layer_columns(groups))
+        about = groups.k, len(layers), tuple(groups.names), tuple(groups.group_ids)
+        digest = hashlib.sha256(repr((__version__, store.manifest.digest, about)).encode())
+        for values in arrays.values():
             digest.update(values.tobytes())
-        cut = cls(digest.hexdigest()[:16], groups.k, len(layers), names)
+        cut = cls(digest.hexdigest()[:16], *about)
         store.scratch().ensure(f"cuts/{cut.digest}", **arrays)
         return cut
 
-    def load(self, store: Store) -> Groups:
+    def load(self, store: Store) -> tuple[Groups, Columns]:
+        """Return the groups, and the columns of the layers."""
         from scipy.sparse import csr_array
 
         if (arrays := store.scratch().get(f"cuts/{self.digest}")) is None:
@@ -68,18 +71,26 @@ class Cut:
         membership = csr_array(tuple(arrays.pop(name) for name in _SPARSE), (store.n, self.k))
         labels, threshold = arrays.pop("labels"), float(arrays.pop("threshold"))
         held = members(labels, membership, threshold)
-        return Groups(range(store.n), held, labels, membership, threshold, **arrays)  # type: ignore[arg-type]
+        fields: dict[str, Any] = {name: arrays.pop(name) for name in _FIELDS[1:]}
+        return Groups(range(store.n), held, labels, membership, threshold, **fields), arrays
 
 
 def _columns(groups: Groups) -> Columns:
-    return {name: column for name, column in groups._node_columns().items() if name != "copy_of"}
+    return {
+        "group": groups.labels,
+        "second_group": groups.second,
+        "shared": groups.counts > 1,
+        "confidence": groups.confidence,
+        "outlier": groups.is_outlier,
+        "outlier_score": groups.outlier_score,
+    }
 
 
 class Labeller:
     """A row's labels do not depend on the other rows. Threads may share one."""
 
     def __init__(self, store: Store, cut: Cut, places: bool):
-        self._groups, self._layers = cut.load(store), layer_columns(store)
+        self._groups, self._layers = cut.load(store)
         self._nodes = _columns(self._groups) | self._layers
         self._settler = None
         if not places:

@@ -31,6 +31,7 @@ def label_schema(cut: Cut) -> pa.Schema:
         [
             *[("group", number), ("second_group", number), ("shared", flag)],
             *[("confidence", score), ("outlier", flag), ("outlier_score", score)],
+            ("group_id", number),
             *([("name", pa.string())] if any(cut.names) else []),
             *((f"layer_{layer}", number) for layer in range(cut.layers)),
             ("fitted", flag),
@@ -51,6 +52,8 @@ def as_arrays(columns: dict[str, np.ndarray], cut: Cut) -> list[pa.Array]:
     def array(field: pa.Field) -> pa.Array:
         if field.name == "name":
             return pa.array([name or "" for name in cut.names]).take(columns["group"])
+        if field.name == "group_id":
+            return pa.array(cut.ids, field.type).take(columns["group"])
         return pa.array(columns[field.name].astype(field.type.to_pandas_dtype(), copy=False))
 
     return [array(field) for field in label_schema(cut)]
@@ -208,7 +211,7 @@ def write_whole(groups: Groups, output: Output) -> None:
     if frame["node"].dtype == object:  # a column has one type
         frame["node"] = frame["node"].map(str)
     if groups.run is not None:
-        frame = frame.assign(**layer_columns(groups.run._store))
+        frame = frame.assign(**layer_columns(groups))
         said = groups.run._store.manifest.source["reading"].get("id")
         frame = frame if said in (None, *frame) else frame.rename(columns={"node": str(said)})
     table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
