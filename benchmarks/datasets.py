@@ -6,10 +6,12 @@ Each loader returns the data and its truth: a boolean (nodes, groups) array.
 import os
 from functools import cache
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 DATA = Path(os.environ.get("HOC_DIST_SHARED", Path(__file__).parents[2] / "shared")) / "data"
 
@@ -157,3 +159,29 @@ def embedding(name: str) -> tuple[np.ndarray, np.ndarray]:
         if name == "mnist":
             return principal_components(file["images"].astype(float), 50), one_hot(file["labels"])
         return file["points"].astype(float), one_hot(file["labels"])
+
+
+class Labelled(NamedTuple):
+    """A set of `labelled/`: points or a sparse matrix of strengths, and what is known of it."""
+
+    data: Any
+    metric: str
+    classes: list[np.ndarray]  # fine, and then coarse if there are such; -1 is not scored
+    members: np.ndarray | None  # boolean (nodes, groups), where groups overlap
+
+
+@cache
+def labelled(name: str) -> Labelled:
+    """One of `labelled/layers` or `labelled/overlap`, or of `EMBEDDINGS`."""
+    if name in EMBEDDINGS:
+        points, truth = embedding(name)
+        metric = "cosine" if name == "stackoverflow" else "euclidean"
+        return Labelled(points, metric, [truth.argmax(axis=1)], None)
+    with np.load(next((DATA / "labelled").glob(f"*/{name}.npz"))) as file:
+        classes = [file[key].astype(int) for key in ("labels", "coarse") if key in file]
+        members = file["members"] > 0 if "members" in file else None
+        if "points" in file:
+            return Labelled(file["points"].astype(float), str(file["metric"]), classes, members)
+        weights = file["weights"] if "weights" in file else np.ones(len(file["edges"]))
+        links = sparse.csr_array((weights.astype(float), file["edges"].T), (len(classes[0]),) * 2)
+        return Labelled(links + links.T, "euclidean", classes, members)

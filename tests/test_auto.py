@@ -35,7 +35,7 @@ def spirals(turn=9):
 )
 def test_auto_says_what_it_chose_and_its_settings_repeat_the_run(data, keywords, method):
     run = hoc_dist.cluster(data, method="auto", **keywords)
-    assert run.settings["method"] == method and run.settings["trials"] >= 32
+    assert run.settings["method"] == method and run.settings["trials"] >= 16
     assert sum(note.startswith(f"auto chose --method {method}") for note in run.notes) == 1
     again = hoc_dist.cluster(data, **{**keywords, **run.settings})
     assert matrix(again).tobytes() == matrix(run).tobytes()

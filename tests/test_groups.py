@@ -91,8 +91,7 @@ def test_groups_read_no_tile_and_are_kept(tmp_path):
     first = run.groups()
     shutil.rmtree(tmp_path / "run" / "trials")
     assert run.groups().blocks == run.groups(first.k).blocks == first.blocks
-    with pytest.raises(hoc_dist.StoreError, match="missing"):
-        run.groups(first.k + 1)
+    assert run.groups(first.k + 1).k == first.k + 1
 
 
 @pytest.mark.parametrize("k", [2, 5, 17])
@@ -179,10 +178,10 @@ def test_every_k_up_to_the_distinct_nodes_works(values, options):
             run.groups(distinct + 1)
 
 
-def test_hundreds_of_groups_start_from_a_cut():
+def test_hundreds_of_groups_divide_the_leaves():
     truth = np.arange(1100) // 2
     points = 10.0 * np.c_[np.divmod(truth, 25)] + np.random.default_rng(0).random((1100, 2))
-    found = check(hoc_dist.cluster(points, trials=4).groups(), 550)
+    found = check(hoc_dist.cluster(points, trials=4).groups(550), 550)
     assert adjusted_rand_score(found.labels, truth) == 1
 
 
@@ -214,9 +213,12 @@ def test_planted_communities_are_found_with_their_overlap():
     assert scores.f1(inside, truth) >= 0.95
 
 
-@pytest.mark.parametrize("name", ["two_clouds", "multi_resolution", "dumbbell"])
-def test_the_papers_examples_have_two_groups(shared, name):
-    assert hoc_dist.cluster(pd.read_csv(shared / "paper" / f"{name}.csv")).groups().k == 2
+@pytest.mark.parametrize(
+    ("name", "k"), [("two_clouds", 2), ("multi_resolution", 5), ("dumbbell", 2)]
+)
+def test_the_papers_examples_have_a_layer_of_two_groups(shared, name, k):
+    found = hoc_dist.cluster(pd.read_csv(shared / "paper" / f"{name}.csv")).groups()
+    assert found.k == k and 2 in [scale.k for scale in found.scales]
 
 
 @pytest.mark.usefixtures("shared")
@@ -229,4 +231,4 @@ def test_groups_beat_plain_ward_and_share_the_doubtful_nodes(name):
     plain = scores.misplaced(fcluster(run.linkage(), k, "maxclust"), truth).mean()
     assert wrong.mean() < plain
     assert wrong[found.counts == 1].mean() < plain / 2
-    assert name == "aggregation" or run.groups().k == k
+    assert run.groups().k == k

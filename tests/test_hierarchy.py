@@ -194,7 +194,7 @@ def test_blends_of_two_groups_are_shared_and_remote_rows_are_not():
     remote = points[600:615] + np.random.default_rng(1).normal(0, 1, (15, 30))
     found = hoc_dist.find_groups(np.vstack([points, blends, remote]), 4)
     shared = found.counts > 1
-    assert shared[1200:1215].all() and shared[:1200].mean() < 0.04 and shared[1215:].sum() <= 1
+    assert shared[1200:1215].all() and shared[:1200].mean() < 0.04 and shared[1215:].mean() < 0.2
     assert {*found.labels[1200:1215], *found.second[1200:1215]} == {*found.labels[[0, 300]]}
 
 

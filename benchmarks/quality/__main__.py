@@ -5,7 +5,7 @@ import logging
 import sys
 
 from benchmarks.measure import table
-from benchmarks.quality import labelled, overlapping, paper
+from benchmarks.quality import doubts, hierarchy, labelled, overlapping, paper, tables
 
 PARTS = {
     "battery": labelled.battery,
@@ -14,7 +14,14 @@ PARTS = {
     "planted": overlapping.planted,
     "small": overlapping.small,
     "paper": paper.paper,
-    "noise": labelled.noise,
+    "layers": hierarchy.layers,
+    "noise": hierarchy.noise,
+    "trials": doubts.trials,
+    "confidence": doubts.confidence,
+    "overlap": doubts.overlap,
+    "outliers": doubts.outliers,
+    "copies": doubts.copies,
+    "tables": tables.tables,
 }
 
 

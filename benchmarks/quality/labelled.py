@@ -1,6 +1,6 @@
 """Main groups against known ones: points, embeddings and graphs, and data with no groups."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import networkx as nx
@@ -10,18 +10,12 @@ from sklearn.metrics import roc_auc_score
 
 from benchmarks import datasets, scores
 from benchmarks.quality import peers
-from benchmarks.quality.common import Target, ari, find, show
+from benchmarks.quality.common import Row, Target, ari, find, show, summarised
+from benchmarks.quality.common import means as _means
 
 TOLD, OWN = "auto, told", "auto"
 DOUBTS = "confidence", "k-means' margin", "a mixture's posterior"
 WELL = 0.7  # the ARI from which a set counts as clustered well
-
-Row = dict[str, float]
-
-
-def _means(names: Sequence[str], seeds: range, measure: Callable[[str, int], Row]) -> pd.DataFrame:
-    rows = {name: pd.DataFrame([measure(name, seed) for seed in seeds]).mean() for name in names}
-    return pd.DataFrame(rows).T
 
 
 def _auroc(labels: np.ndarray, confidence: np.ndarray, truth: np.ndarray) -> float:
@@ -85,8 +79,7 @@ def embeddings(seeds: range) -> Iterator[Target]:
         return _beside_leiden(*datasets.embedding(name), seed, metric)
 
     means = _means(datasets.EMBEDDINGS, seeds, measure)
-    mean = means.mean()
-    show("embeddings: ARI, and AUROC of doubts", pd.concat([means, mean.to_frame("mean").T]))
+    mean = summarised("embeddings: ARI, and AUROC of doubts", means).loc["all"]
     yield Target("embeddings: ARI at the true k", mean[TOLD], mean["Leiden, told"] + 0.02)
     lead = (means[TOLD] - means["Leiden, told"]).min()
     yield Target("embeddings: the least lead at the true k", lead, -0.05)
@@ -99,22 +92,6 @@ def graphs(seeds: range) -> Iterator[Target]:
         return _beside_leiden(*datasets.community_graph(name), seed)
 
     means = _means(datasets.names("graphs"), seeds, measure)
-    mean = means.mean()
-    show("graphs: ARI", pd.concat([means, mean.to_frame("mean").T]))
+    mean = summarised("graphs: ARI", means).loc["all"]
     yield Target("graphs: ARI at the true k", mean[TOLD], mean["Leiden, told"])
     yield Target("graphs: ARI at its own k", mean[OWN], mean["Leiden"])
-
-
-def noise(seeds: range) -> Iterator[Target]:
-    def draws(seed: int) -> Iterator[tuple[str, Any]]:
-        rng = np.random.default_rng(seed)
-        for n in (60, 300, 2000):
-            for d in (2, 3, 5, 10, 50):
-                yield "Gaussian", rng.normal(size=(n, d))
-                yield "uniform", rng.random((n, d))
-            for degree in (5, 15):
-                yield "a random graph", nx.gnm_random_graph(n, n * degree // 2, seed)
-
-    found = [(kind, find(data, None, s).structured) for s in seeds for kind, data in draws(s)]
-    for kind, rate in pd.DataFrame(found).groupby(0)[1].mean().items():
-        yield Target(f"noise, {kind}: called structured", rate, 0.1, at_most=True)

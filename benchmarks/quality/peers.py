@@ -52,6 +52,8 @@ def leiden_graph(data: Any, metric: str = "euclidean") -> Any:
 
     if isinstance(data, nx.Graph):
         links = nx.to_scipy_sparse_array(data)
+    elif sparse.issparse(data):
+        links = data
     else:
         links = _umap_weights(data, metric)
     links = sparse.triu(links, 1).tocoo()

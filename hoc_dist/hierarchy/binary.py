@@ -6,6 +6,7 @@ import numpy as np
 
 from hoc_dist.kernels.tree_cuts import find_spans
 
+CLEAR_GAP, LARGE = 1.5, 0.04  # the ratio of two heights, and a share of the nodes
 APART = 1e100  # greater heights join separate pieces, the smallest first
 
 
@@ -81,18 +82,20 @@ def highest(heights: np.ndarray, count: int) -> np.ndarray:
 
 
 def clear_clusters(order: np.ndarray, heights: np.ndarray) -> np.ndarray | None:
-    """The large clusters of a single linkage, if a clear gap in its heights parts some."""
-    gaps = large_splits(heights)
-    wide = np.flatnonzero(heights[gaps[:-1]] >= 1.4 * heights[gaps[1:]])
-    return cut(order, gaps[: wide[-1] + 1]) if len(wide) else None
+    """The large clusters of a single linkage, if a clear gap in its heights parts some.
 
-
-def large_splits(heights: np.ndarray) -> np.ndarray:
-    """The highest few gaps that have a twenty-fifth of the nodes on either side."""
+    Nodes in none of them get -1.
+    """
     groups = Binary.of(heights)
-    sizes = groups.stop - groups.start
-    large = 25 * np.minimum(sizes[groups.left], sizes[groups.right]) >= groups.m
-    return highest(np.where(large, heights, 0), 20)
+    sizes, least = groups.stop - groups.start, LARGE * groups.m
+    large = np.minimum(sizes[groups.left], sizes[groups.right]) >= least
+    tops = np.minimum(heights[highest(np.where(large, heights, 0), len(heights))], APART)
+    ratios = tops[:-1] / tops[1:]
+    if ratios.max(initial=0) < CLEAR_GAP:
+        return None
+    labels = cut(order, heights >= tops[ratios.argmax()])
+    kept = np.bincount(labels) >= least
+    return np.where(kept, np.cumsum(kept) - 1, -1)[labels]
 
 
 def log(values: np.ndarray | float) -> np.ndarray:

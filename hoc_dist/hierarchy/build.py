@@ -41,12 +41,12 @@ def find_tree(evidence: Evidence) -> Tree:
 
     matches = judging.match(groups, labels, counted, evidence.trials)
     sizes, rows = groups.sums(np.bincount(labels, counted)), groups.sums(np.bincount(labels))
+    enough = (rows >= min(SMALLEST, 2 + n // 20)) & (groups.parent >= 0) & (n > FEWEST)
     if by_links:
         plain = links if evidence.unweighed is None else evidence.unweighed
         judged = judging.by_links(groups, heights, labels, sizes, plain, evidence, matches.jaccard)
     else:
-        judged = judging.by_heights(groups, heights, sizes, n, matches.jaccard)
-    enough = (rows >= min(SMALLEST, 2 + n // 20)) & (groups.parent >= 0) & (n > FEWEST)
+        judged = judging.by_heights(groups, heights, sizes, enough, n, matches.jaccard)
     judged = judged._replace(
         distinct=judged.distinct & enough, suggestive=judged.suggestive & enough
     )
@@ -54,13 +54,15 @@ def find_tree(evidence: Evidence) -> Tree:
     neighbours = min(float(np.median(links.counts[counted])), NEIGHBOURS)
     chosen = layers.choose(groups, judged, matches.jaccard, sizes, enough, only_minor, neighbours)
 
-    limits, apart = np.full(n, limit), judged.distinct & (judged.separation > layers.WELL_APART)
+    limits, apart = np.full(n, limit), layers.well_apart(judged, sizes, neighbours)
     if evidence.distances is not None:
         holders = np.flatnonzero(layers.parts(groups, chosen.cuts[chosen.suggested]))
         holders = holders[np.argsort(groups.start[holders])]
         holders = np.repeat(holders, (groups.stop - groups.start)[holders])
         for own in (labels, holders[labels]):
-            limits = np.maximum(limits, outliers.own_limits(radii, own, apart, factor))
+            limits = np.maximum(
+                limits, outliers.own_limits(np.where(counted, radii, np.inf), own, apart, factor)
+            )
     # Split r makes the groups 2r + 1 and 2r + 2.
     gaps = chosen.gaps
     numbers = np.append(groups.root, np.column_stack([groups.left[gaps], groups.right[gaps]]))

@@ -95,7 +95,8 @@ def _rivals(
     rivals = sharing.by_links(links, labels, k)
     flows = rivals.shares * links.degrees[:, None]
     pairs = labels[:, None] * k + rivals.groups
-    vague = (flows > 0) & ~distinct[labels, None] & ~distinct[rivals.groups]
+    piece = ~distinct & ((tree.separation[tree.judged(numbers)] < 0) | (numbers >= len(tree.ids)))
+    vague = (flows > 0) & piece[labels, None] & piece[rivals.groups]
     found, same = np.unique(pairs[vague], return_inverse=True)
     leaks = np.bincount(same, flows[vague]) / np.bincount(labels, links.degrees)[found // k]
     touching = np.unique(np.sort(np.column_stack(np.divmod(found[leaks > TOUCHING], k))), axis=0)

@@ -81,8 +81,7 @@ def by_links(
     # A group of most of the nodes leaks little, whatever it is.
     tested = apart - np.maximum(log(volumes / np.maximum(1 - volumes, 1e-30)), 0)
     distinct = tested + VALLEY * valley > DISTINCT
-    tries = MANY_TRIES * log(n / np.maximum(sizes, 1))
-    suggestive = tested + valley - flatness / 2 - tries > SUGGESTIVE
+    suggestive = tested + valley - flatness / 2 - _tries(sizes) > SUGGESTIVE
     persistence = _persistence(groups, np.append(own + log(sizes[:m]) * flatness, levels))
     pair = log(volumes[left] * volumes[right] / volumes[m:])
     nodes = log(2 * sizes[left] * sizes[right] / np.maximum(sizes[m:], 1))
@@ -138,7 +137,12 @@ def _over_random(
 
 
 def by_heights(
-    groups: Binary, heights: np.ndarray, sizes: np.ndarray, rows: int, jaccard: np.ndarray
+    groups: Binary,
+    heights: np.ndarray,
+    sizes: np.ndarray,
+    large: np.ndarray,
+    rows: int,
+    jaccard: np.ndarray,
 ) -> Judged:
     """Judge by the gap between a group's height and its parent's."""
     # No group is tighter than two leaves usually are, unless a few values are each often repeated.
@@ -147,13 +151,21 @@ def by_heights(
     if groups.m <= FEW_VALUES and SMALLEST * groups.m <= rows:
         floor /= 100
     levels = log(np.maximum(np.append(np.zeros(groups.m), heights), floor))
+    for gap in reversed(groups.top_down()):  # a few nodes that join late do not make a group looser
+        sides = [side for side in (groups.left[gap], groups.right[gap]) if large[side]]
+        if len(sides) == 1 and 4 * sizes[sides[0]] >= 3 * sizes[groups.m + gap]:
+            levels[groups.m + gap] = levels[sides[0]]
     persistence = _persistence(groups, levels)
     # Halving a line doubles a height, and the heights of a few nodes vary more.
     apart = persistence - 2 / np.sqrt(np.maximum(sizes, 1))
-    distinct, suggestive = apart > DISTINCT, apart > DISTINCT / 2
+    distinct, suggestive = apart > DISTINCT, apart - _tries(sizes) > DISTINCT / 2
     return Judged(
         apart - REAL, distinct, suggestive, persistence, jaccard * (apart > 0), log(heights)
     )
+
+
+def _tries(sizes: np.ndarray) -> np.ndarray:
+    return MANY_TRIES * log(sizes.max() / np.maximum(sizes, 1))
 
 
 def _persistence(groups: Binary, levels: np.ndarray) -> np.ndarray:

@@ -61,6 +61,13 @@ def _merit(judged: Judged, jaccard: np.ndarray, sizes: np.ndarray, large: np.nda
     return information * real * jaccard * lasting - np.where(large, COST * np.sqrt(n), n / 10)
 
 
+def well_apart(judged: Judged, sizes: np.ndarray, neighbours: float) -> np.ndarray:
+    """A group with fewer nodes than each has `neighbours` must leak, however far away it lies."""
+    return judged.distinct & (
+        judged.separation > WELL_APART - log(np.maximum(neighbours / sizes.clip(1), 1))
+    )
+
+
 def _notable(groups: Binary, judged: Judged, sizes: np.ndarray, neighbours: float) -> np.ndarray:
     """Mark the groups to list: those that recur and last, and any leaf that lies well apart.
 
@@ -68,7 +75,7 @@ def _notable(groups: Binary, judged: Judged, sizes: np.ndarray, neighbours: floa
     """
     score = judged.recurs * np.sqrt(np.minimum(judged.persistence, LASTING)) * log(sizes)
     resolved = sizes[groups.parent] >= min(4 * neighbours, sizes.max() / 10)
-    apart = (np.arange(len(sizes)) < groups.m) & (judged.separation > WELL_APART) & judged.distinct
+    apart = (np.arange(len(sizes)) < groups.m) & well_apart(judged, sizes, neighbours)
     return ((score > LISTED) & resolved) | apart
 
 

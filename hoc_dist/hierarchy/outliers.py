@@ -4,6 +4,7 @@ import numpy as np
 
 from hoc_dist.hierarchy.binary import exp, log
 from hoc_dist.hierarchy.evidence import Evidence, mean_distances
+from hoc_dist.hierarchy.leaves import FEW_DIMENSIONS
 
 SPARSER = 50  # times than usual: in any dimension, under 1% of a Gaussian cloud is as sparse
 PART_WAY = 0.4  # from the usual radius to the usual distance between any two nodes
@@ -25,7 +26,8 @@ def limit(evidence: Evidence, radii: np.ndarray) -> tuple[float, float]:
     if evidence.distances is None or not len(known):
         return 1.0, 1.0
     factor = float(exp(log(SPARSER) / max(evidence.dimension or 2, 2)))
-    if (points := evidence.coordinates) is not None and len(evidence.links.targets):
+    points, many = evidence.coordinates, (evidence.dimension or 0) > FEW_DIMENSIONS
+    if points is not None and many and len(evidence.links.targets):  # where distances differ little
         some = np.flatnonzero(evidence.links.counts)
         some = some[:: len(some) // 1000 + 1]
         near = points[evidence.links.targets[evidence.links.starts[some]]]

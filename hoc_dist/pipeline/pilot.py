@@ -3,14 +3,13 @@
 import numpy as np
 
 from hoc_dist import neighbours
-from hoc_dist.hierarchy.binary import clear_clusters, cut, large_splits
+from hoc_dist.hierarchy.binary import clear_clusters
 from hoc_dist.network import Network
 from hoc_dist.settings import NEIGHBOURS, Settings, metric_name
 from hoc_dist.trials import route
 
 MOST_NODES, MOST_FEATURES = 10_000, 3  # so that the pilot costs less than the run
 TRIALS = 4
-ALIKE = 0.99  # of the nodes have the same cluster in each
 LINKED = 0.005  # of a cluster's strength: a graph's trials would cut across a gap with so much
 
 
@@ -28,12 +27,12 @@ def prefers_single(network: Network, settings: Settings) -> bool:
     single.check()
     if (labels := clear_clusters(*single.plain())) is None:
         return False
-    scale, k = single.noise_scale(), labels.max() + 1
-    for order, heights in (single.dendrogram(index, scale) for index in range(TRIALS)):
-        both = np.bincount(labels * k + cut(order, large_splits(heights)[: k - 1]), minlength=k * k)
-        if both.reshape(k, k).max(axis=0).sum() < ALIKE * network.n:
+    scale = single.noise_scale()
+    for index in range(TRIALS):
+        other = clear_clusters(*single.dendrogram(index, scale))
+        if other is None or other.max() != labels.max():
             return False
     graph = neighbours.graph_of(network, Settings("graph"))
-    own = np.repeat(labels, np.diff(graph.starts))
-    leaving = np.bincount(own, graph.strengths * (own != labels[graph.targets]))
-    return bool((leaving > LINKED * np.bincount(own, graph.strengths)).any())
+    own, theirs = np.repeat(labels, np.diff(graph.starts)), labels[graph.targets]
+    leaving = np.bincount(own + 1, graph.strengths * ((own != theirs) & (theirs >= 0)))[1:]
+    return bool((leaving > LINKED * np.bincount(own + 1, graph.strengths)[1:]).any())

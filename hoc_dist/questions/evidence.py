@@ -90,8 +90,10 @@ def gather(store: Store) -> Evidence:
         if ours and method == "graph":
             return evidence
         if ours and np.count_nonzero(evidence.links.counts) >= FEW_NODES:
-            clusters = clear_clusters(*store.plain()) if method == "single" else None
-            links = evidence.links if clusters is None else evidence.links.within(clusters)
+            links = evidence.links
+            if method == "single" and (found := clear_clusters(*store.plain())) is not None:
+                own, theirs = links.at_source(found), found[links.targets]
+                links = links.only((own == theirs) | (own < 0) | (theirs < 0))
             return _weighed(evidence, links)
         assert evidence.distances is not None
         distances, dimension = evidence.distances[evidence.original], evidence.dimension
