@@ -9,6 +9,7 @@ from benchmarks.workloads import Workloads
 
 # Each is a function of `Workloads`, imported only if it is run, and compiles the kernels it needs.
 PARTS = {
+    "switching": "switching:benchmark",
     "mnist": "speed:ten_thousand",
     "large": "speed:large",
     "covering": "speed:blocks",

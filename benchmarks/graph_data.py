@@ -1,6 +1,7 @@
 """Synthetic inputs for the benchmarks of `--method graph`."""
 
 import numpy as np
+from scipy import sparse
 
 GROUPS = 40
 INTRINSIC = 16
@@ -16,6 +17,22 @@ def embeddings(n: int, d: int, intrinsic: int = INTRINSIC) -> tuple[np.ndarray, 
     points = rng.standard_normal((n, d), np.float32)
     points *= np.float32(np.sqrt(0.1 * intrinsic / d))
     return points + latent @ axes.T, labels
+
+
+def documents(n: int, words: int = 50_000, length: int = 60) -> tuple[sparse.csr_array, np.ndarray]:
+    """TF-IDF of texts whose words follow Zipf's law. A word is common to all the texts, or
+    belongs to the text's group, or to one of that group's 50 subjects."""
+    rng = np.random.default_rng(0)
+    labels = rng.choice(GROUPS, n, p=rng.dirichlet(np.full(GROUPS, 5.0)))
+    text = np.repeat(np.arange(n), 5 + rng.poisson(rng.gamma(4, (length - 5) / 4, n)))
+    sources = np.column_stack([0 * labels, 1 + labels, 99 + 50 * labels + rng.integers(50, size=n)])
+    source = sources[text, rng.choice(3, len(text), p=[0.5, 0.3, 0.2])]
+    rank = (words ** rng.random(len(text))).astype(np.int64)
+    steps, shifts = 10 * rng.integers(words, size=(2, sources.max() + 1)) + 1
+    word = (rank * steps[source] + shifts[source] // 10) % words
+    counts = sparse.csr_array((np.ones(len(text), np.float32), (text, word)), (n, words))
+    counts.data *= np.log((1 + n) / (1 + np.bincount(counts.indices)))[counts.indices] + 1
+    return counts, labels
 
 
 def planted(n: int, groups: int = 100, mixed: float = 0.3) -> tuple[np.ndarray, np.ndarray]:

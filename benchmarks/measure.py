@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,11 +32,14 @@ class Measured(NamedTuple):
         return json.loads(self.out)
 
 
-def python(*args: object, checkout: Path | None = None) -> Measured:
+def python(
+    *args: object, checkout: Path | None = None, variables: Mapping[str, str] | None = None
+) -> Measured:
     """Run Python from start to exit. With `-m`, it finds its module in `checkout` first."""
     with tempfile.NamedTemporaryFile("r") as figures:
         command = [sys.executable, "-c", LAUNCHER, figures.name, sys.executable, *map(str, args)]
-        result = subprocess.run(command, capture_output=True, text=True, cwd=checkout)
+        env = {**os.environ, **(variables or {})}
+        result = subprocess.run(command, capture_output=True, text=True, cwd=checkout, env=env)
         if result.returncode:
             raise RuntimeError(f"{args} failed:\n{result.stderr}")
         seconds, peak = figures.read().split()

@@ -33,7 +33,7 @@ def search(points: np.ndarray, metric: str) -> tuple[np.ndarray, np.ndarray]:
     return index.neighbor_graph
 
 
-def _links(points: np.ndarray, metric: str) -> sparse.coo_array:
+def links(points: np.ndarray, metric: str) -> sparse.coo_array:
     found, distances = search(points, metric)
     graph = fuzzy_simplicial_set(
         points, NEIGHBOURS, np.random.RandomState(0), metric, knn_indices=found, knn_dists=distances
@@ -42,11 +42,11 @@ def _links(points: np.ndarray, metric: str) -> sparse.coo_array:
 
 
 def of_points(points: np.ndarray, metric: str) -> Peer:
-    _links(points[:5000], metric)
+    links(points[:5000], metric)
     began = time.perf_counter()
-    links = _links(points, metric)
+    found = links(points, metric)
     seconds = time.perf_counter() - began
-    peer = of_graph(len(points), np.column_stack([links.row, links.col]), links.data)
+    peer = of_graph(len(points), np.column_stack([found.row, found.col]), found.data)
     return peer._replace(neighbours=seconds)
 
 

@@ -7,7 +7,11 @@ import numpy as np
 
 from hoc_dist.kernels import simd
 from hoc_dist.kernels.knn_scan import QUERIES, measure_panels, scan_panels
+from hoc_dist.kernels.rerank import moved_squares
 from hoc_dist.kernels.squared_distances import square_distances, to_panels
+from hoc_dist.neighbours import cells
+from hoc_dist.neighbours.coded import CodedFile
+from hoc_dist.neighbours.dense import EuclideanSpace
 
 
 def digest(*arrays):
@@ -30,6 +34,20 @@ def measured(dtype):
     return keys
 
 
+def screened():
+    space = EuclideanSpace(np.random.default_rng(1).normal(size=(200, 37)), "euclidean")
+    centres = space.rows[:3].copy()
+    file = CodedFile(space, cells.Cells(centres, 2), cells.homes_of(space, centres, space.rows))
+    return file.search(space.rows, 31)
+
+
+def moved():
+    points, out = np.tile(rows(np.float32), 4)[:, :32].copy(), np.empty((48, 7), np.float32)
+    drawn, nearest = np.arange(48, dtype=np.int32) % 5, np.arange(48 * 7, dtype=np.int32) % 47
+    moved_squares(points, points[9:], drawn, nearest.reshape(48, 7), 0, points[0].copy(), out)
+    return out
+
+
 def results():
     found = {np.dtype(dtype).name: digest(measured(dtype)) for dtype in (np.float32, np.float64)}
     points, names = rows(np.float32), np.arange(48, dtype=np.int32)
@@ -37,6 +55,7 @@ def results():
     sums = np.empty((QUERIES, simd.LANES), np.float32)
     scan_panels(points, names, to_panels(points, np.nan), names, keys, nearest, sums)
     square_distances(rows(np.float64), to_panels(rows(np.float64)), squares := np.empty((48, 48)))
+    found |= {"screened": digest(*screened()), "moved": digest(moved())}
     return found | {"nearest": digest(keys, nearest), "squares": digest(squares)}
 
 

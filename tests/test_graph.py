@@ -147,8 +147,9 @@ def test_damaged_neighbours_are_found_again(tmp_path):
     run = hoc_dist.cluster(points, store=store, extend=True, **more)
     assert tasks._saved(run._store, Settings("graph"), "lists") is not None
     lists.unlink()
+    (cleaned := lists.with_name("cleaned.npz")).unlink()
     labels = hoc_dist.open(store).groups(3).labels
-    assert lists.exists()
+    assert cleaned.exists()
     fresh = hoc_dist.cluster(points, **more)
     np.testing.assert_array_equal(matrix(run), matrix(fresh))
     np.testing.assert_array_equal(labels, fresh.groups(3).labels)

@@ -8,10 +8,10 @@ from scipy import sparse
 from scipy.spatial.distance import cdist, pdist, squareform
 
 from hoc_dist import neighbours
+from hoc_dist.kernels.knn_scan import SPARSE_RULES
 from hoc_dist.network import Network
 from hoc_dist.settings import Settings
 from hoc_dist.trials.metrics import facts
-from hoc_dist.trials.routes.graph import SPARSE_METRICS
 from tests.linkage_oracles import matrix_network, points_network, ultrametric
 
 SQUARED = ("euclidean", "sqeuclidean", "cosine", "correlation", "seuclidean", "mahalanobis")
@@ -75,7 +75,7 @@ def test_ties_go_to_the_first_node_and_copies_fill_no_list(seed, width, n, k):
     assert np.isfinite(u).all() and ((u == 0) == (true == 0)).all()
 
 
-@pytest.mark.parametrize("metric", SPARSE_METRICS)
+@pytest.mark.parametrize("metric", SPARSE_RULES)
 def test_sparse_features_are_searched_without_being_made_dense(metric, monkeypatch):
     rng = np.random.default_rng(2)
     values = rng.normal(1, 1, (160, 60)).round(1) * (rng.random((160, 60)) < 0.3)

@@ -11,10 +11,12 @@ from hoc_dist.runtime import worker
 SLACK = 2**20  # Dask's own threads allocate meanwhile
 RNG = np.random.default_rng(0)
 POINTS = RNG.normal(size=(6000, 2)) + 40.0 * RNG.integers(5, size=(6000, 2))
+WIDE = np.column_stack([POINTS, RNG.normal(size=(6000, 100))])
 RUNS = {
     "stored": ({}, 100, "tile_task"),
     "on-demand": ({"tiles": "on-demand"}, 100, "bounds_task"),
     "graph": ({"method": "graph"}, 0, "bounds_task"),
+    "moving": ({"method": "graph", "dither": "data"}, 0, "_homes_task"),
 }
 
 
@@ -33,7 +35,7 @@ def test_tasks_stay_within_what_they_state(name, monkeypatch):
             excess[function.__name__] = max(over, excess.get(function.__name__, over))
 
     def ask_everything():
-        run = hoc_dist.cluster(POINTS, trials=8, workers=1, **options)
+        run = hoc_dist.cluster(WIDE if name == "moving" else POINTS, trials=8, workers=1, **options)
         run.agreement(), run.groups(), run.levels(max_blocks=1000)
         run.covering(delta), run.covering_by_classes(delta)
 

@@ -7,6 +7,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from hoc_dist.kernels.jit import kernel
+from hoc_dist.kernels.mixing import STEP
 
 ZERO = np.uint64(0)
 ONE = np.uint64(1)
@@ -112,7 +113,7 @@ def _classify(rows: np.ndarray, labels: np.ndarray, firsts: np.ndarray, table: n
             labels[r] = labels[r - 1]
             continue
         for w in range(rows.shape[1]):
-            code = (code ^ rows[r, w]) * np.uint64(0x9E3779B97F4A7C15)
+            code = (code ^ rows[r, w]) * STEP
             code ^= code >> np.uint64(32)
         at = np.int64(code >> ONE) & (len(table) - 1)
         while table[at]:

@@ -14,14 +14,25 @@ from hoc_dist.kernels.jit import kernel
 from hoc_dist.kernels.simd import LANES, add_square_fused, keep_rolled, load, store, within, zeros
 
 _part = register_jitable(_nrt=False, error_model="numpy")
+_inlined = register_jitable(_nrt=False, error_model="numpy", forceinline=True)
 
 QUERIES = 4  # measured together, so that their sums fill the registers
 _CACHED_VALUES = 2**15  # of the candidates, which every query sees before any sees more
 PRODUCT, CITYBLOCK, JACCARD, BRAYCURTIS, HAMMING, CANBERRA = range(6)
+# The metrics whose distances follow from the features that two rows share.
+SPARSE_RULES = {
+    **dict.fromkeys(("euclidean", "minkowski", "sqeuclidean", "seuclidean"), PRODUCT),
+    **dict.fromkeys(("cosine", "correlation"), PRODUCT),
+    **dict.fromkeys(("jaccard", "dice", "sokalsneath"), JACCARD),
+    **dict.fromkeys(("hamming", "rogerstanimoto"), HAMMING),
+    "cityblock": CITYBLOCK,
+    "braycurtis": BRAYCURTIS,
+    "canberra": CANBERRA,
+}
 
 
 @_part
-def _offer(keys: np.ndarray, found: np.ndarray, query: int, key: float, name: int) -> None:
+def offer(keys: np.ndarray, found: np.ndarray, query: int, key: float, name: int) -> None:
     place = keys.shape[1] - 1
     last = keys[query, place]
     if not (key < last or (key == last and name < found[query, place])):
@@ -35,7 +46,7 @@ def _offer(keys: np.ndarray, found: np.ndarray, query: int, key: float, name: in
     keys[query, place], found[query, place] = key, name
 
 
-@register_jitable(_nrt=False, error_model="numpy", forceinline=True)
+@_inlined
 def _squares(
     queries: np.ndarray, a: int, b: int, c: int, e: int, panels: np.ndarray, panel: int
 ) -> Any:
@@ -110,7 +121,7 @@ def scan_panels(
                     bit = (np.float32(near ^ rest).view(np.int32) >> 23) - 127  # its exponent
                     row, lane = bit >> 4, bit & LANES - 1
                     query = np.int64(asking[at + row])
-                    _offer(keys, found, query, sums[row, lane], names[panel * LANES + lane])
+                    offer(keys, found, query, sums[row, lane], names[panel * LANES + lane])
                     near = rest
 
 
@@ -124,7 +135,7 @@ def scan_block(
         query = np.int64(asking[row])
         for column in range(len(names)):
             if block[row, column] <= keys[query, last]:
-                _offer(keys, found, query, block[row, column], names[column])
+                offer(keys, found, query, block[row, column], names[column])
 
 
 @kernel(_nrt=False)
@@ -145,7 +156,29 @@ def scan_condensed(
                 high = np.int64(max(queries[query], candidates[name]))
                 key = condensed[(low * (2 * n - low - 3) >> 1) + high - 1] if low < high else 0.0
                 if key <= keys[query, last]:
-                    _offer(keys, found, query, key, np.int32(name))
+                    offer(keys, found, query, key, np.int32(name))
+
+
+@_inlined
+def sparse_term(rule: int, x: float, y: float) -> float:
+    """What a shared feature adds to the sum, under a rule other than PRODUCT and JACCARD."""
+    if rule == HAMMING:
+        return 1.0 if x == y else 0.5
+    if rule == CANBERRA:
+        return 1 - abs(x - y) / (abs(x) + abs(y)) / 2
+    return (abs(x) + abs(y) - abs(x - y)) / 2
+
+
+@_inlined
+def sparse_key(rule: int, sizes: float, shifts: float, total: float, opposed: float) -> float:
+    """From the sum of two rows' sizes, the product of their shifts, and their shared features."""
+    if rule == JACCARD:
+        union = sizes - total
+        return (union - total) / max(union, 1.0)
+    key = sizes - 2 * (total - shifts)
+    if not key > 0:
+        return 0.0
+    return key / abs(sizes - opposed) if rule == BRAYCURTIS else key
 
 
 @kernel(_nrt=False)
@@ -178,33 +211,27 @@ def scan_postings(
                 continue
             for at in range(first, stop):
                 y, holder = held[at], np.uint32(holders[at])
-                if rule == HAMMING:
-                    sums[holder] += 1.0 if x == y else 0.5
-                elif rule == CANBERRA:
-                    sums[holder] += 1 - abs(x - y) / (abs(x) + abs(y)) / 2
-                else:
-                    sums[holder] += (abs(x) + abs(y) - abs(x - y)) / 2
-                    if rule == BRAYCURTIS:
-                        opposed[holder] += abs(x) + abs(y) - abs(x + y)
+                sums[holder] += sparse_term(rule, x, y)
+                if rule == BRAYCURTIS:
+                    opposed[holder] += abs(x) + abs(y) - abs(x + y)
         own, own_shift = size[query], shift[query]
+        # A loop for each rule vectorises.
         if rule == JACCARD:
             for name in range(len(sums)):
-                union = own + sizes[name] - sums[name]
-                sums[name] = (union - sums[name]) / max(union, 1.0)
+                sums[name] = sparse_key(JACCARD, own + sizes[name], 0.0, sums[name], 0.0)
         elif rule == BRAYCURTIS:
             for name in range(len(sums)):
                 both = own + sizes[name]
-                key = both - 2 * sums[name]
-                sums[name] = key / abs(both - opposed[name]) if key > 0 else 0.0
+                sums[name] = sparse_key(BRAYCURTIS, both, 0.0, sums[name], opposed[name])
                 opposed[name] = 0.0
         else:
             for name in range(len(sums)):
-                key = own + sizes[name] - 2 * (sums[name] - own_shift * shifts[name])
-                sums[name] = key if key > 0 else 0.0
+                both = own + sizes[name]
+                sums[name] = sparse_key(PRODUCT, both, own_shift * shifts[name], sums[name], 0.0)
         bound = keys[query, last]
         for name in range(len(sums)):
             if sums[name] < bound:  # names rise, so a tie never wins
-                _offer(keys, found, query, sums[name], np.int32(name))
+                offer(keys, found, query, sums[name], np.int32(name))
                 bound = keys[query, last]
         for name in range(len(sums)):
             sums[name] = 0.0

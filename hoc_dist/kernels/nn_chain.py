@@ -11,6 +11,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from hoc_dist.kernels.jit import kernel
+from hoc_dist.kernels.mixing import STEP, mix
 from hoc_dist.kernels.simd import prefetch
 
 # A part of a kernel. Python cannot call it compiled, which saves compile time.
@@ -42,11 +43,8 @@ def capacity(n: int) -> tuple[int, int]:
 
 @_part
 def _mix(counter: int, key: int) -> int:
-    """64 random bits from two int64: SplitMix64's output function, keyed half way."""
-    z = np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ z >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9) ^ np.uint64(key)
-    z = (z ^ z >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return np.int64(z ^ z >> np.uint64(31))  # type: ignore[return-value]
+    """64 random bits from two int64."""
+    return np.int64(mix(np.uint64(counter) * STEP, np.uint64(key)))  # type: ignore[return-value]
 
 
 @_part

@@ -13,6 +13,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from hoc_dist.kernels.jit import kernel
+from hoc_dist.kernels.mixing import scramble
 
 _part = register_jitable(_nrt=False, error_model="numpy")
 
@@ -62,8 +63,7 @@ def _root(clusters: np.ndarray, a: int) -> int:
 @_part
 def _bucket(buckets: np.ndarray, a: int, b: int) -> tuple[int, int]:
     ends = min(a, b) << 32 | max(a, b)
-    z = np.uint64(ends) * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ z >> np.uint64(32)) * np.uint64(0xBF58476D1CE4E5B9)
+    z = scramble(np.uint64(ends))
     return ends, _wide(z >> np.uint64(32)) & len(buckets) - 1
 
 

@@ -11,13 +11,14 @@ import numpy as np
 from numba.extending import register_jitable
 
 from hoc_dist.kernels.jit import kernel
+from hoc_dist.kernels.mixing import scramble
 from hoc_dist.kernels.simd import prefetch
 
 _part = register_jitable(_nrt=False, error_model="numpy", forceinline=True)
 
 FACTOR_BITS = 12  # a trial's table of noise has 2 ** FACTOR_BITS factors
-CELL = np.dtype([("sum", "f4"), ("inverse", "f4")])  # of strengths so far, and of the weight
-CACHED = 2**16  # the cells of so many clusters stay in the cache; more are fetched ahead
+TALLY = np.dtype([("sum", "f4"), ("inverse", "f4")])  # of strengths so far, and of the weight
+CACHED = 2**16  # the tallies of so many clusters stay in the cache; more are fetched ahead
 MAX_RESCANS = 3  # of one cluster in a round, or a hub would be scanned for each neighbour
 FREE, ON_CHAIN, WAITING = -1, -2, -3  # in `partner`; WAITING is for the next round
 
@@ -45,9 +46,7 @@ def dither(graph: Clusters, factors: np.ndarray, key: int, out: np.ndarray) -> N
         degree = 0.0
         for link in range(np.uint64(starts[a]), np.uint64(starts[a + 1])):
             b = targets[link]
-            z = np.uint64((min(a, b) << 32 | max(a, b)) + key) * np.uint64(0x9E3779B97F4A7C15)
-            z = (z ^ z >> np.uint64(32)) * np.uint64(0xBF58476D1CE4E5B9)
-            z = (z ^ z >> np.uint64(29)) * np.uint64(0x94D049BB133111EB)
+            z = scramble(np.uint64((min(a, b) << 32 | max(a, b)) + key))
             strength = strengths[link] * factors[z >> np.uint64(64 - FACTOR_BITS)]
             out[link] = strength
             degree += strength
@@ -61,16 +60,16 @@ def _bid(affinity: float, cluster: int) -> int:
 
 
 @kernel(_nrt=False)
-def first_bids(graph: Clusters, cells: np.ndarray, best: np.ndarray) -> None:
-    """Fill `cells` and `best` as `contract` does, before anything has merged."""
+def first_bids(graph: Clusters, tallies: np.ndarray, best: np.ndarray) -> None:
+    """Fill `tallies` and `best` as `contract` does, before anything has merged."""
     starts, targets, strengths, weight, _ = graph
     for a in range(len(weight)):
-        cells[a]["sum"], cells[a]["inverse"] = 0.0, np.float32(1) / weight[a]
+        tallies[a]["sum"], tallies[a]["inverse"] = 0.0, np.float32(1) / weight[a]
     for a in range(len(weight)):
         top = -1
         for link in range(np.uint64(starts[a]), np.uint64(starts[a + 1])):
             other = targets[link]
-            top = max(top, _bid(strengths[link] * cells[_u(other)]["inverse"], other))
+            top = max(top, _bid(strengths[link] * tallies[_u(other)]["inverse"], other))
         best[a] = top
 
 
@@ -82,7 +81,7 @@ def label_targets(targets: np.ndarray, label: np.ndarray, out: np.ndarray) -> No
 
 
 @_part
-def _fetch_ahead(old: Clusters, members: np.ndarray, c: int, cells: np.ndarray) -> None:
+def _fetch_ahead(old: Clusters, members: np.ndarray, c: int, tallies: np.ndarray) -> None:
     """Start loading what `contract` will need of the clusters after c."""
     prefetch(old.starts, members[c + 8, 1])
     first = old.starts[max(members[c + 4, 1], 0)]
@@ -93,17 +92,17 @@ def _fetch_ahead(old: Clusters, members: np.ndarray, c: int, cells: np.ndarray) 
         a = members[c + 1, side]
         if a >= 0:
             for link in range(np.uint64(old.starts[a]), np.uint64(old.starts[a + 1])):
-                prefetch(cells, old.targets[link])
+                prefetch(tallies, old.targets[link])
 
 
 @kernel(_nrt=False)
 def contract(
-    old: Clusters, members: np.ndarray, new: Clusters, cells: np.ndarray, best: np.ndarray
+    old: Clusters, members: np.ndarray, new: Clusters, tallies: np.ndarray, best: np.ndarray
 ) -> None:
     """Fill `new`, whose cluster c is the old `members[c]` (int32 (m, 2); the second may be < 0).
 
     The targets of `old` already name new clusters. `best` int64 (m,) gets the bid of each
-    cluster's nearest, or -1. `cells` CELL (m,) gets zeros and the inverse weights.
+    cluster's nearest, or -1. `tallies` TALLY (m,) gets zeros and the inverse weights.
     """
     starts, targets, strengths, weight, node = old
     new_targets, new_strengths = new.targets, new.strengths
@@ -111,59 +110,59 @@ def contract(
         a, b = members[c, 0], members[c, 1]
         new.weight[c] = weight[a] + weight[b] if b >= 0 else weight[a]
         new.node[c] = node[a]
-        cells[c]["sum"], cells[c]["inverse"] = 0.0, np.float32(1) / new.weight[c]
+        tallies[c]["sum"], tallies[c]["inverse"] = 0.0, np.float32(1) / new.weight[c]
     stop = np.uint64(0)
     new.starts[0] = 0
     for c in range(len(members)):
         if len(members) > CACHED and c + 8 < len(members):
-            _fetch_ahead(old, members, c, cells)
+            _fetch_ahead(old, members, c, tallies)
         first = stop
-        cells[c]["sum"] = 1.0  # as if listed already, so that links inside it are dropped
+        tallies[c]["sum"] = 1.0  # as if listed already, so that links inside it are dropped
         for side in range(2):
             a = members[c, side]
             if a < 0:
                 break
             for link in range(np.uint64(starts[a]), np.uint64(starts[a + 1])):
                 other = targets[link]
-                before = cells[_u(other)]["sum"]
-                cells[_u(other)]["sum"] = before + strengths[link]
+                before = tallies[_u(other)]["sum"]
+                tallies[_u(other)]["sum"] = before + strengths[link]
                 new_targets[stop] = other
                 stop += np.uint64(np.float32(before).view(np.int32) == 0)
-        cells[c]["sum"] = 0.0
+        tallies[c]["sum"] = 0.0
         top = -1
         for link in range(first, stop):
             other = new_targets[link]
-            strength = cells[_u(other)]["sum"]
-            cells[_u(other)]["sum"] = 0.0
+            strength = tallies[_u(other)]["sum"]
+            tallies[_u(other)]["sum"] = 0.0
             new_strengths[link] = strength
-            top = max(top, _bid(strength * cells[_u(other)]["inverse"], other))
+            top = max(top, _bid(strength * tallies[_u(other)]["inverse"], other))
         best[c] = top
         new.starts[c + 1] = stop
 
 
 @_part
-def _rescan(graph: Clusters, a: int, leader: np.ndarray, cells: np.ndarray) -> int:
+def _rescan(graph: Clusters, a: int, leader: np.ndarray, tallies: np.ndarray) -> int:
     """The bid of a's nearest, where each pair made in this round counts as its `leader`."""
     first, stop = np.uint64(graph.starts[a]), np.uint64(graph.starts[a + 1])
     if len(graph.node) > 2 * CACHED:
         prefetch(graph.strengths, first)
         for link in range(first, stop):
-            prefetch(cells, leader[_u(graph.targets[link])])
+            prefetch(tallies, leader[_u(graph.targets[link])])
     top = -1
     for link in range(first, stop):
         other = leader[_u(graph.targets[link])]
-        strength = cells[_u(other)]["sum"] + graph.strengths[link]
-        cells[_u(other)]["sum"] = strength
-        top = max(top, _bid(strength * cells[_u(other)]["inverse"], other))
+        strength = tallies[_u(other)]["sum"] + graph.strengths[link]
+        tallies[_u(other)]["sum"] = strength
+        top = max(top, _bid(strength * tallies[_u(other)]["inverse"], other))
     for link in range(first, stop):
-        cells[_u(leader[_u(graph.targets[link])])]["sum"] = 0.0
+        tallies[_u(leader[_u(graph.targets[link])])]["sum"] = 0.0
     return top
 
 
 @kernel(_nrt=False)
 def pair_up(
     graph: Clusters,
-    cells: np.ndarray,
+    tallies: np.ndarray,
     best: np.ndarray,
     work: np.ndarray,
     links: np.ndarray,
@@ -174,8 +173,8 @@ def pair_up(
 ) -> tuple[int, int]:
     """Merge mutual nearest clusters, each at most once, by following chains of nearest ones.
 
-    `cells` and `best` come from `contract`, and `label` and `members` are filled for it. Merges go
-    into `links` int32 (2, n) and `heights` float64 (n,), as w(A) w(B) / w(A, B), from `done` on.
+    `tallies` and `best` come from `contract`, and `label` and `members` are filled for it. Merges
+    go into `links` int32 (2, n) and `heights` float64 (n,), as w(A) w(B) / w(A, B), from `done` on.
     `work` int32 (3, m) is scratch. Returns the new `done`, and the clusters of the next round.
     """
     partner, leader, chain, rescans = work[0], work[1], work[2], label
@@ -191,7 +190,7 @@ def pair_up(
             b = best[a] & 0xFFFFFFFF
             if partner[b] >= 0 and rescans[a] < MAX_RESCANS:
                 rescans[a] += 1
-                best[a] = _rescan(graph, a, leader, cells)
+                best[a] = _rescan(graph, a, leader, tallies)
                 b = best[a] & 0xFFFFFFFF
             if partner[b] == FREE:
                 chain[length], partner[b] = b, ON_CHAIN
@@ -206,7 +205,7 @@ def pair_up(
                 heights[done] = np.float64(weight[b]) / affinity
                 done += 1
                 partner[a], partner[b], leader[high] = b, a, low
-                cells[low]["inverse"] = np.float32(1) / (weight[a] + weight[b])
+                tallies[low]["inverse"] = np.float32(1) / (weight[a] + weight[b])
             else:
                 for place in range(length):
                     partner[chain[place]] = WAITING

@@ -17,6 +17,7 @@ _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.C
 _LACKS_FMA = platform.machine().lower() in ("x86_64", "amd64") and "+fma" not in _FEATURES.split(
     ","
 )
+_HAS_AVX2 = "+avx2" in _FEATURES.split(",")
 SLOW = "this processor has no FMA instructions, or numba is told not to use them" * _LACKS_FMA
 
 
@@ -142,6 +143,85 @@ def add_square_fused(typing: Any, total: Any, x: Any, y: Any) -> Any:
         return _call(builder, name, gap.type, gap, gap, total)
 
     return _lanewise(total, (total, x, y), emit)
+
+
+@intrinsic
+def subtract(typing: Any, x: Any, y: Any) -> Any:
+    """x - y."""
+    return _lanewise(x, (x, y), lambda builder, x, y: builder.fsub(x, y))
+
+
+def _some(builder: Any, x: Any, lanes: range, y: Any = None) -> Any:
+    """Some lanes of x, or of x followed by y."""
+    places = ir.VectorType(ir.IntType(32), len(lanes))(list(lanes))
+    return builder.shuffle_vector(x, x if y is None else y, places)
+
+
+@intrinsic
+def sum_lanes(typing: Any, x: Any) -> Any:
+    """The sum of the lanes: the second half is added to the first until one is left."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        while half := x.type.count // 2:
+            x = builder.fadd(
+                _some(builder, x, range(half)), _some(builder, x, range(half, 2 * half))
+            )
+        return builder.extract_element(x, ir.IntType(32)(0))
+
+    return _lanewise(x.dtype, (x,), emit)
+
+
+def _byte_products(builder: Any, x: Any, y: Any) -> Any:
+    """The sums, in 16 bits, of each two products of unsigned bytes x and signed bytes y."""
+    if _HAS_AVX2:
+        name, result = "llvm.x86.avx2.pmadd.ub.sw", ir.VectorType(ir.IntType(16), LANES)
+        low, high = (
+            _call(builder, name, result, _some(builder, x, half), _some(builder, y, half))
+            for half in (range(2 * LANES), range(2 * LANES, 4 * LANES))
+        )
+        return _some(builder, low, range(2 * LANES), high)
+    wide = ir.VectorType(ir.IntType(16), 4 * LANES)
+    products = builder.mul(builder.zext(x, wide), builder.sext(y, wide))
+    return builder.add(*(_some(builder, products, range(i, 4 * LANES, 2)) for i in (0, 1)))
+
+
+@intrinsic
+def add_byte_products(typing: Any, total: Any, x: Any, y: Any) -> Any:
+    """Add the products of the four unsigned bytes of x and the signed ones of y. All are int32.
+
+    Two products must fit 16 bits. Only `coded_squares` can read a total, which wraps at 16 bits.
+    """
+
+    def emit(builder: Any, total: Any, x: Any, y: Any) -> Any:
+        as_bytes = ir.VectorType(ir.IntType(8), 4 * LANES)
+        added = _byte_products(builder, builder.bitcast(x, as_bytes), builder.bitcast(y, as_bytes))
+        return builder.bitcast(builder.add(builder.bitcast(total, added.type), added), _INTEGERS)
+
+    return _lanewise(total, (total, x, y), emit)
+
+
+@intrinsic
+def coded_squares(typing: Any, u: Any, v: Any, a: Any, b: Any, total: Any, offset: Any) -> Any:
+    """(a + b) - (total + offset) * u * (v + v), where the whole sum is taken as an int16."""
+    _, integers = _lanewise(total, (total, offset), _as_int16)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        product = builder.sitofp(integers(context, builder, signature, values[4:]), values[0].type)
+
+        def emit(builder: Any, u: Any, v: Any, a: Any, b: Any) -> Any:
+            twice = builder.fmul(builder.fmul(product, u), builder.fadd(v, v))
+            return builder.fsub(builder.fadd(a, b), twice)
+
+        return _lanewise(u, (u, v, a, b), emit)[1](context, builder, signature, values[:4])
+
+    return u(u, v, a, b, total, offset), generate
+
+
+def _as_int16(builder: Any, total: Any, offset: Any) -> Any:
+    """Add up the two halves of each lane, and the offset."""
+    half = _INTEGERS([16] * LANES)
+    both = builder.add(total, builder.shl(builder.add(total, offset), half))
+    return builder.ashr(both, half)
 
 
 @intrinsic

@@ -90,6 +90,46 @@ def add_square_fused(i: int, total: Any, x: Any, y: Any) -> Any:
 
 
 @_vector
+def _subtracted(i: int, x: Any, y: Any, _: None) -> Any:
+    return x[i] - _lane(y, i, x)
+
+
+@_part
+def subtract(x: Any, y: Any) -> Any:
+    return _subtracted(x, y, None)
+
+
+@_part
+def _sum_every_fourth(x: Any, i: int) -> Any:
+    return (x[i] + x[i + 8]) + (x[i + 4] + x[i + 12])
+
+
+@_part
+def sum_lanes(x: Any) -> Any:
+    even = _sum_every_fourth(x, 0) + _sum_every_fourth(x, 2)
+    return even + (_sum_every_fourth(x, 1) + _sum_every_fourth(x, 3))
+
+
+@_vector
+def add_byte_products(i: int, total: Any, x: Any, y: Any) -> Any:
+    added = 0
+    for shift in range(0, 32, 8):
+        added += (x[i] >> shift & 255) * np.int8(y >> shift)
+    return np.int32(total[i] + added)
+
+
+@_vector
+def _coded_squares(i: int, units: Any, squares: Any, sums: Any) -> Any:
+    (u, v), (a, b), (total, offset) = units, squares, sums
+    return (a[i] + b) - np.float32(np.int16(total[i] + offset)) * u[i] * (v + v)
+
+
+@_part
+def coded_squares(u: Any, v: Any, a: Any, b: Any, total: Any, offset: Any) -> Any:
+    return _coded_squares((u, v), (a, b), (total, offset))
+
+
+@_vector
 def clip(i: int, x: Any, low: Any, high: Any) -> Any:
     least, most = _lane(low, i, x), _lane(high, i, x)
     raised = x[i] if x[i] > least else least

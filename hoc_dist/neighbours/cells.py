@@ -8,14 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hoc_dist.neighbours.dense import ScannedSpace
+from hoc_dist.kernels.mixing import scramble
+from hoc_dist.neighbours.dense import Block, ScannedSpace
 from hoc_dist.neighbours.space import Lists, empty_lists, spans
+from hoc_dist.parallel import each
 
 AIM = 0.965  # the recall on the sample that sets the probes; another sample should show 0.95
 MAX_CELLS = 2**14  # their numbers share 32 bits with a distance
-SAMPLE = 500  # rows in each of the two samples
 TRAINING_ROWS = 24  # for each cell
 ROUNDS = 3  # of k-means
+# Of a query's cells. The nearest go first, so that few of the later rows get into its list.
+WAVES = slice(1), slice(1, 6), slice(6, None)
 
 
 class Cells(NamedTuple):
@@ -23,28 +26,38 @@ class Cells(NamedTuple):
     probes: int
 
 
-def samples(n: int) -> tuple[np.ndarray, np.ndarray]:
+class Effort(NamedTuple):
+    """How a file is laid out, and its probes are set."""
+
+    sample: int  # rows in each of the two samples
+    coarseness: int  # the cheaper a row is to scan, the larger the cells
+
+
+PLAIN, CODED = Effort(500, 9), Effort(256, 16)
+
+
+def samples(n: int, effort: Effort) -> tuple[np.ndarray, np.ndarray]:
     """Rows to set the probes by, and others to measure the recall on."""
-    chosen = _shuffled(n, 1)[: 2 * SAMPLE]
+    chosen = _drawn(n, 1, 2 * effort.sample)
     return chosen[0::2], chosen[1::2]
 
 
-def _shuffled(n: int, salt: int) -> np.ndarray:
-    """A permutation that owes nothing to NumPy's random streams, which may change."""
-    z = (np.arange(n, dtype=np.uint64) + np.uint64(salt << 32)) * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ z >> np.uint64(32)) * np.uint64(0xBF58476D1CE4E5B9)
-    return np.argsort((z ^ z >> np.uint64(29)) * np.uint64(0x94D049BB133111EB))  # no two tie
+def _drawn(n: int, salt: int, count: int) -> np.ndarray:
+    """Rows in an order that owes nothing to NumPy's random streams, which may change."""
+    hashes = scramble(np.arange(n, dtype=np.uint64) + np.uint64(salt << 32))  # no two tie
+    least = np.argpartition(hashes, min(count, n - 1))[:count]
+    return least[np.argsort(hashes[least])]
 
 
-def cell_count(n: int) -> int:
+def cell_count(n: int, effort: Effort = PLAIN) -> int:
     """This many cost about as much to choose among as the chosen ones do to scan."""
-    return min(math.isqrt(n) * math.isqrt(math.isqrt(n)) // 9 + 1, MAX_CELLS)
+    return min(math.isqrt(n) * math.isqrt(math.isqrt(n)) // effort.coarseness + 1, MAX_CELLS)
 
 
-def make_cells(space: ScannedSpace, k: int) -> Cells:
+def make_cells(space: ScannedSpace, k: int, effort: Effort = PLAIN) -> Cells:
     """Place the centres, and find how many cells hold enough of a row's k neighbours."""
-    count = cell_count(space.n)
-    training = space.rows[_shuffled(space.n, 2)[: TRAINING_ROWS * count]]
+    count = cell_count(space.n, effort)
+    training = space.rows[_drawn(space.n, 2, TRAINING_ROWS * count)]
     centres = training[:count].copy()
     for _ in range(ROUNDS if space.has_means else 0):
         homes = homes_of(space, centres, training)
@@ -52,9 +65,9 @@ def make_cells(space: ScannedSpace, k: int) -> Cells:
             if len(members):
                 centres[cell] = training[members].mean(axis=0, dtype=np.float64)
 
-    sample = samples(space.n)[0]
+    sample = samples(space.n, effort)[0]
     queries = space.rows[sample]
-    found = space.nearest(queries, k + 1).found
+    found = space.nearest_to_few(queries, k + 1).found
     asker, place = np.nonzero((found >= 0) & (found != sample[:, None]))
     homes = homes_of(space, centres, space.rows[found[asker, place]])
     rising = np.argsort(space.measure(queries, space.index(centres)), axis=1, kind="stable")
@@ -65,8 +78,11 @@ def make_cells(space: ScannedSpace, k: int) -> Cells:
 def homes_of(space: ScannedSpace, centres: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """The nearest cell of each row, as int32."""
     index = space.index(centres)
-    parts = (space.measure(rows[span], index) for span in spans(len(rows), len(centres)))
-    return np.concatenate([keys.argmin(axis=1) for keys in parts], dtype=np.int32)
+
+    def least(span: slice) -> np.ndarray:
+        return space.measure(rows[span], index).argmin(axis=1)
+
+    return np.concatenate(each(least, spans(len(rows), len(centres))), dtype=np.int32)
 
 
 def _by_cell(cells: np.ndarray, count: int) -> list[np.ndarray]:
@@ -86,12 +102,9 @@ class InvertedFile:
 
     def search(self, queries: np.ndarray, k: int) -> Lists:
         """The k nearest rows among the cells that each query probes."""
-        probed = np.empty((len(queries), self._probes), np.uint16)
-        for span in spans(len(queries), len(self._blocks)):
-            probed[span] = _least(self._space.measure(queries[span], self._centres), self._probes)
+        probed = probed_cells(self._space, queries, self._centres, self._probes)[0]
         lists = empty_lists(len(queries), k, queries.dtype)
-        # The nearest cells go first, so that few of the later rows get into a list.
-        for some in (probed[:, :1], probed[:, 1:6], probed[:, 6:]):
+        for some in (probed[:, wave] for wave in WAVES):
             places = _by_cell(some.reshape(-1), len(self._blocks))
             for block, asking in zip(self._blocks, places, strict=True):
                 if len(asking) and len(block.names):
@@ -99,15 +112,22 @@ class InvertedFile:
         return lists
 
 
-def _least(keys: np.ndarray, count: int) -> np.ndarray:
-    """The columns of the least keys of each row, about least first.
+def probed_cells(
+    space: ScannedSpace, queries: np.ndarray, centres: Block, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each query's nearest cells (uint16), about nearest first, and their keys to three digits.
 
-    Floats that are not negative sort as their bits do. The lowest bits make way for the column,
+    Floats that are not negative sort as their bits do. The lowest bits make way for the cell,
     so nothing ties, and every way to partition gives the same.
     """
-    mask = np.int32(2 ** keys.shape[1].bit_length() - 1)
-    with np.errstate(over="ignore"):
-        bits = keys.astype(np.float32, copy=False).view(np.int32) & ~mask
-    bits |= np.arange(keys.shape[1], dtype=np.int32)
-    bits.partition(count - 1, axis=1)
-    return np.sort(bits[:, :count], axis=1) & mask
+    cells = np.arange(len(centres.names), dtype=np.int32)
+    mask, least = np.int32(2 ** len(cells).bit_length() - 1), np.empty((len(queries), count), "i4")
+    for span in spans(len(queries), len(cells)):
+        with np.errstate(over="ignore"):
+            keys = space.measure(queries[span], centres).astype(np.float32, copy=False)
+        bits = keys.view(np.int32) & ~mask
+        bits |= cells
+        bits.partition(count - 1, axis=1)
+        least[span] = bits[:, :count]
+    least.sort(axis=1)
+    return (least & mask).astype(np.uint16), np.bitwise_or(least, mask, out=least).view(np.float32)

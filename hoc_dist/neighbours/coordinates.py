@@ -4,8 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from hoc_dist.kernels.mixing import STEP
 from hoc_dist.kernels.simd import LANES
+from hoc_dist.kernels.squared_distances import aligned
 from hoc_dist.neighbours.space import hash_factors, spans
+from hoc_dist.parallel import each
 from hoc_dist.trials.metrics import distinct_rows, embed, facts
 
 WIDTH = 128  # more features are added up in so many, with random signs, which keeps most distances
@@ -29,21 +32,25 @@ def coordinates(points: Any, metric: str, order: np.ndarray) -> np.ndarray:
     centre = np.sort(sample, axis=0)[len(sample) // 2]
     extents = np.sort(np.abs(sample - centre).max(axis=1))
     scale = extents[len(extents) // 2] or extents[-1] or 1.0
-    found = np.zeros((len(order), -(-width // LANES) * LANES), np.float32)
-    for span in spans(len(order), points.shape[1] if dense else width):
+    vectors = -(-width // LANES)
+    found = aligned(len(order) * vectors, np.float32).reshape(len(order), vectors * LANES)
+
+    def fill(span: slice) -> None:
         with np.errstate(over="ignore"):
             found[span, :width] = np.clip((placed(order[span]) - centre) / scale, -1e9, 1e9)
+
+    each(fill, spans(len(order), points.shape[1] if dense else width))
     return found
 
 
 def _sketch(rows: Any, width: int) -> np.ndarray:
     m, d = rows.shape
     if not isinstance(rows, np.ndarray):
-        columns = rows.indices.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(33)
+        columns = rows.indices.astype(np.uint64) * STEP >> np.uint64(33)
         signs = np.where((columns & np.uint64(1)) | (d <= width), 1.0, -1.0)
         slots = rows.indices if d <= width else (columns >> np.uint64(1)).astype(np.int64) % width
-        cells = np.repeat(np.arange(m) * width, np.diff(rows.indptr)) + slots
-        return np.bincount(cells, rows.data * signs, m * width).reshape(m, width).astype(float)
+        places = np.repeat(np.arange(m) * width, np.diff(rows.indptr)) + slots
+        return np.bincount(places, rows.data * signs, m * width).reshape(m, width).astype(float)
     signed = rows * np.where(hash_factors(d) >> np.uint64(63), 1.0, -1.0)
     found = np.zeros((m, width))
     for first in range(0, d, width):

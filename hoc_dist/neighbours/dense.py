@@ -10,9 +10,11 @@ from hoc_dist.kernels.knn_scan import QUERIES, measure_panels, scan_block, scan_
 from hoc_dist.kernels.simd import LANES
 from hoc_dist.kernels.squared_distances import to_panels
 from hoc_dist.neighbours.space import Lists, Space, empty_lists, first_of_equal, hash_factors, spans
+from hoc_dist.parallel import each
 from hoc_dist.trials.metrics import distinct_rows, embed, facts, scipy_distances
 
 TREE_WIDTH = 6  # up to here a k-d tree rules out most points
+STRETCHES = 4  # of the rows, which threads can search side by side
 
 
 class Block(NamedTuple):
@@ -114,12 +116,15 @@ class EuclideanSpace(ScannedSpace):
 
     def _placed(self, points: np.ndarray, dtype: Any) -> np.ndarray:
         rows = np.empty(points.shape, dtype)
-        for span in spans(*points.shape):
+
+        def fill(span: slice) -> None:
             part = points[span].astype(np.float64)
             part = embed(part, self._metric) if self._facts.angular else part - self._centre
             part *= self._scale
             rows[span] = np.clip(part, -(2.0**50), 2.0**50, out=part)  # new points may be far out
             rows[span] += 0.0  # never -0.0
+
+        each(fill, spans(*points.shape))
         return rows
 
     def place(self, points: Any) -> np.ndarray:
@@ -133,6 +138,22 @@ class EuclideanSpace(ScannedSpace):
     def distances(self, keys: np.ndarray) -> np.ndarray:
         assert self._facts.from_squares is not None
         return self._facts.from_squares(keys.astype(np.float64) / self._scale**2)
+
+    def nearest_to_few(self, queries: np.ndarray, k: int) -> Lists:
+        """The queries are laid out, and the rows stream past them: a square has no direction."""
+        block, asking = self.index(queries), np.arange(len(queries), dtype=np.int32)
+
+        def among(names: np.ndarray) -> Lists:
+            lists = empty_lists(len(queries), k)
+            for some in (names[span] for span in spans(len(names), len(queries))):
+                keys = self.measure(self.rows[some[0] : some[-1] + 1], block)
+                scan_block(keys.T, asking, some, *lists)
+            return lists
+
+        parts = each(among, np.array_split(np.arange(self.n, dtype=np.int32), STRETCHES))
+        keys, found = (np.hstack(column) for column in zip(*parts, strict=True))
+        least = asking[:, None], np.argsort(keys, axis=1, kind="stable")[:, :k]
+        return Lists(keys[least].astype(queries.dtype), found[least])
 
     def block(self, rows: np.ndarray, names: np.ndarray) -> Block:
         return Block(to_panels(rows, fill=np.nan), names)
@@ -152,6 +173,8 @@ class TreeSpace(EuclideanSpace):
     @property
     def pair_seconds(self) -> float:
         return 4e-6 * 1.5 ** self.rows.shape[1] / self.n
+
+    nearest_to_few = Space.nearest_to_few
 
     def index(self, rows: np.ndarray) -> Any:
         from scipy.spatial import KDTree
@@ -183,7 +206,8 @@ def _first_copies(rows: np.ndarray) -> np.ndarray:
     """The first row that equals each."""
     words = rows.view(np.uint32)
     factors = hash_factors(words.shape[1])
-    first = first_of_equal(np.concatenate([words[span] @ factors for span in spans(*words.shape)]))
+    hashes = each(lambda span: words[span] @ factors, spans(*words.shape))
+    first = first_of_equal(np.concatenate(hashes))
     copies = np.flatnonzero(first != np.arange(len(rows)))
     for span in spans(len(copies), rows.shape[1]):
         some = copies[span]

@@ -4,19 +4,21 @@ A point moves by another's *residual*: its offset from the mean of its neighbour
 noise the data's own size and shape. Each node then ranks its candidates, found once, again.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
+from operator import call
 from typing import Any
 
 import numpy as np
 
 from hoc_dist.kernels.kruskal import join_in_order
 from hoc_dist.kernels.paris_rounds import FACTOR_BITS, Clusters
-from hoc_dist.kernels.rerank import find_mirrors, fuzzy_union, moved_squares
+from hoc_dist.kernels.rerank import find_listers, fuzzy_union, moved_squares
 from hoc_dist.neighbours.coordinates import coordinates
 from hoc_dist.neighbours.lists import Neighbours
 from hoc_dist.neighbours.space import spans
-from hoc_dist.neighbours.strengths import memberships
+from hoc_dist.neighbours.strengths import rough_memberships
 from hoc_dist.network import Dendrogram
+from hoc_dist.parallel import each
 from hoc_dist.trials import paris
 from hoc_dist.trials.graph import Graph
 from hoc_dist.trials.metrics import length_power
@@ -31,14 +33,9 @@ def linked_graph(lists: Neighbours, k: int, weights: np.ndarray | None = None) -
     nearest = lists.nearest
     if weights is None:
         nearest = np.ascontiguousarray(nearest[:, :k])
-        weights = memberships(lists.distances[:, :k]) * lists.linked[:, :k]
-    return Graph(*fuzzy_union(nearest, _mirrors(nearest), weights), lists.original, lists.bridges)
-
-
-def _mirrors(nearest: np.ndarray) -> np.ndarray:
-    mirrors = np.empty(nearest.shape, np.int16)
-    find_mirrors(nearest, mirrors)
-    return mirrors
+        weights = rough_memberships(lists.distances[:, :k]) * lists.linked[:, :k]
+    csr = fuzzy_union(nearest, find_listers(nearest), weights)
+    return Graph(*csr, lists.original, lists.bridges)
 
 
 class DitheredPoints:
@@ -53,10 +50,16 @@ class DitheredPoints:
         place[nodes] = np.arange(len(nodes))
         self._nearest = place[lists.nearest[nodes]]
         self._linked = lists.linked[nodes] & (self._nearest >= 0)
-        self._mirrors = _mirrors(self._nearest)
-        self._points = coordinates(points, metric, nodes) if len(nodes) else np.zeros((0, 0), "f4")
         self._distances = lists.distances[nodes]
-        self._squares = self._moved_squares(np.zeros((1, self._points.shape[1]), np.float32), 0)
+        self._points = coordinates(points, metric, nodes) if len(nodes) else np.zeros((0, 0), "f4")
+        self._squares = np.empty(self._nearest.shape, np.float32)
+        still = np.zeros((1, self._points.shape[1]), np.float32), np.zeros(len(nodes), np.int32)
+
+        def measure() -> None:
+            for span in spans(*self._nearest.shape):
+                self._squares[span] = self._moved_squares(*still, span)
+
+        self._listers = each(call, [partial(find_listers, self._nearest), measure])[0]
         self._made: dict[int, np.ndarray] = {}
 
     def dendrogram(self, seed: int, index: int | None, noise: float) -> Dendrogram:
@@ -65,7 +68,7 @@ class DitheredPoints:
             return self._plain
         weights = self._made[index] = self.weights(seed, index, noise)
         # The faintest weight keeps each node's nearest, and so leaves none without a link.
-        csr = fuzzy_union(self._nearest, self._mirrors, weights * np.float32(1 / FULL))
+        csr = fuzzy_union(self._nearest, self._listers, weights, 1 / FULL)
         graph = Clusters(*csr, np.empty(0, np.float32), self.nodes)
         n, ones = len(self._plain.order), np.ones(2**FACTOR_BITS, np.float32)
         merges = paris.linkage(graph, n, ones, 0)
@@ -88,18 +91,21 @@ class DitheredPoints:
         if not len(self.nodes):
             return weights
         drawn = generator(seed, index).integers(len(self._residuals), size=len(weights))
-        squares = self._moved_squares(np.float32(noise) * self._residuals, drawn)
+        moves = np.float32(noise) * self._residuals, drawn.astype(np.int32)
         for span in spans(*weights.shape):
             # Coordinates only say by what factor a distance changes, so any metric keeps its own.
-            ratios = np.minimum((squares[span] + 1e-20) / (self._squares[span] + 1e-20), 1e6)
+            ratios = self._moved_squares(*moves, span)
+            with np.errstate(over="ignore"):
+                np.minimum(np.divide(ratios, self._squares[span], out=ratios), 1e6, out=ratios)
             moved = self._distances[span] * (ratios if self._power == 2 else np.sqrt(ratios))
             weights[span] = _weigh_nearest(moved, self._linked[span], self._k)
         return weights
 
-    def _moved_squares(self, shifts: np.ndarray, drawn: Any) -> np.ndarray:
-        squares = np.empty(self._nearest.shape, np.float32)
-        drawn = np.broadcast_to(drawn, len(squares)).astype(np.int32)
-        moved_squares(self._points, shifts, drawn, self._nearest, squares)
+    def _moved_squares(self, shifts: np.ndarray, drawn: np.ndarray, span: slice) -> np.ndarray:
+        """The squared lengths of some nodes' links. None is quite 0."""
+        squares, row = np.empty(self._nearest[span].shape, np.float32), np.empty_like(shifts[0])
+        moved_squares(self._points, shifts, drawn, self._nearest, span.start, row, squares)
+        squares += 1e-20
         return squares
 
     @cached_property
@@ -119,13 +125,16 @@ class DitheredPoints:
 
 def _weigh_nearest(distances: np.ndarray, linked: np.ndarray, k: int) -> np.ndarray:
     """UMAP's weights of the k least `distances` of each row. Those not `linked` get none."""
-    # Floats that are not negative sort as their bits do. The slot breaks ties.
-    keys = distances.view(np.int32).astype(np.int64) << 16 | np.arange(distances.shape[1])
+    # Floats that are not negative sort as their bits do. The lowest make way for the slot.
+    m, slots = distances.shape
+    mask = np.int32(2 ** (slots - 1).bit_length() - 1)
+    keys = distances.view(np.int32) & ~mask
+    keys |= np.arange(slots, dtype=np.int32)
     keys.sort(axis=1)
-    least = (keys[:, :k] >> 16).astype(np.int32).view(np.float32)
+    rounded = rough_memberships((keys[:, :k] & ~mask).view(np.float32)) * FULL + 0.5
     weights = np.zeros(distances.shape, np.uint8)
-    rounded = (memberships(least) * FULL + 0.5).astype(np.uint8)
-    np.put_along_axis(weights, keys[:, :k] & 0xFFFF, rounded, axis=1)
+    entries = (keys[:, :k] & mask) + np.arange(0, m * slots, slots)[:, None]
+    weights.reshape(-1)[entries] = rounded.astype(np.uint8)
     weights *= linked
     weights[:, 0] = np.maximum(weights[:, 0], linked[:, 0])
     return weights

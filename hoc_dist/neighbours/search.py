@@ -3,11 +3,12 @@
 import math
 import threading
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hoc_dist.neighbours import cells
+from hoc_dist.neighbours import cells, pruned
+from hoc_dist.neighbours.coded import CodedFile, can_be_coded
 from hoc_dist.neighbours.dense import (
     TREE_WIDTH,
     EuclideanSpace,
@@ -27,6 +28,7 @@ from hoc_dist.trials.routes.graph import stays_sparse
 
 EXACT_SECONDS = 2.5  # an exact search that takes no longer is cheap
 EXACT_ROWS = 4000  # as is any of so few rows
+CODED_GAIN = 4  # how many times faster bytes are scanned than floats
 TASK_SECONDS = 1.0
 PART_ENTRIES = 2**22  # of the lists, or of the probes, that one task holds
 
@@ -35,7 +37,7 @@ Arrays = dict[str, np.ndarray]
 
 class Plan(NamedTuple):
     parts: int
-    cells: cells.Cells | None  # None for an exact search
+    cells: cells.Cells | None  # None unless the search probes cells
     seconds: float  # of processor time, roughly
 
     def arrays(self) -> Arrays:
@@ -82,21 +84,29 @@ class Search:
         self.k, self._links = list_length(network.n, settings), link_count(network.n, settings)
         self._power = length_power(settings.metric)
         self._indexing = threading.Lock()
-        self._file: cells.InvertedFile | None = None
+        self._file: cells.InvertedFile | CodedFile | None = None
+        # Trials that move the points make up for a missed candidate, so their search is cheaper.
+        self._coded = settings.dither == "data" and can_be_coded(self.space)
+        self._pruned = settings.dither == "data" and _is_worth_pruning(self.space)
+        self._effort = cells.CODED if self._coded or self._pruned else cells.PLAIN
+        self._postings: pruned.PrunedIndex | None = None
 
     def plan(self) -> Plan:
         space, chosen = self.space, None
         seconds, width = space.pair_seconds * space.n**2, self.k  # width: entries of a row
         divisible = isinstance(space, ScannedSpace) and not isinstance(space, TreeSpace)
-        if divisible and seconds > EXACT_SECONDS and space.n > EXACT_ROWS:
+        gain = CODED_GAIN if self._coded else 1
+        if divisible and seconds * gain**2 > EXACT_SECONDS and space.n > EXACT_ROWS:
             assert isinstance(space, ScannedSpace)
-            found = cells.make_cells(space, self.k)
-            share = found.probes / len(found.centres)
-            if share < 0.5:  # or else little is saved
-                chosen, seconds, width = found, 2 * seconds * share, max(width, found.probes)
+            found = cells.make_cells(space, self._links, self._effort)
+            share = 2 * found.probes / len(found.centres) / gain
+            if share < 1:  # or else nothing is saved
+                chosen, seconds, width = found, seconds * share, max(width, found.probes)
+        if self._pruned:
+            seconds = pruned.ROW_SECONDS * space.n
         parts = max(min(seconds / TASK_SECONDS, 256), space.n * width / PART_ENTRIES)
         # An even number keeps two threads busy to the end.
-        return Plan(min(space.n, 1 if parts < 0.2 else 2 * math.ceil(parts / 2)), chosen, seconds)
+        return Plan(min(space.n, 1 if parts < 0.005 else 2 * math.ceil(parts / 2)), chosen, seconds)
 
     def _span(self, plan: Plan, part: int) -> slice:
         return slice(part * self.space.n // plan.parts, (part + 1) * self.space.n // plan.parts)
@@ -110,13 +120,19 @@ class Search:
     def lists(self, plan: Plan, part: int, homes: Callable[[], np.ndarray]) -> Arrays:
         """The neighbours of some `rows`, themselves left out. `homes` gives those of all parts."""
         space, span = self.space, self._span(plan, part)
-        if plan.cells is None:
+        if self._pruned:
+            assert isinstance(space, SparseSpace)
+            with self._indexing:
+                self._postings = self._postings or pruned.PrunedIndex(space)
+            rows = self._postings.order[span]
+            keys, found = self._postings.search(rows, self.k + 1)
+        elif plan.cells is None:
             rows = np.arange(span.start, span.stop, dtype=np.int32)
             keys, found = space.nearest(space.rows[span], self.k + 1)
         else:
-            assert isinstance(space, ScannedSpace)
+            kind: Any = CodedFile if self._coded else cells.InvertedFile
             with self._indexing:
-                self._file = self._file or cells.InvertedFile(space, plan.cells, homes())
+                self._file = self._file or kind(space, plan.cells, homes())
             rows = self._file.order[span]
             keys, found = self._file.search(space.rows[rows], self.k + 1)
         others = _others(found, rows)
@@ -129,12 +145,13 @@ class Search:
 
     def gather(self, plan: Plan, parts: Iterable[Arrays]) -> tuple[np.ndarray, np.ndarray, float]:
         """The lists of all the space's rows, their distances, and the recall (NaN if exact)."""
-        space, self._file = self.space, None
+        space, self._file, self._postings = self.space, None, None
         found, distances = np.empty((space.n, self.k), np.int32), np.empty((space.n, self.k))
         for part in parts:
             found[part["rows"]] = part["found"]
             distances[part["rows"]] = space.distances(part["keys"])
-        return found, distances, np.nan if plan.cells is None else self._recall(distances)
+        exact = plan.cells is None and not self._pruned
+        return found, distances, np.nan if exact else self._recall(distances)
 
     def as_found(self, found: np.ndarray, distances: np.ndarray) -> Arrays:
         """Gathered lists over canonical nodes, with their bridges, for `neighbour_graph`."""
@@ -163,11 +180,25 @@ class Search:
         return cleaned(self.space, found, distances, self._links, self._power)
 
     def _recall(self, distances: np.ndarray) -> float:
-        """The share of a sample's neighbours that are no farther than its true k-th."""
-        space, sample = self.space, cells.samples(self.space.n)[1]
-        keys, found = space.nearest(space.rows[sample], self.k + 1)
-        true = space.distances(keys[_others(found, sample)].reshape(len(sample), self.k))
-        return float((distances[sample] <= true[:, -1:]).mean())
+        """The share of a sample's k links that are no longer than its true k-th."""
+        space, sample, k = self.space, cells.samples(self.space.n, self._effort)[1], self._links
+        keys, found = space.nearest_to_few(space.rows[sample], k + 1)
+        true = space.distances(keys[_others(found, sample)].reshape(len(sample), k))
+        rounding = 1e-5 if self._coded else 0.0  # a coded file adds up in another order
+        return float((distances[sample, :k] <= true[:, -1:] * (1 + rounding)).mean())
+
+    @property
+    def sample_size(self) -> int:
+        """The rows on which the recall is measured."""
+        return self._effort.sample
+
+
+def _is_worth_pruning(space: Space) -> bool:
+    return (
+        isinstance(space, SparseSpace)
+        and space.n > EXACT_ROWS
+        and space.pair_seconds * space.n > max(EXACT_SECONDS / space.n, pruned.ROW_SECONDS)
+    )
 
 
 def _others(found: np.ndarray, rows: np.ndarray) -> np.ndarray:

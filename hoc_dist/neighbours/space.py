@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hoc_dist.kernels.mixing import STEP, half_mix
+
 BLOCK_VALUES = 2**17  # handled at a time
 
 
@@ -59,6 +61,10 @@ class Space(ABC):
         """The exact k nearest of all rows. A row of this space finds itself too."""
         return self.search(queries, self._whole, k)
 
+    def nearest_to_few(self, queries: Any, k: int) -> Lists:
+        """The same as `nearest`, for so few queries that an index might not repay its making."""
+        return self.nearest(queries, k)
+
     @cached_property
     def _whole(self) -> Any:
         return self.index(self.rows)
@@ -72,9 +78,7 @@ def first_of_equal(hashes: np.ndarray) -> np.ndarray:
 
 def hash_factors(count: int) -> np.ndarray:
     """Odd 64-bit numbers with no pattern."""
-    z = np.arange(1, count + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ z >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    return z ^ z >> np.uint64(27) | np.uint64(1)
+    return half_mix(np.arange(1, count + 1, dtype=np.uint64) * STEP) | np.uint64(1)
 
 
 def spans(n: int, width: int) -> list[slice]:

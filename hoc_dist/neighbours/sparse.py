@@ -8,32 +8,22 @@ import numpy as np
 from hoc_dist.kernels.knn_scan import (
     BRAYCURTIS,
     CANBERRA,
-    CITYBLOCK,
     HAMMING,
     JACCARD,
     PRODUCT,
+    SPARSE_RULES,
     scan_postings,
 )
 from hoc_dist.neighbours.space import Lists, Space, empty_lists, first_of_equal, hash_factors
 from hoc_dist.trials.metrics import facts
 
-_RULES = {
-    **dict.fromkeys(("euclidean", "minkowski", "sqeuclidean", "cosine", "correlation"), PRODUCT),
-    **dict.fromkeys(("jaccard", "dice", "sokalsneath"), JACCARD),
-    **dict.fromkeys(("hamming", "rogerstanimoto"), HAMMING),
-    "seuclidean": PRODUCT,
-    "cityblock": CITYBLOCK,
-    "braycurtis": BRAYCURTIS,
-    "canberra": CANBERRA,
-}
-
 
 class SparseSpace(Space):
-    """For any of `SPARSE_METRICS`."""
+    """For any of `SPARSE_RULES`."""
 
     def __init__(self, points: Any, metric: str):
-        self._metric, self._rule = metric, _RULES[metric]
-        if metric == "cosine" or self._rule in (JACCARD, BRAYCURTIS):
+        self._metric, self.rule = metric, SPARSE_RULES[metric]
+        if metric == "cosine" or self.rule in (JACCARD, BRAYCURTIS):
             self.apart = 1.0
         self._width = points.shape[1]
         self._deviations = _deviations(points) if metric == "seuclidean" else None
@@ -53,13 +43,13 @@ class SparseSpace(Space):
         rows.sum_duplicates()
         rows.eliminate_zeros()
         lengths = np.diff(rows.indptr)
-        if self._rule == JACCARD:
+        if self.rule == JACCARD:
             rows.data[:] = 1.0
         elif self._deviations is not None:
             rows.data /= self._deviations[rows.indices]
         elif facts(self._metric).angular:
             rows.data /= np.repeat(abs(rows).max(axis=1).toarray(), lengths)
-            squares = _row_sums(rows, np.square(rows.data)) - np.square(self._shifts(rows))
+            squares = row_sums(rows, np.square(rows.data)) - np.square(self._shifts(rows))
             rows.data /= np.repeat(np.sqrt(squares), lengths)
         return rows
 
@@ -67,25 +57,32 @@ class SparseSpace(Space):
         """What centring takes from each row, along the diagonal."""
         if self._metric != "correlation":
             return np.zeros(rows.shape[0])
-        return _row_sums(rows, rows.data) / np.sqrt(rows.shape[1])
+        return row_sums(rows, rows.data) / np.sqrt(rows.shape[1])
 
-    def _arrays(self, rows: Any, layout: Any) -> tuple[np.ndarray, ...]:
+    def arrays(self, rows: Any, layout: Any) -> tuple[np.ndarray, ...]:
+        """What the kernels take of some rows, which `layout` holds as CSR or CSC."""
         if facts(self._metric).angular:
             sizes = np.ones(rows.shape[0])
-        elif self._rule in (HAMMING, CANBERRA):
+        elif self.rule in (HAMMING, CANBERRA):
             sizes = np.diff(rows.indptr).astype(np.float64)
         else:
-            sizes = _row_sums(rows, (np.square if self._rule == PRODUCT else np.abs)(rows.data))
-        starts, indices = layout.indptr.astype(np.int64), layout.indices.astype(np.int32)
+            sizes = row_sums(rows, (np.square if self.rule == PRODUCT else np.abs)(rows.data))
+        starts, indices = (
+            layout.indptr.astype(np.int64),
+            layout.indices.astype(np.int32, copy=False),
+        )
         return starts, indices, layout.data, sizes, self._shifts(rows)
 
     def index(self, rows: Any) -> tuple[np.ndarray, ...]:
-        return self._arrays(rows, rows.tocsc())
+        return self.arrays(rows, rows.tocsc())
 
     def search(self, queries: Any, index: tuple[np.ndarray, ...], k: int) -> Lists:
         lists, sums = empty_lists(queries.shape[0], k), np.zeros((2, len(index[-1])))
-        scan_postings(self._rule, self._arrays(queries, queries), index, *lists, *sums)
-        # Rows that share no feature all tie, and the first few would be everyone's neighbours.
+        scan_postings(self.rule, self.arrays(queries, queries), index, *lists, *sums)
+        return self.without_apart(lists)
+
+    def without_apart(self, lists: Lists) -> Lists:
+        """Rows that share no feature all tie, and the first few would be everyone's neighbours."""
         apart = self.distances(lists.keys) >= self.apart
         lists.keys[apart], lists.found[apart] = np.inf, -1
         return lists
@@ -117,7 +114,7 @@ def _deviations(points: Any) -> np.ndarray:
     return np.where(squares > 0, np.sqrt(squares / max(n - 1, 1)), 1.0)
 
 
-def _row_sums(rows: Any, values: np.ndarray) -> np.ndarray:
+def row_sums(rows: Any, values: np.ndarray) -> np.ndarray:
     """Sum a value for each stored entry by row, in order."""
     n = rows.shape[0]
     return np.bincount(np.repeat(np.arange(n), np.diff(rows.indptr)), values, n).astype(np.float64)

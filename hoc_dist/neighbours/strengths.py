@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from hoc_dist.kernels.memberships import weigh
+from hoc_dist.kernels.rerank import ROWS, weigh_columns
 from hoc_dist.kernels.union_find import unite
+from hoc_dist.neighbours.space import spans
 from hoc_dist.network import Network
 from hoc_dist.trials.graph import Bridges, Graph
 from hoc_dist.trials.paths import links_of
@@ -25,9 +27,31 @@ def memberships(distances: np.ndarray) -> np.ndarray:
     array([[1. , 0.5, 0.5]], dtype=float32)
     """
     weights = np.empty(distances.shape, np.float32)
-    total = round(math.log2(distances.shape[1] + 1), 4)  # libm's last bits vary
-    weigh(np.ascontiguousarray(distances, np.float64), total, weights)
+    weigh(np.ascontiguousarray(distances, np.float64), _total(distances.shape[1]), weights)
     return weights
+
+
+def rough_memberships(distances: np.ndarray) -> np.ndarray:
+    """`memberships` to about three digits, in a fraction of the time."""
+    weights, k = np.empty(distances.shape, np.float32), distances.shape[1]
+    for span in spans(*distances.shape):
+        columns = np.ascontiguousarray(distances[span].T)
+        m, unused = columns.shape[1], columns == np.inf
+        excess = np.zeros((k, -(-m // ROWS) * ROWS), np.float32)
+        with np.errstate(invalid="ignore"):
+            gaps = columns - columns[0]
+        gaps[unused] = 0
+        reach = gaps.max(axis=0)
+        excess[:, :m] = gaps / np.where(reach > 0, reach, 1)
+        excess[:, :m][unused] = np.inf
+        blocks = np.ascontiguousarray(excess.reshape(k, -1, ROWS).transpose(1, 0, 2))
+        weigh_columns(blocks, np.float32(_total(k)), np.zeros((2, ROWS), np.float32))
+        weights[span] = blocks.transpose(0, 2, 1).reshape(-1, k)[:m]
+    return weights
+
+
+def _total(k: int) -> float:
+    return round(math.log2(k + 1), 4)  # libm's last bits vary
 
 
 def neighbour_graph(arrays: dict[str, np.ndarray]) -> Graph:

@@ -158,9 +158,10 @@ def note(store: Store, settings: Settings) -> str | None:
     saved = _saved(store, settings, "recall")
     if saved is None or np.isnan(saved["recall"]):
         return None
+    sample = saved.get("sample", cells.PLAIN.sample)
     return (
-        f"the neighbours are approximate: on a sample of {cells.SAMPLE} nodes, the search found "
-        f"{saved['recall']:.1%} of the {list_length(store.n, settings)} nearest"
+        f"the neighbours are approximate: on a sample of {sample} nodes, the search found "
+        f"{saved['recall']:.1%} of the {link_count(store.n, settings)} nearest"
     )
 
 
@@ -222,7 +223,8 @@ def _gather_task(store: Store, settings: Settings, kept: str) -> None:
     plan = Plan.of(_read(store, settings, "parts/plan"))
     with _search(store, settings) as search:
         found, distances, recall = search.gather(plan, _parts(store, settings, plan, "lists"))
-        _save(store, settings, "recall", {"recall": np.array(recall)})
+        measured = {"recall": np.array(recall), "sample": np.array(search.sample_size)}
+        _save(store, settings, "recall", measured)
         if kept == "lists":
             _save(store, settings, "lists", search.as_found(found, distances))
         _save(store, settings, "cleaned", search.cleaned(found, distances).arrays())

@@ -130,16 +130,18 @@ def _audit(store: Store, claimed: list[tuple[str, Entry]], pool: Pool) -> Ledger
     inputs = {key for array in store.layout.inputs.values() for key in array.chunk_keys()}
     if all(key in inputs for key, _ in claimed):
         return dict(claimed)  # a new store: the input was written a moment ago
-    lots: list[list[tuple[str, Entry]]] = [[]]
+    checks: list[list[tuple[str, Entry]]] = [[]]
     size = 0
     for key, entry in claimed:
-        if size >= AUDIT_BYTES or len(lots[-1]) >= AUDIT_CHUNKS:
-            lots.append([])
+        if size >= AUDIT_BYTES or len(checks[-1]) >= AUDIT_CHUNKS:
+            checks.append([])
             size = 0
-        lots[-1].append((key, entry))
+        checks[-1].append((key, entry))
         size += entry.size
     need = 2 * max(entry.size for _, entry in claimed)
-    return _joined(pool.map("checking", writer.audit, [(store, lot) for lot in lots], need=need))
+    return _joined(
+        pool.map("checking", writer.audit, [(store, some) for some in checks], need=need)
+    )
 
 
 def _squares(store: Store, absent: set[str], span: int) -> list[list[Tile]]:

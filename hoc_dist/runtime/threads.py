@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from hoc_dist import parallel
 from hoc_dist.runtime import worker
 
 
@@ -26,6 +27,7 @@ class ThreadTasks:
         self.finished: queue.SimpleQueue[int] = queue.SimpleQueue()
         self._function, self._terms = function, terms
         self._threads = min(threads, len(items))
+        self._idle = threading.Semaphore(threads - self._threads)
         self._waiting = deque(enumerate(items))
         self._outcomes: dict[int, tuple[Any, BaseException | None]] = {}
         self._unwanted = threading.Event()
@@ -36,10 +38,12 @@ class ThreadTasks:
 
     def _work(self) -> None:
         worker.stop_when(self._unwanted)
+        parallel.lend(self._idle)
         while not self._unwanted.is_set():
             try:
                 position, item = self._waiting.popleft()
             except IndexError:
+                self._idle.release()
                 return
             try:
                 self._outcomes[position] = worker.perform(item, self._function, self._terms), None

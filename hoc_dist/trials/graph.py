@@ -46,6 +46,7 @@ class Graph:
     nearest: np.ndarray | None = None  # int32 (n, k), -1 where there are fewer
     distances: np.ndarray | None = None  # float64 (n, k), infinite where there are fewer
     _lock: threading.Lock = field(default_factory=threading.Lock, repr=False)
+    _close: threading.Event = field(default_factory=threading.Event, repr=False)
     _local: list[tuple[Clusters, Merges]] = field(default_factory=list, repr=False)
 
     @property
@@ -66,7 +67,7 @@ class Graph:
         above all else, at heights in proportion to their distances. A `buffer` from
         `paris.new_buffer` spares a series of trials the page faults of fresh memory.
         """
-        graph, merges = self._laid_out()
+        graph, merges = self._laid_out(index is not None)
         if index is not None:
             rng = generator(seed, index)
             draw = rng.random if shape == "uniform" else rng.standard_normal
@@ -88,15 +89,17 @@ class Graph:
 
         return csr_array((self.strengths, self.targets, self.starts), (self.n, self.n))
 
-    def _laid_out(self) -> tuple[Clusters, Merges]:
-        """The nodes that have links, related ones close in memory, and their plain merges."""
+    def _laid_out(self, for_trials: bool = True) -> tuple[Clusters, Merges]:
+        """The nodes that have links, and their plain merges. Trials get related ones close by."""
         with self._lock:
             if not self._local:
                 graph = self._in_order(np.arange(self.n, dtype=np.int32))
                 merges = paris.linkage(graph, self.n, np.ones(2**FACTOR_BITS, np.float32), 0)
-                if len(graph.node) > LOCAL_NODES:
-                    graph = self._in_order(join_in_order(self.n, *merges).order)
                 self._local.append((graph, merges))
+            graph, merges = self._local[0]
+            if for_trials and len(graph.node) > LOCAL_NODES and not self._close.is_set():
+                self._local[0] = self._in_order(join_in_order(self.n, *merges).order), merges
+                self._close.set()
             return self._local[0]
 
     def _in_order(self, order: np.ndarray) -> Clusters:

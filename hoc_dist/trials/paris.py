@@ -4,7 +4,7 @@ import numpy as np
 
 from hoc_dist.kernels import paris_heaps
 from hoc_dist.kernels.paris_rounds import (
-    CELL,
+    TALLY,
     Clusters,
     contract,
     dither,
@@ -42,18 +42,18 @@ def linkage(
     total = np.cumsum(graph.weight, dtype=np.float64)[-1] if m else 1.0
 
     label, members = np.empty(m, np.int32), np.empty((m, 2), np.int32)
-    cells, best, work = np.empty(m, CELL), np.empty(m, np.int64), np.empty((3, m), "i4")
-    first_bids(graph, cells, best)
+    tallies, best, work = np.empty(m, TALLY), np.empty(m, np.int64), np.empty((3, m), "i4")
+    first_bids(graph, tallies, best)
     allowance = PATIENCE * (size + 8 * ROUND_COST)
     while m and allowance >= 0:
         before = done
-        done, left = pair_up(graph, cells, best[:m], work, links, heights, done, label, members)
+        done, left = pair_up(graph, tallies, best[:m], work, links, heights, done, label, members)
         if done - before < STALLED * m:
             allowance -= int(graph.starts[m]) + ROUND_COST
         label_targets(graph.targets[: graph.starts[m]], label, there[0])
         m = left
         new = Clusters(np.empty(m + 1, np.int64), *here, np.empty(m, "f4"), np.empty(m, "i4"))
-        contract(graph._replace(targets=there[0]), members[:m], new, cells, best)
+        contract(graph._replace(targets=there[0]), members[:m], new, tallies, best)
         graph, here, there = new, there, here
     if m:
         state = paris_heaps.new_state(m, int(graph.starts[m]))

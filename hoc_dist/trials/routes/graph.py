@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hoc_dist.errors import InputError
+from hoc_dist.kernels.knn_scan import SPARSE_RULES
 from hoc_dist.network import Dendrogram, Network
 from hoc_dist.settings import NEIGHBOURS, Settings, metric_name
 from hoc_dist.trials import checks, paris
@@ -16,11 +17,6 @@ from hoc_dist.trials.routes.base import NS, Cost, Route
 
 MAX_LINKS = 2**31 - 1  # entries of a graph, which are numbered in int32
 SEARCH_SECONDS = 2e-5, 2e-7  # to find the neighbours of a point: in all, and for each feature
-# The metrics whose distances follow from the features that two rows share.
-SPARSE_METRICS = (
-    *("euclidean", "minkowski", "sqeuclidean", "seuclidean", "cosine", "correlation", "cityblock"),
-    *("braycurtis", "canberra", "hamming", "jaccard", "dice", "sokalsneath", "rogerstanimoto"),
-)
 
 
 class GraphRoute(Route):
@@ -96,7 +92,7 @@ class GraphRoute(Route):
 
 
 def stays_sparse(network: Network, metric: str) -> bool:
-    return network.sparse_points is not None and metric_name(metric) in SPARSE_METRICS
+    return network.sparse_points is not None and metric_name(metric) in SPARSE_RULES
 
 
 def graph_seconds(network: Network) -> float:
