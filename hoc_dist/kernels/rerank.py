@@ -91,8 +91,8 @@ def weigh_columns(excess: np.ndarray, total: np.float32, work: np.ndarray) -> No
     rate, sums = work[0], work[1]
     for block in excess:
         for i in range(len(rate)):
-            rate[i] = 2.0**6
-        step = _f(2.0**4)  # bisect the rate's logarithm, from 2 ** -2 to 2 ** 14
+            rate[i] = 2.0**5
+        step = _f(2.0**5)  # bisect the rate's logarithm, from 2 ** -5 to 2 ** 15
         for _ in range(_STEPS):
             for j in range(len(block)):
                 row, kept = block[j], _f(j > 0)
