@@ -19,6 +19,7 @@ PARTS = {
     "trials": doubts.trials,
     "confidence": doubts.confidence,
     "overlap": doubts.overlap,
+    "overlap-graphs": doubts.overlap_in_graphs,
     "outliers": doubts.outliers,
     "copies": doubts.copies,
     "tables": tables.tables,

@@ -1,11 +1,11 @@
 """Whether the doubts come true, each beside a plain baseline."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import networkx as nx
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import average_precision_score, f1_score, roc_auc_score
 from sklearn.neighbors import NearestNeighbors
@@ -117,21 +117,27 @@ def overlap(seeds: range) -> Iterator[Target]:
             "in two %": 100 * in_two.mean(),
         }
 
+    table = means(OVERLAPPING, seeds, of_points)
+    for part, row in summarised("who is in two groups?", table).iterrows():
+        yield Target(f"overlap, {part}: average precision", row["AP"], 0.43)
+        yield Target(f"overlap, {part}: F1 of the flag", row["F1"], 0.42)
+
+
+def overlap_in_graphs(seeds: range) -> Iterator[Target]:
+    @cache  # it has no seed, and takes minutes
+    def lpanni(name: str) -> list[list[int]]:
+        return peers.lpanni(nx.from_scipy_sparse_array(datasets.labelled(name).data))
+
     def of_graph(name: str, seed: int) -> Row:
         links, _, _, members = datasets.labelled(name)
         known, in_two, row = members.any(axis=1), members.sum(axis=1) > 1, {}
         found = find(links, members.shape[1], seed)
-        graph = nx.from_scipy_sparse_array(sparse.csr_array(links))
-        for who, blocks in {"ours": found.members, "LPANNI": peers.lpanni(graph)}.items():
+        for who, blocks in {"ours": found.members, "LPANNI": lpanni(name)}.items():
             table = as_table(blocks, len(members))[known]
             row[f"NMI, {who}"] = scores.overlapping_nmi(table[:, table.any(0)], members[known])
             row[f"F1 of the flag, {who}"] = f1_score(in_two[known], table.sum(axis=1) > 1)
         return row
 
-    table = means(OVERLAPPING, seeds, of_points)
-    for part, row in summarised("who is in two groups?", table).iterrows():
-        yield Target(f"overlap, {part}: average precision", row["AP"], 0.43)
-        yield Target(f"overlap, {part}: F1 of the flag", row["F1"], 0.42)
     show("the same, on graphs", table := means(["facebook_1912", "yeast_collins"], seeds, of_graph))
     for name, row in table.iterrows():
         for score in ("NMI", "F1 of the flag"):

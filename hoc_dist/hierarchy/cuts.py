@@ -6,13 +6,14 @@ import numpy as np
 
 from hoc_dist.hierarchy import sharing
 from hoc_dist.hierarchy.binary import chance, log
+from hoc_dist.hierarchy.judging import REAL
 from hoc_dist.hierarchy.sharing import THRESHOLD, Rivals
 from hoc_dist.hierarchy.tree import Tree
 from hoc_dist.kernels.label_propagation import sum_within
 
 # Logistic weights, fitted to pairs of runs that had half of their rows in common.
 CONFIDENCE = {"constant": 0.4, "stays": 0.3, "share": 0.25, "degree": 0.65, "distinct": 0.7}
-SUPPORT = {"constant": -0.15, "recurs": 0.75, "separation": 0.5}
+SUPPORT, SUPPORT_IN_GRAPH = (-0.25, 1.75), (-0.6, 0.5)  # a constant, and a weight
 TOUCHING = 0.02  # of a group's links lead to another that it runs into
 MOST_BLENDED = 1024  # groups
 
@@ -78,9 +79,10 @@ def evidence_of_staying(
 def support(tree: Tree, numbers: np.ndarray) -> np.ndarray:
     """The chance that another draw of the data has much the same group. NaN below the leaves."""
     judged = tree.judged(numbers)
-    odds = SUPPORT["recurs"] * _log_odds(tree.recurrence[judged])
-    odds += SUPPORT["separation"] * np.clip(tree.separation[judged], -1, 4)
-    found = np.where(numbers == 0, 1, chance(SUPPORT["constant"] + odds))
+    constant, weight = SUPPORT_IN_GRAPH if tree.is_graph else SUPPORT
+    # The trials of a user's graph keep its links, so they say less than its separation does.
+    sign = np.clip(tree.separation, -1, 8) if tree.is_graph else _log_odds(tree.recurrence)
+    found = np.where(numbers == 0, 1, chance(constant + weight * sign[judged]))
     return np.where(numbers == judged, found, np.nan).round(3)
 
 
@@ -95,7 +97,9 @@ def _rivals(
     rivals = sharing.by_links(links, labels, k)
     flows = rivals.shares * links.degrees[:, None]
     pairs = labels[:, None] * k + rivals.groups
-    piece = ~distinct & ((tree.separation[tree.judged(numbers)] < 0) | (numbers >= len(tree.ids)))
+    piece = ~distinct & (
+        (tree.separation[tree.judged(numbers)] < REAL / 2) | (numbers >= len(tree.ids))
+    )
     vague = (flows > 0) & piece[labels, None] & piece[rivals.groups]
     found, same = np.unique(pairs[vague], return_inverse=True)
     leaks = np.bincount(same, flows[vague]) / np.bincount(labels, links.degrees)[found // k]

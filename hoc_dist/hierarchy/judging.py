@@ -160,7 +160,12 @@ def by_heights(
     apart = persistence - 2 / np.sqrt(np.maximum(sizes, 1))
     distinct, suggestive = apart > DISTINCT, apart - _tries(sizes) > DISTINCT / 2
     return Judged(
-        apart - REAL, distinct, suggestive, persistence, jaccard * (apart > 0), log(heights)
+        apart - REAL - 2 * _tries(sizes),
+        distinct,
+        suggestive,
+        persistence,
+        jaccard * (apart > 0),
+        log(heights),
     )
 
 

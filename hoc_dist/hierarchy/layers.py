@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hoc_dist.hierarchy.binary import Binary, chance, log
+from hoc_dist.hierarchy.binary import APART, Binary, chance, log
 from hoc_dist.hierarchy.judging import REAL, Judged
 
 STEEPNESS = 3.0  # of the log odds that a group is real, in its separation
@@ -40,8 +40,9 @@ def choose(
     priority = np.where(last, -np.inf, judged.priority)
     if judged.suggestive.any():
         notable = _notable(groups, judged, sizes, neighbours) & large_enough
-        root = groups.parent[groups.m :] < 0
-        best = _best_cut(groups, merits, root, root | ~last)
+        # The separate pieces of a graph are never joined unasked.
+        must = (groups.parent[groups.m :] < 0) | (priority > log(APART))
+        best = _best_cut(groups, merits, must, must | ~last)
         cuts = _coarser(groups, merits, priority, best)
         cuts, suggested = [*cuts, *_finer(groups, merits, notable, best)], len(cuts)
         listed |= np.any([parts(groups, cut) for cut in cuts], axis=0)

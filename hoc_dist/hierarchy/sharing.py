@@ -71,7 +71,8 @@ def by_blends(points: np.ndarray, labels: np.ndarray, k: int) -> Rivals:
             way = _product(axes[near] - axes[group], offsets) / length
             blend = np.clip(way, 0.3, 0.7)
             gain = length * (blend * (2 * way - blend) - np.maximum(2 * way - 1, 0))
-            excess = gain * usual / (np.square(offsets).sum(axis=0) + 1e-6 * usual) / BLEND - 1
+            remoteness = np.clip(np.square(offsets).sum(axis=0) / usual, 0.5, 2)
+            excess = gain / (remoteness * BLEND) - 1
             best = np.argsort(-excess, axis=0, kind="stable")[:kept]
             excess = np.take_along_axis(excess, best, axis=0).T
             rivals.groups[nodes, :kept] = near[best.T]

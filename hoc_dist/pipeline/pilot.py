@@ -10,7 +10,7 @@ from hoc_dist.trials import route
 
 MOST_NODES, MOST_FEATURES = 10_000, 3  # so that the pilot costs less than the run
 TRIALS = 4
-LINKED = 0.005  # of a cluster's strength: a graph's trials would cut across a gap with so much
+THIN = 1.7  # dimensions
 
 
 def prefers_single(network: Network, settings: Settings) -> bool:
@@ -32,7 +32,7 @@ def prefers_single(network: Network, settings: Settings) -> bool:
         other = clear_clusters(*single.dendrogram(index, scale))
         if other is None or other.max() != labels.max():
             return False
-    graph = neighbours.graph_of(network, Settings("graph"))
-    own, theirs = np.repeat(labels, np.diff(graph.starts)), labels[graph.targets]
-    leaving = np.bincount(own + 1, graph.strengths * ((own != theirs) & (theirs >= 0)))[1:]
-    return bool((leaving > LINKED * np.bincount(own + 1, graph.strengths)[1:]).any())
+    lists = neighbours.lists_of(network, Settings("graph"))
+    own, theirs = labels[:, None], labels[lists.nearest]
+    crossing = lists.linked & (own != theirs) & (own >= 0) & (theirs >= 0)
+    return lists.dimension < THIN and bool(crossing.any())
