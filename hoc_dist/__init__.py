@@ -9,7 +9,8 @@ from hoc_dist.errors import ClusterError, InputError, JobError, StoreError, TooM
 if TYPE_CHECKING:
     from hoc_dist.api.clustering import cluster, combine, open, submit
     from hoc_dist.api.finding import find_groups, find_hierarchy
-    from hoc_dist.api.hierarchy import Group, Hierarchy
+    from hoc_dist.api.group import Group
+    from hoc_dist.api.hierarchy import Hierarchy
     from hoc_dist.api.jobs import Job, cancel, status, wait
     from hoc_dist.api.run import Run
     from hoc_dist.api.sharded_groups import ShardedGroups
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from hoc_dist.pipeline.plan import Plan
     from hoc_dist.pipeline.status import Status
     from hoc_dist.results.agreement import Agreement
+    from hoc_dist.results.changes import Changes
     from hoc_dist.results.covering import Covering
     from hoc_dist.results.groups import Groups, Scale
     from hoc_dist.results.levels import Level, Levels
@@ -27,7 +29,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "api.clustering": ("cluster", "combine", "open", "submit"),
     "api.finding": ("find_groups", "find_hierarchy"),
-    "api.hierarchy": ("Group", "Hierarchy"),
+    "api.group": ("Group",),
+    "api.hierarchy": ("Hierarchy",),
     "api.sharded_groups": ("ShardedGroups",),
     "api.jobs": ("Job", "cancel", "status", "wait"),
     "pipeline.plan": ("Plan",),
@@ -35,6 +38,7 @@ _HOMES = {
     "api.run": ("Run",),
     "estimator": ("OverlappingClustering",),
     "results.agreement": ("Agreement",),
+    "results.changes": ("Changes",),
     "results.covering": ("Covering",),
     "results.groups": ("Groups", "Scale"),
     "results.levels": ("Level", "Levels"),
@@ -45,6 +49,7 @@ _HOMES = {
 # The estimator and `plot` need extras, so `import *` leaves them out.
 __all__ = [
     "Agreement",
+    "Changes",
     "ClusterError",
     "Covering",
     "Group",

@@ -157,3 +157,136 @@ def test_mistakes_are_named(adata, tmp_path):
     (tmp_path / "short.h5ad").write_bytes((tmp_path / "cells.h5ad").read_bytes()[:5000])
     with pytest.raises(hoc_dist.InputError, match="cut short"):
         read_network(tmp_path / "short.h5ad", Reading())
+
+
+def raw_cells(n=240, seed=0, depth=1.0):
+    """Raw counts of two lineages of two types. Each has ten markers, and so has each lineage."""
+    rng, kind, block = np.random.default_rng(seed), np.arange(n) % 4, np.arange(100) // 10
+    rates = 0.5 + 5 * (block == kind[:, None]) + 12 * (block == 4 + kind[:, None] // 2)
+    names = [f"{'ABCDLMVWXY'[j // 10]}gene{j}" for j in range(100)]
+    return anndata.AnnData(
+        sparse.csr_matrix(rng.poisson(rates * depth).astype(np.float32)),
+        obs=pd.DataFrame(
+            {"type": np.array(list("ABCD"))[kind]}, [f"s{seed}-{i}" for i in range(n)]
+        ),
+        var=pd.DataFrame(index=names),
+    )
+
+
+@pytest.fixture(scope="module")
+def prepared():
+    adata = raw_cells()
+    sc.pp.normalize_total(adata)
+    sc.pp.log1p(adata)
+    sc.pp.pca(adata, n_comps=8)
+    adata.obsm["X_pca_harmony"] = adata.obsm["X_pca"][:, ::-1].copy()
+    from sklearn.neighbors import kneighbors_graph
+
+    adata.obsp["connectivities"] = kneighbors_graph(adata.obsm["X_pca"], 10)
+    return adata
+
+
+def test_every_layer_is_written_with_colours_and_a_dendrogram(prepared, tmp_path):
+    from hoc_dist.views.colours import group_colours
+
+    adata, tree = prepared.copy(), hoc_dist.find_hierarchy(prepared)
+    tree.set_names({1: "first"})
+    adata.obs["hoc_layer_7"] = 0
+    tree.annotate(adata)
+    adata.write_h5ad(tmp_path / "cells.h5ad")
+    back = anndata.read_h5ad(tmp_path / "cells.h5ad")
+    assert "hoc_layer_7" not in back.obs and "first" in set(back.obs["hoc_layer_0"])
+    for number, layer in enumerate(tree.layers):
+        key = f"hoc_layer_{number}"
+        assert back.obs[key].cat.codes.tolist() == layer.labels.tolist()
+        assert list(back.uns[f"{key}_colors"]) == group_colours(layer)
+        sc.pl.dendrogram(back, key, show=False)
+    sc.pl.dotplot(back, ["Agene0", "Bgene10"], groupby="hoc", dendrogram=True, show=False)
+    pytest.importorskip("matplotlib.pyplot").close("all")
+    kinds = back.obs.groupby("hoc", observed=True)["type"].first().tolist()
+    joins = back.uns["dendrogram_hoc"]["linkage"][:2, :2].astype(int)
+    assert sorted(sorted(kinds[g] for g in pair) for pair in joins) == [["A", "B"], ["C", "D"]]
+
+
+@pytest.mark.parametrize(
+    "keywords", [{"key": "X_pca_harmony"}, {"key": "connectivities"}, {"key": "X", "pca": 8}]
+)
+def test_markers_come_from_the_expression_and_against_siblings(prepared, keywords, tmp_path):
+    prepared.write_h5ad(tmp_path / "cells.h5ad")
+    groups = hoc_dist.find_groups(tmp_path / "cells.h5ad", 4, **keywords)
+    for id, traits in zip(groups.group_ids, groups.traits, strict=True):
+        group = groups.hierarchy[id]
+        kind = prepared.obs["type"].iloc[group.members[0]]
+        assert {f.name[0] for f in traits.features} <= {kind, "LM"[kind > "B"]}
+        assert traits.features and all(f.effect > 0 for f in traits.features)
+        if keywords["key"] != "connectivities":  # whose four pieces know no lineages
+            assert {f.name[0] for f in group.traits.features} == {kind}
+
+
+def test_the_kept_cells_do_not_depend_on_order_or_format(prepared, monkeypatch, tmp_path):
+    monkeypatch.setattr("hoc_dist.inputs.expression.CELLS", 50)
+    monkeypatch.setattr("hoc_dist.inputs.anndata._GAP", 100)
+    by_columns = prepared.copy()
+    by_columns.X = by_columns.X.tocsc()
+    by_columns.write_h5ad(tmp_path / "columns.h5ad")
+    prepared[::-1].copy().write_h5ad(tmp_path / "rows.h5ad")
+    found = []
+    for data in (prepared, tmp_path / "columns.h5ad", tmp_path / "rows.h5ad"):
+        network = read_network(data, Reading())
+        kept = network.attachments["expression"]
+        values = sparse.csr_array((kept["data"], kept["indices"], kept["indptr"])).toarray()
+        names = [network.ids[cell] for cell in kept["cells"]]
+        found.append(pd.DataFrame(values, names, kept["names"]).sort_index())
+    assert len(found[0]) == 50 and found[0].equals(found[1]) and found[0].equals(found[2])
+    expected = prepared[found[0].index, found[0].columns].X.toarray()
+    assert np.abs(found[0].to_numpy() / 24 - expected).max() < 0.021
+
+
+def test_groups_that_follow_a_batch_or_the_depth_are_warned_of(caplog):
+    adata = raw_cells()
+    adata.obs["batch"] = np.arange(240) // 120
+    hoc_dist.find_groups(adata)
+    assert "follow" not in caplog.text
+    adata.obs["donor_id"] = adata.obs["type"].isin(["A", "B"]).astype(str)
+    hoc_dist.find_groups(adata)
+    assert caplog.text.count("follow obs['donor_id']") == 1 and "depth" not in caplog.text
+    uneven = raw_cells(depth=np.where(np.arange(240) < 120, 1, 8)[:, None])
+    hoc_dist.find_groups(uneven, counts=False)
+    assert "follow the depth of sequencing" in caplog.text
+
+
+def test_a_query_of_raw_counts_gets_the_names_of_the_reference():
+    whole, query = raw_cells(), raw_cells(40, seed=1)[:, 5:][:, ::-1].copy()
+    reference = whole[whole.obs["type"] != "D"].copy()
+    groups = hoc_dist.find_groups(reference, 3)
+    groups.set_names(traits.labels[0].value for traits in groups.traits)
+    groups.place(query).annotate(query)
+    expected = query.obs["type"].replace("D", "not in the reference")
+    assert query.obs["hoc"].tolist() == expected.tolist() and len(query.uns["hoc_colors"]) == 4
+
+
+def test_a_run_of_a_subset_labels_only_its_own_cells(prepared, tmp_path):
+    adata, inside = prepared.copy(), prepared.obs["type"].isin(["A", "B"]).to_numpy()
+    tree = hoc_dist.find_hierarchy(adata[inside])
+    tree.annotate(adata, "sub")
+    for column in ("sub", "sub_layer_0", "sub_confidence"):
+        assert np.array_equal(adata.obs[column].notna(), inside)
+    assert not adata.obsm["sub_membership"][~inside].any()
+    adata.write_h5ad(tmp_path / "cells.h5ad")
+
+
+def test_row_numbers_go_by_position_only_where_that_is_right(prepared):
+    groups = hoc_dist.find_groups(prepared.obsm["X_pca"][:, :5] * 2, 4)
+    order = np.random.default_rng(0).permutation(240)
+    same, shuffled = prepared.copy(), prepared[order].copy()
+    groups.annotate(same)
+    assert same.obs["hoc"].cat.codes.tolist() == groups.labels.tolist()
+    with pytest.raises(hoc_dist.InputError, match="by='position'"):
+        groups.annotate(shuffled)
+    assert "hoc" not in shuffled.obs
+    groups.annotate(shuffled, by="position")
+    assert shuffled.obs["hoc"].cat.codes.tolist() == groups.labels.tolist()
+    shuffled.obs_names = same.obs_names = list(map(str, order))
+    for adata, expected in ((shuffled, groups.labels[order]), (same, groups.labels)):
+        groups.annotate(adata)
+        assert adata.obs["hoc"].cat.codes.tolist() == expected.tolist()

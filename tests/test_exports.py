@@ -70,7 +70,7 @@ def test_the_table_by_node_has_names_and_the_columns_that_came_along(tmp_path):
     groups = hoc_dist.cluster(table, ignore=["group", "a,b"], trials=4).groups(2)
     groups.set_names({1: "far"})
     found = groups.to_frame(by_node=True)
-    assert found.drop(columns="confidence").to_dict("list") == {
+    assert found.drop(columns=["confidence", "outlier_score"]).to_dict("list") == {
         "node": [0, 1, 2, 3, 4],
         "group": [0, 0, 0, 1, 1],
         "second_group": [-1] * 5,
@@ -79,6 +79,8 @@ def test_the_table_by_node_has_names_and_the_columns_that_came_along(tmp_path):
         "name": ["", "", "", "far", "far"],
         "input_group": list("aab=b"),
         "a,b": [5, 4, 3, 2, 1],
+        "copy_of": [0, 1, 2, 3, 4],
+        "group_id": [1, 1, 1, 2, 2],
     }
     export(groups, tmp_path / "a.parquet", by_node=True)
     export(groups, tmp_path / "a.csv", by_node=True)
@@ -201,7 +203,8 @@ def test_graphml_takes_characters_that_xml_forbids(tmp_path):
 @pytest.mark.parametrize(
     ("result", "name", "cause"),
     [
-        (FINE, "a.xlsx", "must end in .csv"),
+        (FINE, "a.xls", "must end in .csv"),
+        (FINE, "a.xlsx", "holds one set of groups"),
         (FINE, "missing/a.csv", "no folder"),
         ([FINE, COARSE], "a.json", "one covering"),
         (GROUPS, "a.graphml", "no influences"),

@@ -1,85 +1,28 @@
 """The hierarchy of a run, as users see it."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hoc_dist.api.cutting import Choice, Cutter, is_whole
+from hoc_dist.api.group import Group
+from hoc_dist.api.keywords import naming_keywords
 from hoc_dist.api.reuse import StoredRun
 from hoc_dist.errors import InputError
 from hoc_dist.hierarchy import cuts
-from hoc_dist.questions.describing.names import SAME_GROUP
-from hoc_dist.questions.hierarchy import StoredTree
+from hoc_dist.questions.curating.kept import load_cut, save_cut
+from hoc_dist.questions.describing.names import Entry, names_in_tree, names_of_groups
 from hoc_dist.results.groups import Groups
+from hoc_dist.results.reuse import checked_name
+from hoc_dist.results.titles import titles
 from hoc_dist.results.traits import Traits
-from hoc_dist.views.outline import outline
+from hoc_dist.views import annotate, outline, tree_tables
 
 if TYPE_CHECKING:
     import networkx
     import pandas as pd
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Group:
-    """One group of a `Hierarchy`.
-
-    Attributes
-    ----------
-    id : int
-    size : int
-        The number of `members`.
-    support : float
-        The chance that another draw of the data has much the same group, at a Jaccard index of
-        2/3 or more. NaN for a part of one of the finest groups, which was not judged.
-    distinct : bool
-        Whether it is parted from the rest by more than a cut through one cloud would be.
-    """
-
-    _tree: "Hierarchy"
-    id: int
-    size: int
-    support: float
-    distinct: bool
-
-    @property
-    def members(self) -> np.ndarray:
-        """The rising input positions of the nodes whose main group it is."""
-        return self._tree._members(self.id)
-
-    @cached_property
-    def shared(self) -> np.ndarray:
-        """The rising input positions of the nodes that are in it, and have another main group."""
-        groups = self._tree._cut_with(self.id)
-        own = groups.group_ids.index(self.id)
-        return groups.members[own][groups.labels[groups.members[own]] != own]
-
-    @cached_property
-    def parents(self) -> list[int]:
-        """The group that holds it; and then any that shares most of it, a layer up."""
-        return self._tree._parents_of(self.id)
-
-    @property
-    def children(self) -> list[int]:
-        """The groups that it divides into, largest first."""
-        return self._tree._children_of(self.id)
-
-    @property
-    def name(self) -> str | None:
-        """The name that was given to it, with `Groups.set_names`."""
-        return self._tree._names().get(self.id)
-
-    @property
-    def traits(self) -> Traits:
-        """The words, features and labels that set it apart from its siblings."""
-        return self._tree._traits_of(self.id)
-
-    def __repr__(self) -> str:
-        return (
-            f"Group(id={self.id}, size={self.size:,}, support={self.support:.2f}, "
-            f"distinct={self.distinct})"
-        )
 
 
 class Hierarchy:
@@ -87,6 +30,8 @@ class Hierarchy:
 
     ``tree[id]`` is a `Group`, and the root has the id 0. `groups` lists those worth a look. The
     cuts between its layers have further groups, whose ids work too.
+
+    A pickle leaves out the `run`. It has the groups, with their names and traits, and every cut.
 
     Examples
     --------
@@ -96,20 +41,40 @@ class Hierarchy:
     [[0, 1, 2, 3, 4, 5, 6], [3, 4, 5, 6], [0, 1, 2]]
     """
 
-    def __init__(self, stored: StoredTree, source: StoredRun, run: Any):
-        self._stored, self._tree, self._source, self.run = stored, stored.tree, source, run
-        self._traits: dict[int, dict[int, Traits]] = {}
+    def __init__(self, cutter: Cutter, run: Any):
+        self.run, self._cutter = run, cutter
+        self._stored, self._tree = cutter.stored, cutter.tree
+        self._ids, self._listing = cutter.ids, cutter.listing
+        self._contrasts: dict[tuple[int, ...], list[Traits]] = {}
         self._layers: dict[int, Groups] = {}
+        self._pickled_names: list[Entry] = []
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        if self.run is not None:  # which describes the groups, and so fills `_contrasts`
+            tree_tables.records(self)
+            outline.outline(self)
+        return self._cutter, self._contrasts, self._name_sets()
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        Hierarchy.__init__(self, state[0], None)
+        self._contrasts, self._pickled_names = state[1:]
 
     def __len__(self) -> int:
-        return int(self._tree.listed)
+        return self._listing.count
 
     def __iter__(self) -> Iterator[Group]:
         return iter(self.groups)
 
+    def __contains__(self, id: Any) -> bool:
+        try:
+            self._cutter.own([id.id if isinstance(id, Group) else id])
+        except KeyError:
+            return False
+        return True
+
     def __getitem__(self, id: int) -> Group:
-        (number,) = self._numbers([id])
-        return self.groups[id] if id < len(self) else self._groups(np.array([number]))[0]
+        own = self._own(id)
+        return self.groups[own] if own < len(self) else self._groups(self._numbers([id]))[0]
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -126,33 +91,63 @@ class Hierarchy:
         """The place of the suggested groups in `layers`."""
         return int(self._tree.suggested)
 
+    @property
+    def suggested(self) -> Groups:
+        """The suggested groups, whatever cut the run keeps. Their `keep` goes back to them."""
+        return self.layer(self.suggested_layer)
+
+    @naming_keywords()
     def layer(self, number: int, *, share: float | None = None) -> Groups:
         """Return one of the `layers`, without working out the others; 0 is the coarsest."""
         ks = self._tree.layers.tolist()
-        if not _is_whole(number) or not -len(ks) <= number < len(ks):
-            listed = ", ".join(f"{place} ({k:,} groups)" for place, k in enumerate(ks))
+        if not is_whole(number) or not -len(ks) <= number < len(ks):
+            listed = ", ".join(f"{place} (k = {k:,})" for place, k in enumerate(ks))
             raise InputError(f"there is no layer {number!r}: this run has {listed}")
-        k = None if number % len(ks) == self.suggested_layer else ks[number]
+        number %= len(ks)
         if share is not None:
-            return self._bound(self._stored.at(k, share))
-        if ks[number] not in self._layers:
-            self._layers[ks[number]] = self._bound(self._stored.at(k))
-        vars(found := self._layers[ks[number]]).pop("names", None)  # they may have changed
-        return found
+            return self._bound(self._cutter.layer(number, share))
+        if number not in self._layers:
+            self._layers[number] = self._cutter.layer(number, None)
+        return self._bound(self._layers[number])
 
-    def choose(self, ids: Iterable[int], *, share: float | None = None) -> Groups:
-        """Return a cut that has these groups, and as few others as cover the rest.
+    @naming_keywords()
+    def choose(self, ids: Choice, *, share: float | None = None) -> Groups:
+        """Return a cut that has these groups, and as few listed ones as cover the rest.
+
+        A list among the ids is one merged group: ``[3, [5, 7]]``. `Groups.keep` keeps the cut.
 
         Raises
         ------
         InputError
             If an id is unknown, or one chosen group lies in another.
         """
-        return self._bound(self._stored.groups(self._cover(ids), share=share))
+        return self._bound(self._cutter.choose(ids, share))
+
+    def set_names(self, names: Mapping[int, str | None]) -> None:
+        """Name any groups, by their ids. None takes a name away. The store keeps the names."""
+        if not hasattr(names, "items"):
+            raise InputError("give names by id, as in {3: 'first'}")
+        given = {id: checked_name(name, id) for id, name in names.items()}
+        entries = [(name or "", self._members(id)) for id, name in given.items()]
+        after = [*(self._names(listed=True) | given).values()]
+        if twice := [name for name in given.values() if name and after.count(name) > 1]:
+            raise InputError(f"two groups would be called {twice[0]!r}: give each its own name")
+        if self.run is None:
+            self._pickled_names = entries + self._pickled_names
+        else:
+            self._source.save_name_sets(entries)
 
     def place(self, data: Any, **reading: Any) -> list[Groups]:
         """Return the groups of new rows at each of the `layers`. See `Groups.place`."""
         return self._source.place_in_all(self.layers, data, reading)
+
+    def annotate(self, adata: Any, key: str = "hoc", *, by: str | None = None) -> None:
+        """Write the run's groups into an AnnData, as `Groups.annotate` does, and every layer.
+
+        Layer 0 is ``obs[key + "_layer_0"]``, a categorical of the groups' names or ids. `uns` gets
+        each layer's colours and dendrogram, where scanpy looks for them.
+        """
+        annotate.annotate(self._at(None, None), adata, key, by, self.layers)
 
     def to_frame(self, *, by_node: bool = False) -> "pd.DataFrame":
         """Return a table with a row for each listed group.
@@ -161,180 +156,154 @@ class Hierarchy:
         ``distinct``, ``layer`` (the first that has it, or -1) and ``traits``. With `by_node`, there
         is a row for each node, with the id of its group at each layer.
         """
-        import pandas as pd
-
-        if by_node:
-            table = {"node": pd.Series(self._stored.ids, dtype=object).infer_objects()}
-            for number, k in enumerate(self._tree.layers.tolist()):
-                table[f"layer_{number}"] = self._tree.ids_at(k)[self._stored.nodes]
-            return pd.DataFrame(table)
-        return pd.DataFrame(self._records()).drop(columns=["parents", "children"])
+        return tree_tables.by_node(self) if by_node else tree_tables.by_group(self)
 
     def to_digraph(self) -> "networkx.DiGraph":
         """Return the listed groups, with an edge from each parent. `main` marks the first's."""
-        import networkx as nx
-
-        graph = nx.DiGraph()
-        for record in self._records():
-            group, parents = record.pop("id"), record.pop("parents")
-            del record["parent"], record["children"]
-            graph.add_node(group, **record)
-            graph.add_edges_from((p, group, {"main": p == parents[0]}) for p in parents)
-        return graph
+        return tree_tables.digraph(self)
 
     def __str__(self) -> str:
-        return outline(self)
+        return outline.outline(self)
+
+    def _repr_html_(self) -> str:
+        return outline.outline_html(self)
 
     def __repr__(self) -> str:
         layers = self._tree.layers.tolist()
         return f"Hierarchy(groups={len(self):,}, layers={layers}, nodes={self._tree.n:,})"
 
-    def _records(self) -> list[dict[str, Any]]:
-        names, first = self._names(), self._first_layers
-        return [
-            {
-                "id": group.id,
-                "parent": int(self._main_parents[group.id]),
-                "name": names.get(group.id, ""),
-                "size": group.size,
-                "support": group.support,
-                "distinct": group.distinct,
-                "layer": first.get(group.id, -1),
-                "traits": str(group.traits),
-                "parents": group.parents,
-                "children": group.children,
-            }
-            for group in self.groups
-        ]
+    # What runs and groups ask of it.
+
+    @property
+    def _source(self) -> StoredRun:
+        if self.run is None:
+            raise InputError(
+                "this needs the run behind the hierarchy, which an unpickled one lacks: "
+                "use hoc_dist.open(store).hierarchy()"
+            )
+        return self.run._source
+
+    @naming_keywords()
+    def _at(self, k: int | None, share: float | None) -> Groups:
+        """The cut into k groups; by default the one that the run keeps, or else suggests."""
+        if k is None and self.run and (parts := load_cut(self.run._intact(), self._stored)):
+            vars(groups := self._cutter.read(parts, share))["kept"] = True
+            return self._bound(groups)
+        return self._bound(self._cutter.at(k, share))
+
+    def _split(self, groups: Groups, id: int) -> Groups:
+        return self._bound(self._cutter.split(groups, id))
+
+    def _merge(self, groups: Groups, ids: Iterable[int]) -> Groups:
+        return self._bound(self._cutter.merge(groups, ids))
+
+    def _keep(self, groups: Groups) -> None:
+        parts = None if groups.suggested else self._cutter.parts_of(groups)
+        save_cut(self._source.store(), self._stored, parts)
 
     def _bound(self, groups: Groups) -> Groups:
+        vars(groups).pop("names", None)  # they may have changed
         vars(groups)["run"] = self.run
+        if self.run is None:
+            vars(groups).update(hierarchy=self, names=names_of_groups(self._name_sets(), groups))
         return groups
 
+    # What its groups and its views ask of it.
+
+    @cached_property
+    def _titles(self) -> Sequence[Hashable]:
+        return titles(self._stored.ids, {} if self.run is None else self._source.columns())
+
+    def _own(self, id: int) -> int:
+        return int(self._cutter.own([id])[0])
+
+    def _public(self, own: Any) -> Any:
+        return self._ids.public(own).tolist()
+
     def _numbers(self, ids: Iterable[int]) -> np.ndarray:
-        ids = list(ids)
-        for id in ids:
-            if not _is_whole(id) or not 0 <= id <= 2 * len(self._tree.gaps):
-                raise _UnknownGroup(
-                    f"there is no group with the id {id!r}: `hoc-dist tree` lists them"
-                )
-        return self._tree.numbers_of(np.array(ids, np.int64))
+        return self._tree.numbers_of(self._cutter.own(ids))
 
     def _groups(self, numbers: np.ndarray) -> list[Group]:
         tree = self._tree
         start, stop = tree.spans(numbers)
         distinct = tree.distinct[tree.judged(numbers)] & (numbers < len(tree.ids))
-        columns = tree.ids_of(numbers), stop - start, cuts.support(tree, numbers), distinct
+        ids = self._ids.public(tree.ids_of(numbers))
+        columns = ids, stop - start, cuts.support(tree, numbers), distinct
         return [Group(self, *row) for row in zip(*(c.tolist() for c in columns), strict=True)]
 
+    def _rows(self, own: int) -> np.ndarray:
+        """A group's input positions, in an order that does not depend on the input's."""
+        return self._stored.rows[self._listing.nodes(own)]
+
     def _members(self, id: int) -> np.ndarray:
-        (start,), (stop,) = self._tree.spans(self._numbers([id]))
-        return np.sort(self._stored.rows[self._tree.order[start:stop]])
+        return np.sort(self._rows(self._own(id)))
 
-    def _listed_above(self, numbers: np.ndarray) -> np.ndarray:
-        tree = self._tree
-        above = tree.parents(numbers)
-        while (hidden := (above > 0) & (tree.ids_of(above) >= len(self))).any():
-            above[hidden] = tree.parents(above[hidden])
-        return np.where(above < 0, -1, tree.ids_of(above))
-
-    @cached_property
-    def _main_parents(self) -> np.ndarray:
-        return self._listed_above(self._tree.numbers_of(np.arange(len(self))))
-
-    @cached_property
-    def _first_layers(self) -> dict[int, int]:
-        layers = reversed(list(enumerate(self._tree.layers.tolist())))
-        return {id: n for n, k in layers for id in self._tree.ids_of(self._tree.cut(k)).tolist()}
+    def _shared(self, id: int) -> np.ndarray:
+        """As in the suggested layer if it has the group, or the first that does, or its own cut."""
+        own, listing = self._own(id), self._listing
+        if own in listing.layers[self.suggested_layer]:
+            groups = self.suggested
+        else:
+            first = listing.first_layers.get(own)
+            groups = self.choose([id]) if first is None else self.layer(first)
+        nodes = groups.members[number := groups.group_ids.index(id)]
+        return nodes[groups.labels[nodes] != number]
 
     def _parents_of(self, id: int) -> list[int]:
-        if id == 0:
+        if (own := self._own(id)) == 0:
             return []
-        parents, members = self._listed_above(self._numbers([id])).tolist(), self._members(id)
-        (start,), _ = self._tree.spans(self._numbers([id]))
-        for number in reversed(range(len(self._tree.layers))):
-            groups = self._layers.get(self._tree.layers[number]) or self.layer(number)
-            holder = groups.labels[self._stored.rows[self._tree.order[start]]]
-            if self[groups.group_ids[holder]].size > len(members):
-                guests = members[groups.counts[members] > 1]
+        parents, listing = [self._public(self._listing.parent(own))], self._listing
+        (start,), (stop,) = listing.spans([own])
+        for number in reversed(range(len(listing.layers))):
+            starts, stops = listing.spans(listing.layers[number])
+            if ((starts <= start) & (stops >= stop) & (stops - starts > stop - start)).any():
+                groups, rows = self.layer(number), self._rows(own)
+                guests = rows[groups.counts[rows] > 1]
                 counts = np.bincount(groups.second[guests], minlength=groups.k)
                 other = groups.group_ids[counts.argmax()]
-                return parents + [other] * bool(2 * counts.max() > len(members) and other < id)
+                return parents + [other] * bool(
+                    2 * counts.max() > len(rows) and self._own(other) < own
+                )
         return parents
 
     def _children_of(self, id: int) -> list[int]:
-        if id < len(self):
-            return np.flatnonzero(self._main_parents == id).tolist()
-        siblings = np.flatnonzero(self._main_parents == self._parents_of(id)[0])
-        (start,), (stop,) = self._tree.spans(self._numbers([id]))
-        starts, stops = self._tree.spans(self._tree.numbers_of(siblings))
-        return siblings[(starts >= start) & (stops <= stop)].tolist()
+        return self._public(self._listing.children(self._own(id)))
 
-    def _cover(self, ids: Iterable[int]) -> np.ndarray:
-        """The numbers of some groups, and of the largest that hold all other nodes."""
-        tree, chosen = self._tree, np.unique(self._numbers(ids))
-        if not len(chosen):
-            raise InputError("choose at least one group, by the ids that `hoc-dist tree` lists")
-        start, stop = tree.spans(chosen)
-        rising = np.lexsort((-stop, start))
-        if len(nested := np.flatnonzero(start[rising[1:]] < stop[rising[:-1]])):
-            outer, inner = tree.ids_of(chosen[rising[nested[0] : nested[0] + 2]]).tolist()
-            raise InputError(f"group {inner} lies in group {outer}: choose one of the two")
-        split, above = set(), chosen
-        while len(above := np.unique(tree.parents(above[above > 0]))):
-            split.update(above.tolist())
-        found, waiting, wanted = [], [0], set(chosen.tolist())
-        while waiting:
-            number = waiting.pop()
-            id = int(tree.ids_of(np.array(number)))
-            if number in split:
-                waiting += tree.children(number)
-            elif number not in wanted and id >= len(self) and (listed := self._children_of(id)):
-                found += tree.numbers_of(np.array(listed)).tolist()
-            else:
-                found.append(number)
-        return np.array(found)
+    def _name_sets(self) -> list[Entry]:
+        return self._pickled_names if self.run is None else self._source.name_sets()
 
-    def _cut_with(self, id: int) -> Groups:
-        """The suggested layer if it has the group, or else the first that does, or a chosen cut."""
-        if id in (suggested := self.layer(self.suggested_layer)).group_ids:
-            return suggested
-        return self.layer(self._first_layers[id]) if id in self._first_layers else self.choose([id])
+    def _names(self, listed: bool = False) -> dict[int, str]:
+        """The names of the listed groups, and of any judged ones that they fit better."""
+        judged = np.arange(len(self) if listed else len(self._tree.ids))
+        found = {} if listed else self._names(listed=True)
+        return found | self._names_among(judged)
 
-    def _names(self) -> dict[int, str]:
-        """Give each kept name to the most similar group, if any is much the same."""
-        tree, numbers = self._tree, np.arange(len(self._tree.ids))
-        start, stop = tree.spans(numbers)
-        names: dict[int, str] = {}
-        for name, rows in self._source.name_sets():
-            places = np.sort(tree.places[self._stored.nodes[rows]])
-            common = np.searchsorted(places, stop) - np.searchsorted(places, start)
-            similarity = common / (stop - start + len(rows) - common)
-            listed = similarity * (tree.ids < len(self))
-            for best in {similarity.argmax(), listed.argmax()}:
-                if similarity[best] >= SAME_GROUP:
-                    names.setdefault(int(tree.ids[best]), name)
-        return {id: name for id, name in names.items() if name}
+    def _names_among(self, own: np.ndarray) -> dict[int, str]:
+        found = names_in_tree(self._name_sets(), self._stored, *self._listing.spans(own))
+        return {self._public(own[at]): name for at, name in found.items()}
+
+    def _name_of(self, id: int) -> str | None:
+        if (own := self._own(id)) < len(self):
+            return self._names(listed=True).get(id)
+        return self._names_among(np.append(np.arange(len(self)), own)).get(id)
 
     def _traits_of(self, id: int) -> Traits:
-        if id == 0:
+        if (own := self._own(id)) == 0:
             return Traits()
-        listed = id < len(self)
-        parent = int(self._listed_above(self._numbers([id]))[0])
-        if (key := parent if listed else -id) not in self._traits:
-            # A group that is not listed has the rest of its parent for a sibling.
-            siblings = self._children_of(parent) if listed else [parent, id]
-            labels = np.full(self._tree.n, -1)
-            for label, sibling in enumerate(siblings):
-                labels[self._members(sibling)] = label
-            self._traits[key] = dict(zip(siblings, self._source.traits_of(labels), strict=True))
-        return self._traits[key][id]
+        parent = self._listing.parent(own)
+        if own >= len(self):
+            return self._contrast([own], within=parent)[0]
+        siblings = self._listing.children(parent)
+        return self._contrast(siblings)[siblings.index(own)]
 
-
-class _UnknownGroup(InputError, KeyError):
-    def __str__(self) -> str:
-        return str(self.args[0])
-
-
-def _is_whole(value: Any) -> bool:
-    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+    def _contrast(self, own: list[int], within: int | None = None) -> list[Traits]:
+        """What sets some groups apart from each other, and from the rest of the group `within`."""
+        if (key := (*own, -1 if within is None else within)) not in self._contrasts:
+            if self.run is None:
+                return [Traits()] * len(own)
+            members = list(map(self._rows, own))
+            if within is not None:
+                whole = self._rows(within)
+                members.append(whole[~np.isin(whole, np.concatenate(members))])
+            self._contrasts[key] = self._source.contrast(members)
+        return self._contrasts[key]

@@ -2,8 +2,9 @@
 
 import logging
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,17 +15,25 @@ from hoc_dist.errors import Damaged, StoreError
 from hoc_dist.inputs import read_rows
 from hoc_dist.inputs.anndata import is_anndata
 from hoc_dist.inputs.display import ATTACHMENT, unpack_columns
-from hoc_dist.questions.describing import traits
-from hoc_dist.questions.describing.names import load_names, name_sets, save_names
+from hoc_dist.network import Network
+from hoc_dist.questions.describing import Describer
+from hoc_dist.questions.describing.names import (
+    Entry,
+    load_names,
+    name_sets,
+    save_name_sets,
+    save_names,
+)
 from hoc_dist.questions.describing.profiles import given_table, profiles
 from hoc_dist.questions.placing import Placer
-from hoc_dist.questions.placing.vote import unfitting, vote
+from hoc_dist.questions.placing.vote import Placement, unfitting, vote
 from hoc_dist.reading import Reading
 from hoc_dist.results.groups import Groups
 from hoc_dist.results.reuse import Names
 from hoc_dist.results.traits import Traits
 from hoc_dist.runtime.cluster import Resources
 from hoc_dist.store.store import Store
+from hoc_dist.views.colours import group_colours
 
 _OF_COLUMNS = ("id", "ignore", "features")
 _OF_FILES = ("input_format", "encoding", "delimiter", "decimal", "header", "skip_rows", "key")
@@ -42,12 +51,16 @@ class StoredRun:
     def __init__(
         self, store: Callable[[], Store], resources: Resources, hierarchy: Callable[[], Any]
     ):
-        self._store, self._resources, self.hierarchy = store, resources, hierarchy
+        self.store, self._resources, self.hierarchy = store, resources, hierarchy
         self._placer: Placer | None = None
+
+    @cached_property
+    def _describer(self) -> Describer:
+        return Describer(self.store())
 
     def columns(self) -> dict[str, np.ndarray]:
         try:
-            return unpack_columns(self._store().attachments.get(ATTACHMENT))
+            return unpack_columns(self.store().attachments.get(ATTACHMENT))
         except Damaged:
             raise
         except StoreError:  # groups can still be shown and pickled once their run is gone
@@ -55,33 +68,39 @@ class StoredRun:
 
     def names(self, groups: Groups) -> Names:
         try:
-            return load_names(self._store(), groups)
+            return load_names(self.store(), groups)
         except Damaged:
             raise
         except StoreError:
             return [None] * groups.k
 
     def save_names(self, groups: Groups, names: Names) -> None:
-        save_names(self._store(), groups, names)
+        save_names(self.store(), groups, names)
 
     def traits(self, groups: Groups) -> list[Traits]:
-        return traits(self._store(), groups.labels, groups.k)
+        return self._describer.of_labels(groups.labels, groups.k)
 
     def traits_of(self, labels: np.ndarray) -> list[Traits]:
-        return traits(self._store(), labels, int(labels.max()) + 1)
+        return self._describer.of_labels(labels, int(labels.max()) + 1)
 
-    def name_sets(self) -> list[tuple[str, np.ndarray]]:
-        return name_sets(self._store())
+    def contrast(self, members: Sequence[np.ndarray]) -> list[Traits]:
+        return self._describer.contrast(members)
+
+    def save_name_sets(self, entries: Iterable[Entry]) -> None:
+        save_name_sets(self.store(), entries)
+
+    def name_sets(self) -> list[Entry]:
+        return name_sets(self.store())
 
     def profiles(self, groups: Groups) -> Any:
-        return profiles(self._store(), groups)
+        return profiles(self.store(), groups)
 
     def table(self) -> tuple[dict[str, np.ndarray], str | None]:
-        return given_table(self._store())
+        return given_table(self.store())
 
     def placer(self, groups: Groups) -> Placer:
         if self._placer is None:
-            self._placer = Placer.of(self._store(), groups.hierarchy._stored)
+            self._placer = Placer.of(self.store(), groups.hierarchy._stored)
         return self._placer
 
     @naming_keywords()
@@ -96,7 +115,19 @@ class StoredRun:
     def place_in_all(
         self, cuts: Sequence[Groups], data: Any, keywords: Mapping[str, Any]
     ) -> list[Groups]:
-        groups = cuts[0]
+        new, placement = self.locate(cuts[0], data, keywords)
+        for position, note in enumerate(new.notes):
+            log.log(logging.WARNING if position else logging.INFO, "%s", note)
+        if warning := unfitting(placement, cuts[0]):
+            log.warning("%s", warning)
+        found = [vote(cut, new, placement) for cut in cuts]
+        for cut, placed in zip(cuts, found, strict=True):
+            vars(placed).update(placed=True, parts=cut.parts, colours=group_colours(cut))
+        return found
+
+    def locate(
+        self, groups: Groups, data: Any, keywords: Mapping[str, Any]
+    ) -> tuple[Network, Placement]:
         given = dict(keywords)
         options = given.pop("storage_options", None)
         allowed = {field.name for field in fields(Reading)}.difference(_OF_THE_RUN)
@@ -107,16 +138,11 @@ class StoredRun:
         memory = self._resources.memory_bytes
         columns = placer.columns(groups) or None
         new = read_rows(data, reading, columns, memory=memory, storage_options=options)
-        for position, note in enumerate(new.notes):
-            log.log(logging.WARNING if position else logging.INFO, "%s", note)
-        placement = placer.locate(groups, new)
-        if warning := unfitting(placement, groups):
-            log.warning("%s", warning)
-        return [vote(cut, new, placement) for cut in cuts]
+        return new, placer.locate(groups, new)
 
     def _inherited(self, data: Any, width: int, given: Mapping[str, Any]) -> dict[str, Any]:
         """How the run's input was read, as far as that can hold for `data`."""
-        source = self._store().manifest.source
+        source = self.store().manifest.source
         names = [*_OF_COLUMNS, "transpose"]
         if isinstance(data, str | os.PathLike):
             same = _suffix(os.fsdecode(data)) == _suffix(source["name"] or "")

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hoc_dist.api.cutting import Cutter
 from hoc_dist.api.hierarchy import Hierarchy
 from hoc_dist.api.keywords import command_line, naming_keywords
 from hoc_dist.api.reuse import StoredRun
 from hoc_dist.api.sharding import sample_warning
 from hoc_dist.cutmetric import cut_metric
 from hoc_dist.cutmetric.lazy import lazy_cut_metric
-from hoc_dist.errors import TooManyBlocks
+from hoc_dist.errors import InputError, TooManyBlocks
 from hoc_dist.network import Dendrogram
 from hoc_dist.pipeline import driver
 from hoc_dist.pipeline.linkage import linkage_of
@@ -23,7 +24,9 @@ from hoc_dist.pipeline.proposal import propose_tiles
 from hoc_dist.questions.agreement import agreement
 from hoc_dist.questions.covering.cover import cover, cover_by_classes
 from hoc_dist.questions.covering.nesting import nesting
-from hoc_dist.questions.hierarchy import groups, hierarchy, known
+from hoc_dist.questions.curating.lineage import Lineage
+from hoc_dist.questions.describing.confounders import confounders
+from hoc_dist.questions.hierarchy import checked_k, hierarchy, known
 from hoc_dist.questions.levels.find import levels
 from hoc_dist.questions.levels.overlap import overlap_function
 from hoc_dist.results.agreement import Agreement
@@ -35,6 +38,7 @@ from hoc_dist.runtime.cluster import Resources
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.runtime.progress import Progress
 from hoc_dist.store.store import Store
+from hoc_dist.validation import check_size
 
 if TYPE_CHECKING:
     import dask.array
@@ -52,6 +56,8 @@ class Run:
     >>> run.covering(2).blocks
     [[0, 1], [2]]
     """
+
+    _warned = False  # of what its groups follow
 
     def __init__(self, store: Store, resources: Resources, progress: bool = True):
         store.index()
@@ -224,22 +230,26 @@ class Run:
         if (stored := known(self._intact())) is None:
             with self._pool() as pool:
                 stored = hierarchy(self._store, pool)
-        return Hierarchy(stored, self._source, self)
+        if not self._warned:
+            self._warned, tree = True, stored.tree
+            labels = tree.runs(tree.layers[tree.suggested])[stored.nodes]
+            for warning in confounders(self._store, labels):
+                logging.getLogger("hoc_dist").warning("%s", warning)
+        return Hierarchy(Cutter(stored, Lineage.load(self._store)), self)
 
     def groups(self, k: int | None = None, *, share: float | None = None) -> Groups:
         """Return k overlapping groups: a cut through the `hierarchy`, so those of any two k nest.
 
-        Without `k`, it suggests one and names the runners-up. `share` sets how readily nodes are
-        shared: 0 for never, 1 (the default) as the data suggest, and more for more.
+        Without `k`, they are the groups that the run keeps, if any (see `Groups.keep`); or else it
+        suggests a k and names the runners-up. `share` sets how readily nodes are shared: 0 for
+        never, 1 (the default) as the data suggest, and more for more.
         """
-        if (stored := known(self._intact())) is None:
-            with self._pool() as pool:
-                found = groups(self._store, pool, k, share)
-        else:
-            with naming_keywords():
-                found = stored.at(k, share)
-        vars(found)["run"] = self
-        return found
+        with naming_keywords():  # refused before any work
+            if k is not None:
+                checked_k(k, self._store.n)
+            if share is not None:
+                check_size("share", share)
+        return self.hierarchy()._at(k, share)
 
     def agreement(self) -> Agreement | None:
         """Say how well two halves of the trials agree; None if there are fewer than two."""
@@ -267,15 +277,18 @@ class Run:
         deltas: Iterable[float] = (),
         layout: "ArrayLike | str | Sequence[str] | None" = None,
         labels: "ArrayLike | str | Mapping[str, ArrayLike] | None" = None,
+        groups: Groups | None = None,
     ) -> None:
         """Write one HTML page that works offline: the groups, the levels and any other `deltas`.
 
         `layout` places the nodes on the map: an (n, 2) array in input order, the name of a stored
         layout such as "X_umap", or two column names. `labels` colours them: n values, a mapping
-        of names to such, or a column's name.
+        of names to such, or a column's name. `groups`, a cut of this run, takes the place of k.
         """
         from hoc_dist.api.report import write_report
 
+        if groups is not None and (k is not None or len(groups.labels) != self._store.n):
+            raise InputError("groups must be a cut of this run, and take the place of k")
         with naming_keywords():
             write_report(
                 self,
@@ -286,6 +299,7 @@ class Run:
                 deltas=tuple(deltas),
                 layout=layout,
                 labels=labels,
+                **({} if groups is None else {"groups": groups}),  # type: ignore[arg-type]
             )
 
     def _repr_html_(self) -> str:

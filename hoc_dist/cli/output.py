@@ -12,6 +12,7 @@ from typing import Any
 from hoc_dist.api.run import Run
 from hoc_dist.cli import text
 from hoc_dist.pipeline.status import Status
+from hoc_dist.questions.curating.kept import is_curated
 from hoc_dist.questions.summary import Answers
 from hoc_dist.results.covering import Covering
 from hoc_dist.results.groups import Groups
@@ -70,6 +71,10 @@ def _groups(found: Groups) -> dict[str, Any]:
         "outlier_score": found.outlier_score.astype(float).round(4).tolist(),
         "copy_of": found.copy_of.tolist(),
         "group_ids": list(found.group_ids),
+        "parts": list(found.parts),
+        "sizes": found.sizes.tolist(),
+        "kept": found.kept,
+        "changes": found.changes and asdict(found.changes),
         "touching": list(found.touching),
         "exemplars": found.exemplars,
         "names": found.names,
@@ -125,6 +130,10 @@ def summary(
     form: str, run: Run, answers: Answers, source: str | None = None, share: float | None = None
 ) -> None:
     """Print what a run found. `source` is its input, as it was typed."""
+    if (found := answers.groups) is not None and is_curated(run._store):
+        answers.groups = run.groups(None if found.suggested else found.k, share=share)
+    elif found is not None:
+        run.hierarchy()  # which warns of groups that follow a batch
     if form == "json":
         _json(
             {

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from hoc_dist.api.run import Run
 from hoc_dist.credentials import redact
+from hoc_dist.questions.curating.kept import is_curated
 from hoc_dist.questions.summary import Answers
 from hoc_dist.results.groups import Groups
 from hoc_dist.results.levels import Levels
@@ -42,16 +43,35 @@ def next_steps(steps: Sequence[str]) -> str:
     return "\n".join(["Next:", *(f"  hoc-dist {step}" for step in steps)])
 
 
-def _group_steps(found: Groups, source: str, share: float | None) -> list[str]:
-    source += "" if found.suggested else f" -k {found.k}"
-    source += "" if share is None else f" --share {share:g}"
+def _cut_flags(found: Groups, stored: bool) -> str:
+    """What asks for these groups again."""
+    if found.kept and stored:
+        return ""
+    if found.suggested:
+        return f" -k {found.k}" if stored and is_curated(found.run._store) else ""
+    tree = found.hierarchy._tree if found.parts else None
+    if tree is None or set(tree.cut(found.k)) == set(
+        found.hierarchy._numbers(sum(found.parts, ()))
+    ):
+        return f" -k {found.k}"
+    return " --choose " + ",".join("+".join(map(str, ids)) for ids in found.parts)
+
+
+def _group_steps(found: Groups, source: str, share: float | None, stored: bool = True) -> list[str]:
+    source += _cut_flags(found, stored) + ("" if share is None else f" --share {share:g}")
     return [f"report {source} --out report.html", f"groups {source} --by-node --export groups.csv"]
 
 
 def after_groups(found: Groups, source: Sequence[str], share: float | None, kept: bool) -> str:
     """Suggest commands on `source`: a store, or a data file and its flags."""
-    steps = next_steps(_group_steps(found, shlex.join(map(redact, source)), share))
-    return steps if kept else f"{steps}\n{NOT_KEPT}"
+    words = shlex.join(map(redact, source))
+    if not kept and found.changes is not None:  # its ids are those of a run that is gone
+        return NOT_KEPT
+    steps = _group_steps(found, words, share, kept)
+    if not kept:
+        return f"{next_steps(steps)}\n{NOT_KEPT}"
+    back = "The store keeps these groups. --reset goes back to the suggested ones.\n" * found.kept
+    return back + next_steps([*steps, f"tree {words}"])
 
 
 def after_levels(run: Run, found: Levels) -> str:

@@ -2,8 +2,9 @@
 
 import sys
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from typing import IO, Any
@@ -13,8 +14,9 @@ import numpy as np
 from hoc_dist.errors import InputError, describe, require
 from hoc_dist.inputs.checks import Context, show
 from hoc_dist.inputs.display import MOST_COLUMNS
+from hoc_dist.inputs.expression import DEPTH, EXPRESSION, read_expression, sampled_cells
 from hoc_dist.inputs.graphs import LINKS, from_sparse
-from hoc_dist.inputs.ids import check_ids, given_ids, plain
+from hoc_dist.inputs.ids import check_ids, given_ids, id_order, plain
 from hoc_dist.inputs.matrices import matrix_network
 from hoc_dist.inputs.new_rows import run_of_counts
 from hoc_dist.inputs.points import points_network
@@ -29,6 +31,9 @@ LOADINGS = "loadings"  # the attachment with the genes behind X_pca
 _SLOTS = ("obsm", "layers", "obsp")
 _PCA = "obsm/X_pca"
 _COUNTS = ("layers/counts", "X", "raw/X")  # where raw counts are usually kept
+_GENES = ("layers/counts", "raw/X", "X")
+_GAP, _BLOCK = 2**16, 2**22  # entries that are skipped within one read, and that it may hold
+_WHOLE = 2**26  # entries of a matrix by columns, up to which it is read for a few rows
 _ENTRIES = ("data", "indices")
 _SAMPLE = 200  # cells
 
@@ -137,6 +142,7 @@ class _OnDisk:
     def __init__(self, root: Any, context: Context):
         self._root, self._context = root, context
         self._io = _library().io
+        self._whole: dict[str, Any] = {}
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         root = self._root
@@ -164,21 +170,36 @@ class _OnDisk:
             raise InputError(f"cannot read {path} of the AnnData: {describe(error)}") from None
 
     def rows(self, path: str, rows: np.ndarray) -> Any:
-        """Some rows, in rising order. None if that would take reading all."""
+        """Some rows, in rising order. None if that would take reading all of a large matrix."""
         element = self._root[path]
         if hasattr(element, "shape"):
             return element[rows, :]
         if element.attrs.get("encoding-type") != "csr_matrix":
-            return None
+            if path not in self._whole and element["data"].shape[0] <= _WHOLE:
+                self._whole = {path: self.get(path).tocsr()}
+            return self._whole[path][rows] if path in self._whole else None
         from scipy.sparse import csr_array
 
         bounds = element["indptr"][:]
         spans = [slice(*bounds[row : row + 2].tolist()) for row in rows]
-        data, indices = (np.concatenate([element[x][s] for s in spans]) for x in _ENTRIES)
+        data, indices = (np.concatenate(list(_slices(element[x], spans))) for x in _ENTRIES)
         starts = np.cumsum([0, *(span.stop - span.start for span in spans)])
         some = csr_array((data, indices, starts), (len(rows), element.attrs["shape"][1]))
         some.check_format(full_check=True)
         return some
+
+
+def _slices(array: Any, spans: list[slice]) -> Iterator[np.ndarray]:
+    """Yield rising slices of an array on disk, reading those that lie close together at once."""
+    first = 0
+    for last, span in enumerate(spans, 1):
+        start = spans[first].start
+        if last == len(spans) or spans[last].start - span.stop > _GAP or span.stop - start > _BLOCK:
+            block = array[start : span.stop]
+            yield np.concatenate(
+                [block[x.start - start : x.stop - start] for x in spans[first:last]]
+            )
+            first = last
 
 
 _Source = _InMemory | _OnDisk
@@ -192,6 +213,19 @@ def _read(source: _Source, context: Context) -> Network:
     ids = _ids(obs, context)
     context.details.append(f"took {path} of the AnnData")
     _keep_for_display(source, shapes, obs, context)
+    network = _network(source, shapes, path, ids, context)
+    if not context.new_rows:
+        _keep_expression(source, shapes, ids, network)
+    return network
+
+
+def _network(
+    source: _Source,
+    shapes: dict[str, tuple[int, ...]],
+    path: str,
+    ids: list[Hashable],
+    context: Context,
+) -> Network:
     values = source.get(path)
     if path.startswith("obsp/"):
         network = _pairs(values, path, ids, context)
@@ -225,9 +259,30 @@ def _read(source: _Source, context: Context) -> Network:
             var = source.get("var")[used]
             genes = np.array(list(var.index), np.str_)
             network.attachments[LOADINGS] = {"axes": axes[used], "names": genes}
-            if "counts" in context.reading.steps and network.n == len(obs):
+            if "counts" in context.reading.steps and network.n == len(ids):
                 _keep_reference(source, shapes, var, network)
     return network
+
+
+def _keep_expression(
+    source: _Source, shapes: dict[str, tuple[int, ...]], ids: list[Hashable], network: Network
+) -> None:
+    """Keep some cells' genes, for markers: from counts, or logarithms, or at worst scaled ones."""
+    cells, position = sampled_cells(network.ids), {name: at for at, name in enumerate(ids)}
+    rows = np.array([position[network.ids[cell]] for cell in cells.tolist()])
+    few = rows[id_order([ids[row] for row in rows.tolist()])][:: -(-len(rows) // _SAMPLE)]
+    network.attachments[DEPTH] = {"cells": cells[:0], "totals": np.zeros(0)}
+    firsts = {path: _sample(source, path, few) for path in _GENES if path in shapes}
+    usable = {path: x for path, x in firsts.items() if x is not None and x.nnz}
+    if not usable:
+        return
+    # The most genes come first, since X is often cut down to the variable ones.
+    path = min(usable, key=lambda x: (usable[x].data.min() < 0, -shapes[x][1]))
+    read = partial(_sample, source, path)
+    if found := read_expression(read, rows, _genes(source, path), usable[path]):
+        network.attachments[EXPRESSION] = {**found[0], "cells": cells}
+        if found[1] is not None:
+            network.attachments[DEPTH] = {"cells": cells, "totals": found[1]}
 
 
 def _check_unnamed(width: int, path: str, genes: int) -> None:

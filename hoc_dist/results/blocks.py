@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     import pandas as pd
     from scipy import sparse
 
+OF_NODES = ("node", "copy_of")  # the columns that hold input positions, and are shown as ids
+LAST = ("outlier_score", "copy_of", "group_id")  # so that released columns keep their places
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Blocks:
@@ -63,19 +66,16 @@ class Blocks:
         """Return a tidy table with a row for each node in each of its blocks, in input order.
 
         A covering has the columns ``node``, ``block``, ``shared`` and ``delta``. Groups have
-        ``node``, ``group``, ``shared``, ``main_group`` and ``strength``.
+        ``node``, ``group``, ``shared``, ``main_group``, ``strength`` and ``group_id``.
 
         With `by_node`, groups give one row for each node: ``node``, ``group``, ``second_group``,
-        ``shared``, ``confidence``, ``outlier``, ``outlier_score`` and ``copy_of``, then ``name``
-        if a group has one, and the input's columns that were not clustered.
+        ``shared``, ``confidence`` and ``outlier``; ``name`` if a group has one; the input's columns
+        that were not clustered; ``outlier_score``, ``copy_of`` (an id) and ``group_id``.
         """
         import pandas as pd
 
-        table = node_columns(self) if by_node else columns(self)
-        # Left to itself, pandas would turn the ids 1 and 2.5 into 1.0 and 2.5.
-        mixed = len(set(map(type, self.ids))) > 1
-        ids = pd.Series(list(self.ids), dtype=object if mixed else None)
-        return pd.DataFrame({**table, "node": ids.array.take(table["node"])})
+        table, ids = node_columns(self) if by_node else columns(self), id_series(self.ids).array
+        return pd.DataFrame({x: ids.take(c) if x in OF_NODES else c for x, c in table.items()})
 
     def _repr_html_(self) -> str:
         return showing.views().as_html(self)
@@ -103,6 +103,13 @@ class Blocks:
         raise InputError("only groups have a table by node: the blocks of a node have no main one")
 
 
+def id_series(ids: Sequence[Hashable]) -> "pd.Series":
+    import pandas as pd
+
+    # Left to itself, pandas would turn the ids 1 and 2.5 into 1.0 and 2.5.
+    return pd.Series(list(ids), dtype=object if len(set(map(type, ids))) > 1 else None)
+
+
 def noun(result: Blocks) -> str:
     return result._noun
 
@@ -117,17 +124,17 @@ def columns(result: Blocks) -> dict[str, np.ndarray]:
     return {"node": nodes, noun(result): blocks, "shared": shared, **result._columns(nodes, blocks)}
 
 
-def node_columns(result: Blocks) -> dict[str, np.ndarray]:
+def node_columns(result: Blocks, along: bool = True) -> dict[str, np.ndarray]:
     """Return the columns of the table with one row a node. Text is in arrays of objects."""
     table = {"node": np.arange(len(result.ids)), **result._node_columns()}
     if any(names := getattr(result, "names", ())):
         table["name"] = np.array([name or "" for name in names], object)[table["group"]]
-    for name, column in result._display.items():
+    for name, column in result._display.items() if along else ():
         while name in table:
             name = f"input_{name}"
         if column.ndim == 1:
             table[name] = column
-    return table
+    return dict(sorted(table.items(), key=lambda item: item[0] in LAST))
 
 
 def ranked(result: Blocks, block: int) -> np.ndarray:

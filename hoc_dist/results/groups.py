@@ -9,6 +9,7 @@ import numpy as np
 
 from hoc_dist.errors import InputError
 from hoc_dist.results.blocks import Blocks
+from hoc_dist.results.changes import Changes
 from hoc_dist.results.reuse import Reuse
 
 if TYPE_CHECKING:
@@ -44,7 +45,8 @@ class Groups(Reuse, Blocks):
     """k groups that together hold every node. ``blocks[g]`` is group g.
 
     Groups come largest first, counting the nodes whose main group they are. Equal sizes keep the
-    order of the run's plain dendrogram, so the order of the input rows does not matter.
+    order of the run's plain dendrogram, so the order of the input rows does not matter. But after
+    `split` or `merge`, and in a run that follows on from another, groups keep their numbers.
 
     Attributes
     ----------
@@ -78,6 +80,17 @@ class Groups(Reuse, Blocks):
         The input position of the first of each node's copies and near-copies, or its own.
     touching : tuple of pairs
         The groups that run into each other with no gap.
+    parts : tuple of tuples
+        For each group, the ids of the groups of the hierarchy that it is made of: several if it
+        was merged, and then the first is its id.
+    kept : bool
+        Whether this is the cut that the run keeps in place of the suggested one.
+    placed : bool
+        Whether these are new rows that were placed in a run's groups.
+    colours : list or None
+        For each group, the hex colour that it has from an earlier run, or None.
+    changes : Changes or None
+        How the groups differ from those of the earlier run that was given as `like`.
     run : Run or None
         The run behind the groups. A pickle leaves it out.
     """
@@ -97,6 +110,11 @@ class Groups(Reuse, Blocks):
     outlier_score: np.ndarray = _WORKED_OUT
     copy_of: np.ndarray = _WORKED_OUT
     touching: tuple[tuple[int, int], ...] = ()
+    parts: tuple[tuple[int, ...], ...] = ()
+    kept: bool = False
+    placed: bool = False
+    colours: list[str | None] | None = None
+    changes: Changes | None = None
     run: Any = None
     _noun: ClassVar[str] = "group"
 
@@ -125,6 +143,11 @@ class Groups(Reuse, Blocks):
     def k(self) -> int:
         """The number of groups."""
         return len(self.members)
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """For each group, the number of nodes whose main group it is."""
+        return np.bincount(self.labels, minlength=self.k)
 
     @cached_property
     def sparse_membership(self) -> "csr_array":
@@ -197,7 +220,11 @@ class Groups(Reuse, Blocks):
         return nodes[np.lexsort((-self.typicality[nodes], self.labels[nodes] != i))]
 
     def _columns(self, nodes: np.ndarray, blocks: np.ndarray) -> dict[str, np.ndarray]:
-        return {"main_group": self.labels[nodes], "strength": self._strengths(nodes, blocks)}
+        strength = self._strengths(nodes, blocks)
+        return {"main_group": self.labels[nodes], "strength": strength, **self._id_column(blocks)}
+
+    def _id_column(self, groups: np.ndarray) -> dict[str, np.ndarray]:
+        return {"group_id": np.array(self.group_ids)[groups]} if self.group_ids else {}
 
     def _node_columns(self) -> dict[str, np.ndarray]:
         return {
@@ -208,6 +235,7 @@ class Groups(Reuse, Blocks):
             "outlier": self.is_outlier,
             "outlier_score": self.outlier_score,
             "copy_of": self.copy_of,
+            **self._id_column(self.labels),
         }
 
     def __repr__(self) -> str:

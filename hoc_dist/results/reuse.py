@@ -1,4 +1,4 @@
-"""What can be done with groups once they are found: name, describe, annotate and place."""
+"""What can be done with groups once they are found: correct, name, describe and place."""
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -28,6 +28,14 @@ class Source(Protocol):
     def place(self, groups: Any, data: Any, keywords: Mapping[str, Any]) -> Any: ...
 
 
+class Cuts(Protocol):
+    """What groups need of their hierarchy."""
+
+    def _split(self, groups: Any, id: int) -> Any: ...
+    def _merge(self, groups: Any, ids: Iterable[int]) -> Any: ...
+    def _keep(self, groups: Any) -> None: ...
+
+
 class Reuse:
     """The part of `Groups` that reaches back to their run, or out to the user's own objects."""
 
@@ -46,6 +54,41 @@ class Reuse:
     def hierarchy(self) -> Any:
         """The `Hierarchy` that these groups are a cut through."""
         return self._source("the hierarchy").hierarchy()
+
+    def _cuts(self, purpose: str) -> Cuts:
+        return vars(self).get("hierarchy") or self._source(purpose).hierarchy()
+
+    def split(self, id: int) -> Self:
+        """Return these groups, with the one that has this id divided. See `keep`.
+
+        A merged group falls back into its parts. Any other divides into its `children` in the
+        hierarchy, or else in two. The largest part takes its number, and other groups keep theirs.
+
+        Examples
+        --------
+        >>> import hoc_dist
+        >>> groups = hoc_dist.cluster([0, 1, 2, 10, 11, 50, 51], noise=0).groups(2)
+        >>> groups.split(groups.group_ids[0]).blocks
+        [[0, 1, 2], [5, 6], [3, 4]]
+        """
+        return self._cuts("splitting a group")._split(self, id)
+
+    def merge(self, ids: Iterable[int]) -> Self:
+        """Return these groups, with those that have these ids as one. See `keep`.
+
+        It has the id of the hierarchy's group with just those nodes, or else of its largest part.
+        It takes the lowest of their numbers, and the last groups take any others that fall free.
+        """
+        return self._cuts("merging groups")._merge(self, ids)
+
+    def keep(self) -> Self:
+        """Make these the run's groups: those of `Run.groups` with no k, and so of every command.
+
+        The store keeps them. ``hierarchy.suggested.keep()`` goes back to the suggested ones.
+        """
+        self._cuts("keeping groups")._keep(self)
+        vars(self)["kept"] = not vars(self)["suggested"]
+        return self
 
     @cached_property
     def _display(self) -> dict[str, np.ndarray]:
@@ -123,14 +166,24 @@ class Reuse:
         """
         return self._source("placing new rows").place(self, data, reading)
 
-    def annotate(self, adata: Any, key: str = "hoc") -> None:
+    def annotate(self, adata: Any, key: str = "hoc", *, by: str | None = None) -> None:
         """Write the groups into an AnnData, whose cells are matched by `obs_names`.
 
         `obs` gets `key` (a categorical, by the groups' names or numbers), and `key` followed by
         ``_second``, ``_shared``, ``_confidence`` and ``_outlier``. `obsm` gets ``_membership``,
-        and ``uns[key]`` the settings.
+        and `uns` the settings, the colours and a dendrogram. Cells outside a run's subset get gaps.
+        Placed cells that fit none of some named groups are "not in the reference".
+
+        Groups that know only row numbers go by position, if the AnnData's values bear that out.
+        `by` settles it: "id" or "position".
         """
-        views().annotate(self, adata, key)
+        views().annotate(self, adata, key, by)
+
+
+def checked_name(name: Any, group: Any) -> str | None:
+    if name is not None and not (isinstance(name, str) and name.isprintable()):
+        raise InputError(f"the name of group {group} must be one line of text, not {name!r}")
+    return (name or "").strip() or None
 
 
 def _checked_names(current: Names, given: Any) -> Names:
@@ -145,9 +198,7 @@ def _checked_names(current: Names, given: Any) -> Names:
     for group, name in given.items():
         if not isinstance(group, int | np.integer) or not 0 <= group < k:
             raise InputError(f"there is no group {group!r}: they are numbered 0 to {k - 1}")
-        if name is not None and not (isinstance(name, str) and name.isprintable()):
-            raise InputError(f"the name of group {group} must be one line of text, not {name!r}")
-        names[group] = (name or "").strip() or None
+        names[group] = checked_name(name, group)
     shown = [name or str(group) for group, name in enumerate(names)]
     if len(set(shown)) < k:
         twice = next(name for name in shown if shown.count(name) > 1)

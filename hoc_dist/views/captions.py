@@ -23,7 +23,7 @@ def verdict(groups: Groups) -> str:
     if groups.structured:
         return ""
     if groups.k == 1:
-        return NO_GROUPS
+        return f"{NO_GROUPS} They are one group."
     return (
         f"{NO_GROUPS} The {groups.k:,} groups below only divide them: do not read much into them."
     )
@@ -77,9 +77,23 @@ def captions(groups: Groups) -> list[str]:
     return found
 
 
+def guest_counts(groups: Groups) -> np.ndarray:
+    """Count the nodes that each group has beyond its `sizes`: those with another main group."""
+    return np.array(list(map(len, groups.members))) - groups.sizes
+
+
+def touching(groups: Groups) -> str:
+    """Say, once for each pair, which groups run into each other."""
+    if groups.placed or not (groups.structured and groups.touching):
+        return ""
+    pairs = [f"{a} and {b}" for a, b in groups.touching[:8]]
+    more = len(groups.touching) - len(pairs)
+    return "no gap parts groups " + "; ".join(pairs + [count(more, "more pair")] * bool(more))
+
+
 def mean_confidence(groups: Groups) -> np.ndarray:
     """Return the mean confidence of the nodes of each main group; NaN if it has none."""
-    sizes = np.bincount(groups.labels, minlength=groups.k)
+    sizes = groups.sizes
     return np.bincount(groups.labels, groups.confidence, groups.k) / np.where(sizes, sizes, np.nan)
 
 
@@ -101,10 +115,11 @@ def description(groups: Groups) -> "pd.DataFrame":
     best = (groups._ranked(group)[:3].tolist() for group in range(groups.k))
     table = {
         "name": [name or "" for name in groups.names],
-        "nodes": list(map(len, groups.members)),
-        "shared": [int((groups.counts[nodes] > 1).sum()) for nodes in groups.members],
+        "nodes": groups.sizes,
+        "shared": guest_counts(groups),
         "confidence": mean_confidence(groups).round(2),
         "traits": list(map(str, known_traits(groups))),
         "exemplars": ["; ".join(label(groups._titles[i]) for i in nodes) for nodes in best],
+        **({"id": groups.group_ids} if groups.group_ids else {}),
     }
     return pd.DataFrame(table).rename_axis("group")

@@ -13,7 +13,7 @@ import numpy as np
 from hoc_dist.credentials import redact
 from hoc_dist.errors import InputError, require
 from hoc_dist.questions.covering.nesting import nesting
-from hoc_dist.results.blocks import Blocks, columns, node_columns
+from hoc_dist.results.blocks import OF_NODES, Blocks, columns, node_columns
 from hoc_dist.results.covering import LARGEST_DELTA, Covering
 from hoc_dist.results.groups import Groups
 from hoc_dist.store.files import Files
@@ -88,7 +88,8 @@ def export(
     """
     suffix = check_target(path, BY_NODE if by_node else SUFFIXES)
     if hasattr(result, "layers"):
-        return save(path, _hierarchy(result, check_target(path, HIERARCHY), by_node))
+        suffix = check_target(path, TABLES if by_node else HIERARCHY)
+        return save(path, _hierarchy(result, suffix, by_node))
     if not isinstance(result, Blocks | Sequence):
         check_target(path, [".graphml"])
         return save(path, _graphml(result))
@@ -125,20 +126,28 @@ def _hierarchy(tree: Any, suffix: str, by_node: bool) -> bytes:
         return text.getvalue().encode()
     if suffix == ".parquet":
         frame = tree.to_frame(by_node=by_node)
-        texts = frame.select_dtypes(object).map(_text)
+        texts = {name: x.map(_text) for name, x in frame.items() if x.dtype.kind == "O"}
         frame.assign(**texts).to_parquet(file, index=False)
         return file.getvalue()
     graph = tree.to_digraph()
     if suffix == ".json":
-        return json.dumps(nx.node_link_data(graph)).encode()
+        return json.dumps(nx.node_link_data(graph, edges="edges")).encode()
+    for id, values in graph.nodes(data=True):
+        values["label"] = values["name"] or values["traits"] or str(id)
     nx.write_graphml_xml(graph, file, named_key_ids=True)
     return file.getvalue()
 
 
 def write_frame(frame: Any, file: TextIO) -> None:
     """Write a DataFrame as CSV, with its text guarded as ids are."""
-    rows = [frame.columns, *zip(*(frame[name].tolist() for name in frame), strict=True)]
-    file.write(for_file("".join(",".join(map(_cell, row)) + "\n" for row in rows), file))
+    file.write(for_file(",".join(map(_cell, frame.columns)) + "\n", file))
+    for start in range(0, len(frame), CSV_BATCH):
+        fields = [
+            _cells(column.to_numpy()) for _, column in frame[start : start + CSV_BATCH].items()
+        ]
+        file.write(
+            for_file("".join(",".join(row) + "\n" for row in zip(*fields, strict=True)), file)
+        )
 
 
 def _parts(result: Blocks | Sequence[Blocks]) -> list[Blocks]:
@@ -177,10 +186,13 @@ def write_csv(result: Blocks | Sequence[Blocks], file: TextIO, *, by_node: bool 
         table = node_columns(part) if by_node else columns(part)
         if position == 0:
             file.write(for_file(",".join(map(_cell, table)) + "\n", file))
-        cells, nodes = np.array([_cell(node) for node in part.ids], object), table.pop("node")
-        for start in range(0, len(nodes), CSV_BATCH):
+        ids = np.array([_cell(node) for node in part.ids], object)
+        for start in range(0, len(table["node"]), CSV_BATCH):
             batch = slice(start, start + CSV_BATCH)
-            fields = [cells[nodes[batch]].tolist(), *(_cells(c[batch]) for c in table.values())]
+            fields = [
+                ids[c[batch]].tolist() if name in OF_NODES else _cells(c[batch])
+                for name, c in table.items()
+            ]
             text = "".join(",".join(row) + "\n" for row in zip(*fields, strict=True))
             file.write(for_file(text, file))
 
@@ -200,7 +212,8 @@ def _parquet(parts: Sequence[Blocks], by_node: bool) -> bytes:
         ids = pa.array(part.ids if whole else [_text(node) for node in part.ids])
         table = node_columns(part) if by_node else columns(part)
         texts = {name: list(map(_text, c)) for name, c in table.items() if c.dtype == object}
-        tables.append(pa.table({**table, **texts, "node": ids.take(table["node"])}))
+        named = {name: ids.take(table[name]) for name in OF_NODES if name in table}
+        tables.append(pa.table({**table, **texts, **named}))
     file = io.BytesIO()
     pyarrow.parquet.write_table(pa.concat_tables(tables), file)
     return file.getvalue()

@@ -8,14 +8,17 @@ from hoc_dist.results.covering import Covering
 from hoc_dist.results.groups import Groups
 from hoc_dist.views.captions import (
     group_names,
+    guest_counts,
     headline,
     known_traits,
     mean_confidence,
     other_ks,
     outlier_count,
+    touching,
     typical_members,
     verdict,
 )
+from hoc_dist.views.text import changes
 from hoc_dist.wording import block_names, node_listing
 
 ROWS = 10
@@ -74,8 +77,9 @@ def _groups_html(groups: Groups) -> str:
     names, traits, sure = group_names(groups), known_traits(groups), mean_confidence(groups)
     table = {
         "group": [names[g] for g in shown],
-        "nodes": [f"{len(groups.members[g]):,}" for g in shown],
-        "shared": [f"{size:,}" for size in shared_sizes(groups, len(shown))],
+        "id": list(map(str, groups.group_ids[:GROUP_ROWS])),
+        "nodes": [f"{size:,}" for size in groups.sizes[:GROUP_ROWS]],
+        "more shared": [f"{size:,}" for size in guest_counts(groups)[:GROUP_ROWS]],
         "confidence": [f"{sure[g]:.2f}" for g in shown],
         "set apart by": [traits[g].summary(100) for g in shown],
         "members, most typical first": [typical_members(groups, g, 4) for g in shown],
@@ -85,6 +89,8 @@ def _groups_html(groups: Groups) -> str:
     parts.append(f"<p><strong>{headline(groups)}{outlier_count(groups)}</strong></p>")
     rows = zip(*table.values(), strict=True)
     parts += [html_table(list(table), rows, groups.k - len(shown)), shared_html(groups)]
+    notes = filter(None, [touching(groups), *changes(groups)])
+    parts += [f"<p>{html.escape(note[0].upper() + note[1:])}</p>" for note in map(str.strip, notes)]
     if others := other_ks(groups):
         parts.append(f"<p>Also worth a look: k = {', '.join(map(str, others))}.</p>")
     return f"<div>{''.join(parts)}</div>"

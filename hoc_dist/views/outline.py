@@ -1,76 +1,193 @@
-"""A hierarchy as indented text that fits a screen."""
+"""A `Hierarchy` as an outline that fits a screen: its layers, as deep as there is room for."""
 
 import heapq
-from typing import Any
+import html
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
+from hoc_dist.results.traits import Traits
 from hoc_dist.views.captions import NO_GROUPS
+from hoc_dist.views.html import html_table
 from hoc_dist.views.text import LINE
 from hoc_dist.wording import count, label, node_listing
 
-ROWS = 32
+ROWS = 40
+TOPICS = 5  # that are named of a union
+TRUE_OF = 0.75  # of a group, that must have a label for it to lead the caption
 KEY = (
-    "* distinct: a real gap parts it from the rest. Support: the chance that new data have it too."
+    "> suggested.  * distinct: a real gap parts it from the rest.  [+3]: it has 3 parts to open.\n"
+    "Support is the chance that new data have the group too. Nodes count in their main group."
 )
 
 
+class Row(NamedTuple):
+    id: str
+    nodes: str
+    support: str
+    marks: str
+    branch: str
+    about: str
+
+
 def outline(tree: Any, top: int = 0, rows: int | None = ROWS) -> str:
-    """Describe the groups under `top` in about so many `rows`, or all of them."""
-    ks = [f"{k:,}" for k in tree._tree.layers.tolist()]
+    """Describe the groups under `top` in about so many `rows`, or all that are listed."""
+    tree[top]
+    if len(tree) == 1:
+        return _head(tree)
+    table = [Row("id", "nodes", "support", "", "", "set apart from its siblings by")]
+    table += _Outline(tree, tree._own(top), rows).rows()
+    ids, nodes = (max(len(row[column]) for row in table) for column in (0, 1))
+    lines = (
+        f"{row.id:>{ids}} {row.nodes:>{nodes}} {row.support:>7} {row.marks:2} "
+        + row.branch
+        + row.about
+        for row in table
+    )
+    return "\n".join([_head(tree), *map(str.rstrip, lines), KEY])
+
+
+def outline_html(tree: Any) -> str:
+    head = f"<p><strong>{_head(tree)}</strong></p>"
+    if len(tree) == 1:
+        return head
+    rows = (
+        (*row[:4], row.branch.replace(" ", "\N{EN SPACE}") + row.about)
+        for row in _Outline(tree, 0, ROWS).rows()
+    )
+    table = html_table(("id", "nodes", "support", "", "set apart from its siblings by"), rows)
+    return f"<div>{head}{table}<p>{html.escape(KEY)}</p></div>"
+
+
+def _head(tree: Any) -> str:
     nodes = count(tree[0].size, "node")
     if len(tree) == 1:
-        return f"One group of {nodes}. {NO_GROUPS}"
+        return f"{nodes} in one group. {NO_GROUPS}"
+    ks = [f"{k:,}" for k in tree._tree.layers.tolist()]
+    if len(ks) == 1:
+        return f"{nodes} in one layer of {ks[0]} groups."
     ks[tree.suggested_layer] += " (suggested)"
-    layers = f"{'Layers' if len(ks) > 1 else 'One layer'} of {', '.join(ks)} groups."
-    head = f"{nodes} in {count(len(tree) - 1, 'nested group')}. {layers}"
-    shown, names = _shown(tree, top, rows), tree._names()
-    width, lines = max(len(f"{tree[top].size:,}"), 5), []
+    return f"{nodes} in layers of {', '.join(ks[:-1])} and {ks[-1]} groups."
 
-    def add(id: int, stem: str, branch: str) -> None:
-        group = tree[id]
-        support = f"{group.support:.2f}" if group.support >= 0 else ""
-        start = f"{id:>4} {group.size:>{width},} {support:>7} {'*' if group.distinct else ' '} "
-        start += stem + branch + (f"{label(names[id])}: " if id in names else "")
-        lines.append(start + (_about(tree, group, max(LINE - len(start), 20)) if id else "all"))
+
+class _Outline:
+    """It works with the tree's own ids."""
+
+    def __init__(self, tree: Any, top: int, rows: int | None):
+        self._tree, self._listing, self._top, self._most = tree, tree._listing, top, rows
+        self._names = tree._names()
+        self._named = tree._cutter.own(tree._names(listed=True)).tolist()
+        self._suggested = set(self._listing.layers[tree.suggested_layer].tolist())
+        self._width = LINE - len(f"{tree[0].size:,}") - 13
+        self._width -= max(len(str(group.id)) for group in tree.groups) + 1
+        self._layers = [] if rows is None else self._fitting_layers(rows)
+        self._open = self._opened()
+
+    def _fitting_layers(self, rows: int) -> list[Any]:
+        """Leave out any coarser layers that would keep the suggested one off the screen."""
+        layers, last = self._listing.layers, self._tree.suggested_layer
+        under = [set(self._listing.inside(self._top, layer)) for layer in layers]
+        while last and len(under[last]) >= rows:
+            last -= 1
+        chosen, shown = layers[last:], under[last]
+        for number in reversed(range(last)):
+            if len(shown | under[number]) < rows:
+                chosen, shown = [layers[number], *chosen], shown | under[number]
+        return chosen
+
+    def _parts(self, own: int) -> list[int]:
+        """A group's parts in the first layer that divides it, and named ones between."""
+        for layer in self._layers:
+            if parts := self._listing.inside(own, layer):
+                return self._largest([*parts, *self._listing.inside(own, self._named)])
+        return self._listing.children(own)
+
+    def _largest(self, some: list[int]) -> list[int]:
+        """Those of some groups that lie in none of the others."""
+        some = sorted(set(some))  # and so the largest first
+        start, stop = self._listing.spans(some)
+        return [
+            x
+            for at, x in enumerate(some)
+            if not ((start[:at] <= start[at]) & (stop[:at] >= stop[at])).any()
+        ]
+
+    def _opened(self) -> dict[int, list[int]]:
+        """Open the largest groups whose parts fit: down to the suggested ones, and then further."""
+        opened: dict[int, list[int]] = {}
+        waiting, used, groups = [(False, self._top)], 1, self._tree.groups
+        while waiting:
+            further, own = heapq.heappop(waiting)
+            parts = self._parts(own)
+            dull = further and sum(groups[part].distinct for part in parts) < 2
+            if self._most and opened and (used + len(parts) > self._most or dull):
+                continue
+            opened[own], used = parts, used + len(parts)
+            for part in parts:  # the ids of listed groups rise as their sizes fall
+                heapq.heappush(waiting, (further or part in self._suggested, part))
+        return opened
+
+    def rows(self) -> Iterator[Row]:
+        return self._rows(self._top, self._tree[self._tree._public(self._top)].traits, "", "")
+
+    def _rows(self, own: int, traits: Traits, stem: str, branch: str) -> Iterator[Row]:
+        tree, parts = self._tree, self._open.get(own, [])
+        group = tree[tree._public(own)]
+        closed = f" [+{more}]" if not parts and (more := len(self._parts(own))) else ""
+        width = max(self._width - len(stem + branch + closed), 20)
+        yield Row(
+            str(group.id),
+            f"{group.size:,}",
+            f"{group.support:.2f}" if own and group.support >= 0 else "",
+            (">" if own in self._suggested else " ") + ("*" if group.distinct and own else ""),
+            stem + branch,
+            self._about(own, traits, width) + closed,
+        )
         stem += {"": "", "├─ ": "│  ", "└─ ": "   "}[branch]
-        children = [child for child in group.children if child in shown]
-        left = [tree[child] for child in group.children if child not in shown]
-        for child in children:
-            add(child, stem, "└─ " if child == children[-1] and not left else "├─ ")
-        if children and left:
-            size = f"{sum(child.size for child in left):>{width},}"
-            lines.append(f"{'':4} {size} {'':9} {stem}└─ {len(left):,} more")
-        elif left:
-            lines[-1] = f"{label(lines[-1], LINE - 7)} [+{len(left)}]"
+        shown = parts if not self._most or len(parts) < self._most else parts[: self._most - 2]
+        described = tree._contrast(shown, own if shown != parts else None) if parts else []
+        for part, its in zip(shown, described, strict=False):
+            yield from self._rows(part, its, stem, "└─ " if part == parts[-1] else "├─ ")
+        if left := parts[len(shown) :]:
+            size = sum(tree.groups[part].size for part in left)
+            yield Row("", f"{size:,}", "", "", stem + "└─ ", f"{len(left):,} smaller groups")
 
-    add(top, "", "")
-    header = f"{'id':>4} {'nodes':>{width}} support   set apart from its siblings by"
-    return "\n".join([head, header, *lines, KEY])
+    def _about(self, own: int, traits: Traits, width: int) -> str:
+        """Its name, or a label that most of it has; and its traits, or else some members."""
+        tree, lead = self._tree, ""
+        if name := self._names.get(tree._public(own)):
+            lead = name
+        elif not own:
+            return "all"
+        elif sure := [x for x in traits.labels if x.share >= TRUE_OF and x.is_word]:
+            lead, traits = f"{sure[0].value} ({sure[0].share:.0%})", traits._replace(labels=())
+        if traits.words or traits.features:
+            traits = traits._replace(labels=tuple(x for x in traits.labels if x.share >= TRUE_OF))
+        # Each word of a union is true of only one part.
+        if traits.words and self._is_union(own):
+            topics = self._topics(own)
+            return label(
+                lead or " + ".join(topics[:TOPICS] + ["…"] * (len(topics) > TOPICS)), width
+            )
+        about = traits.summary(max(width - len(lead) - 2, 20))
+        if not (lead or about):
+            about = node_listing(tree._titles, self._typical(own), 4)
+        return label(": ".join(filter(None, (lead, about))), width)
 
+    def _is_union(self, own: int) -> bool:
+        return bool(self._open.get(own) and self._listing.inside(own, list(self._suggested)))
 
-def _about(tree: Any, group: Any, width: int) -> str:
-    """Its traits, or else a few of its members."""
-    if text := group.traits.summary(width):
-        return text
-    layer = tree.layer(tree.suggested_layer)
-    members = group.members
-    typical = members[(-layer.typicality[members]).argsort(kind="stable")]
-    return label(node_listing(layer._titles, typical, 4), width)
+    def _topics(self, own: int) -> list[str]:
+        """The name or the first word of each group that a union is shown to hold."""
+        topics, parts = [], self._open[own]
+        for part, traits in zip(parts, self._tree._contrast(parts), strict=False):
+            if name := self._names.get(self._tree._public(part)):
+                topics.append(name)
+            else:
+                topics += self._topics(part)[:3] if self._is_union(part) else traits.words[:1]
+        return list(dict.fromkeys(topics))
 
-
-def _shown(tree: Any, top: int, rows: int | None) -> set[int]:
-    """The largest groups that fit. Parts of a suggested group count for less than whole ones."""
-    suggested = set(tree.layer(tree.suggested_layer).group_ids) - {top}
-    shown: set[int] = set()
-    waiting = [(0.0, top, 1.0)]
-    while waiting and (rows is None or len(shown) + _more_lines(tree, shown) < rows):
-        _, id, weight = heapq.heappop(waiting)
-        shown.add(id)
-        weight /= 4 if id in suggested else 1
-        for child in tree[id].children:
-            heapq.heappush(waiting, (-weight * tree[child].size, child, weight))
-    return shown
-
-
-def _more_lines(tree: Any, shown: set[int]) -> int:
-    counts = ((len(shown.intersection(tree[id].children)), len(tree[id].children)) for id in shown)
-    return sum(0 < some < every for some, every in counts)
+    def _typical(self, own: int) -> Any:
+        """A group's input positions, from its densest part outwards."""
+        nodes = self._listing.nodes(own)
+        scores = self._tree._tree.outlier_score[nodes]
+        return self._tree._stored.rows[nodes[scores.argsort(kind="stable")]]

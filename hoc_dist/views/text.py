@@ -36,7 +36,7 @@ def _line(head: str, titles: Sequence[Hashable], nodes: Nodes, counted: bool = T
     """List as many of the nodes after `head` as fit on the line, and count the rest."""
     width = LINE - len(head)
     short = width - len(f" and {len(nodes):,} more") if counted else width
-    names = [_name(titles[node], max(short, 40)) for node in nodes[: LINE // 3]]
+    names = [_name(titles[node], max(short, 25)) for node in nodes[: LINE // 3]]
     ends = list(accumulate(len(name) + 2 for name in names))
     whole = len(names) == len(nodes) and sum(ends[-1:]) - 2 <= width
     most = len(names) if whole else max(sum(end - 2 <= short for end in ends), 1)
@@ -92,10 +92,14 @@ def _group_lines(found: Groups, placed: bool) -> list[str]:
     held = [g for g, nodes in enumerate(found.members) if len(nodes)]
     described = not placed and any(any(traits[g]) for g in held[:ROWS])
     brief = len(held) > MANY and not isinstance(titles[0], str)
-    lines = []
+    lines, guests = [], captions.guest_counts(found)
     for g in held[:ROWS]:
-        confidence = "" if np.isnan(sure[g]) else f", confidence {sure[g]:.2f}"
-        head = f"  group {names[g]} ({count(len(found.members[g]), 'node')}{confidence}): "
+        facts = [f"id {id}" for id in found.group_ids[g : g + 1]]
+        facts.append(
+            count(found.sizes[g], "node") + f" + {guests[g]:,} shared" * int(guests[g] > 0)
+        )
+        facts += [] if np.isnan(sure[g]) else [f"confidence {sure[g]:.2f}"]
+        head = f"  group {names[g]} ({', '.join(facts)}): "
         if not described or (brief and not any(traits[g])):
             lines.append(_line(head, titles, ranked(found, g)))
         else:
@@ -107,20 +111,49 @@ def _group_lines(found: Groups, placed: bool) -> list[str]:
 
 
 def groups(found: Groups, placed: bool = False) -> str:
-    many = count(found.k, "group")
+    placed, many = placed or found.placed, count(found.k, "group") if found.k > 1 else "one group"
     if placed:
         many = f"{count(len(found.ids), 'row')} placed in {many}"
     elif found.suggested and found.structured:
         many += " suggested"
-    lines = [f"{many}, {_shared(found)}{captions.outlier_count(found)}."]
+    elif found.kept:
+        many += " kept"
+    lines = [f"{many[0].upper()}{many[1:]}, {_shared(found)}{captions.outlier_count(found)}."]
     lines += [*_group_lines(found, placed), *_shared_lines(found, SHARED_ROWS)]
-    if not placed and found.structured and found.touching:
-        pairs = [f"{a} and {b}" for a, b in found.touching[:8]]
-        lines.append(f"  no gap parts groups {listing(pairs, 8, len(found.touching))}")
+    if pairs := captions.touching(found):
+        lines.append(f"  {pairs}")
     if copies := int(np.count_nonzero(found.copy_of != np.arange(len(found.copy_of)))):
         lines.append(f"  copies or near-copies of an earlier node: {copies:,}")
     if len(outliers := np.flatnonzero(found.is_outlier)):
-        lines.append(_line("  outliers, which fit no group: ", node_titles(found), outliers))
+        share = f" ({100 * len(outliers) / len(found.ids):.3g}% of the new rows)" if placed else ""
+        lines.append(
+            _line(f"  outliers, which fit no group{share}: ", node_titles(found), outliers)
+        )
+    elif placed:
+        lines.append("  every row fits a group")
     if not placed and (others := captions.other_ks(found)):
         lines.append(f"Also worth a look: k = {', '.join(map(str, others))}.")
-    return paragraphs(captions.verdict(found), _joined(lines, WHOLE if placed else ""))
+    body = _joined(lines, WHOLE if placed else "")
+    return paragraphs(captions.verdict(found), body, "\n".join(changes(found)))
+
+
+def changes(found: Groups) -> list[str]:
+    """What has become of the groups of the earlier run, if there is one."""
+    if (news := found.changes) is None:
+        return []
+    names = dict(zip(found.group_ids, found.names, strict=True))
+
+    def some(ids: Sequence[int]) -> str:
+        return listing(
+            [f"{id} {label(name, 20)}" if (name := names.get(id)) else str(id) for id in ids]
+        )
+
+    lines = [f"  new: {some(news.new)}"] * bool(news.new)
+    lines += [f"  gone: {some(news.gone)}"] * bool(news.gone)
+    lines += [f"  split: {id} into {some(parts)}" for id, parts in news.split.items()]
+    lines += [f"  merged: {some(parts)} into {id}" for id, parts in news.merged.items()]
+    return [
+        f"Since the earlier run: {count(len(news.kept), 'group')} kept, and {news.stayed:.0%} of "
+        f"the nodes matched by {news.matched_by} keep their group's id.",
+        *_limited(lines[:MANY], len(lines) - MANY, "changes"),
+    ]

@@ -35,9 +35,10 @@ def workbook(
     n = len(groups.ids)
     if max(n, 0 if profiles is None else len(profiles)) > MOST_ROWS:
         raise InputError(f"a sheet holds at most {MOST_ROWS:,} rows: write .csv or .parquet")
-    ours = node_columns(groups)
+    ours: dict[str, Any] = node_columns(groups, along=False)
     along = {name: column for name, column in groups._display.items() if column.ndim == 1}
-    ours = dict(list(ours.items())[1 : len(ours) - len(along)])
+    del ours["node"]
+    ours["copy_of"] = [groups.ids[node] for node in ours["copy_of"].tolist()]
     theirs, id_name = table or (along, None)
     columns: dict[str, Any] = {_unused(id_name or "node", theirs): groups.ids, **theirs}
     for name, column in ours.items():

@@ -82,7 +82,7 @@ def fit_genes(counts: Any) -> Genes:
     if not len(used):
         raise InputError("the rows' counts are all in the same proportions: give --no-counts")
     if len(used) > GENES:
-        used = np.sort(used[_most_variable(mean[used], variance[used])])
+        used = np.sort(used[most_variable(mean[used], variance[used], GENES)])
     ones = np.ones(len(used))
     genes = Genes(mean / mean.sum(), used, np.array(depth), np.inf * ones, ones, 0 * ones)
     mean, variance = _moments(genes.apply(counts))
@@ -90,7 +90,7 @@ def fit_genes(counts: Any) -> Genes:
     return genes._replace(cap=mean + CAP * sd, sd=sd, mean=mean / sd)
 
 
-def _most_variable(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+def most_variable(mean: np.ndarray, variance: np.ndarray, most: int) -> np.ndarray:
     """Seurat's rule: the greatest dispersions beside those of genes with a like mean."""
     dispersion, level = log(variance / mean), log(1 + mean)
     bins = ((level - level.min()) / (np.ptp(level) or 1) * _BINS).astype(int).clip(max=_BINS - 1)
@@ -98,7 +98,7 @@ def _most_variable(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
     dispersion -= (np.bincount(bins, dispersion) / sizes)[bins]
     spread = np.sqrt(np.bincount(bins, dispersion * dispersion) / sizes)[bins]
     scores = np.divide(dispersion, spread, out=np.ones(len(bins)), where=spread > 0)
-    return np.argsort(-scores, kind="stable")[:GENES]
+    return np.argsort(-scores, kind="stable")[:most]
 
 
 def are_counts(values: Any) -> bool:

@@ -1,6 +1,6 @@
 """Comparing each group with the rest of the nodes, on a sample."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,15 @@ class Sample:
         self.counts = np.bincount(labels, minlength=self.k)
         self._shares = sizes / sizes.sum()
         self._weights = (self._shares / np.maximum(self.counts, 1))[labels]
+
+    @classmethod
+    def of(cls, members: Sequence[np.ndarray], most: int, sizes: Any = None) -> "Sample":
+        """Take up to `most` evenly spaced nodes of each group, which may stand for larger ones."""
+        middles = 2 * np.arange(most) + 1
+        some = [x if len(x) <= most else x[middles * len(x) // (2 * most)] for x in members]
+        labels = np.repeat(np.arange(len(some)), list(map(len, some)))
+        sizes = list(map(len, members)) if sizes is None else sizes
+        return cls(np.concatenate(some), labels, np.array(sizes))
 
     def mean(self, values: Any) -> np.ndarray:
         """The mean row over all nodes, given dense or sparse rows for the sampled ones."""

@@ -1,12 +1,16 @@
 """The features in which each group differs most from the rest."""
 
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from hoc_dist.inputs.anndata import LOADINGS
+from hoc_dist.inputs.expression import EXPRESSION
 from hoc_dist.inputs.transform import ATTACHMENT, Transform
 from hoc_dist.kernels.products import row_dots
+from hoc_dist.network import Network
 from hoc_dist.questions.describing.contrast import Sample, best
 from hoc_dist.questions.describing.profiles import PART_OF_VECTOR, given_numbers, median
 from hoc_dist.results.traits import Feature, Measured
@@ -16,26 +20,90 @@ MOST_FEATURES = 10
 LEAST_EFFECT = 0.3
 FEW_FEATURES = 30  # with more, as of genes or words, what a group has says more than what it lacks
 MEDIAN_ROWS = 200_000
+FEWEST = 5  # cells of a group, to find its markers from
 
 
-def telling_features(sample: Sample, store: Store) -> list[tuple[Feature, ...]]:
-    if numbers := given_numbers(store):
-        return _in_own_units(sample, numbers, store.input_rows())
-    names, axes = _features(store)
-    if not any(names):
-        return [()] * sample.k
-    network = store.network()
-    values = network.features[np.argsort(network.rows)[sample.nodes]].astype(np.float64)
+class Features:
+    """Compares a table's own columns; or else the genes of cells; or else what was clustered."""
+
+    def __init__(self, store: Store):
+        self._store = store
+        self._medians: dict[str, float] = {}
+
+    def telling(self, sample: Sample, members: Sequence[np.ndarray]) -> list[tuple[Feature, ...]]:
+        """`sample` is of these `members`."""
+        if self._numbers:
+            return _in_own_units(sample, self._numbers, self._median)
+        markers = self._markers(members)
+        if len(markers) < sample.k and any(self._clustered[0]):
+            names, axes = self._clustered
+            values = self._network.features[self._nodes[sample.nodes]].astype(np.float64)
+            markers = dict(enumerate(_telling(sample, values, names, axes))) | markers
+        return [markers.get(group, ()) for group in range(sample.k)]
+
+    def _markers(self, members: Sequence[np.ndarray]) -> dict[int, tuple[Feature, ...]]:
+        """The marker genes of the groups that have enough cells whose expression is kept."""
+        if self._expression is None:
+            return {}
+        values, names, row = self._expression
+        rows = [own[own >= 0] for own in (row[nodes] for nodes in members)]
+        enough = [g for g, own in enumerate(rows) if len(own) >= min(FEWEST, len(members[g]))]
+        if len(enough) < 2:
+            return {}
+        sizes = [len(members[g]) for g in enough]
+        sample = Sample.of([rows[g] for g in enough], values.shape[0], sizes)
+        found = _telling(sample, values[sample.nodes].astype(np.float64), names, genes=True)
+        return dict(zip(enough, found, strict=True))
+
+    def _median(self, name: str) -> float:
+        if name not in self._medians:
+            rows = self._network.rows
+            self._medians[name] = median(self._numbers[name][rows[:: -(-len(rows) // MEDIAN_ROWS)]])
+        return self._medians[name]
+
+    @cached_property
+    def _numbers(self) -> dict[str, np.ndarray]:
+        return given_numbers(self._store)
+
+    @cached_property
+    def _clustered(self) -> tuple[list[str], np.ndarray | None]:
+        return _features(self._store)
+
+    @cached_property
+    def _network(self) -> Network:
+        return self._store.network()
+
+    @cached_property
+    def _nodes(self) -> np.ndarray:
+        return np.argsort(self._network.rows)
+
+    @cached_property
+    def _expression(self) -> tuple[Any, list[str], np.ndarray] | None:
+        """The values, the genes, and each node's row or -1."""
+        from scipy.sparse import csr_array
+
+        if (kept := self._store.attachments.get(EXPRESSION)) is None:
+            return None
+        cells, row = kept["cells"], np.full(self._store.n, -1)
+        row[cells] = np.arange(len(cells))
+        parts = kept["data"], kept["indices"].astype(np.int32), kept["indptr"]
+        values = csr_array(parts, (len(cells), len(kept["names"])))
+        values.check_format()
+        return values, kept["names"].tolist(), row
+
+
+def _telling(
+    sample: Sample, values: Any, names: list[str], axes: Any = None, genes: bool = False
+) -> list[tuple[Feature, ...]]:
     if isinstance(values, np.ndarray):
         values -= sample.mean(values)  # or a large mean would round the variance away
     variance = np.maximum(sample.mean(values * values) - sample.mean(values) ** 2, 0)
-    floor = 0.0
     if axes is not None:
         axes = np.ascontiguousarray(axes, np.float64)
         variance = row_dots(axes * axes, variance)
-        # The components show little of some features, and a trace must not pass for a marker.
-        floor = float(np.sqrt(variance).mean())
     sd = np.sqrt(variance)
+    # Some genes are hardly seen, and a trace must not pass for a marker.
+    floor = float(sd.mean()) if genes or axes is not None else 0.0
     usable = (sd > 0) & np.array([bool(name) for name in names])
     sd[sd == 0] = 1.0
     found = []
@@ -49,9 +117,9 @@ def telling_features(sample: Sample, store: Store) -> list[tuple[Feature, ...]]:
 
 
 def _in_own_units(
-    sample: Sample, numbers: dict[str, np.ndarray], rows: np.ndarray
+    sample: Sample, numbers: dict[str, np.ndarray], everyone: Callable[[str], float]
 ) -> list[tuple[Feature, ...]]:
-    """Compare a table's own columns. A gap counts as the mean. `rows` orders all the nodes."""
+    """Compare a table's own columns. A gap counts as the mean. `everyone` gives a median."""
     names = list(numbers)
     given = np.column_stack([column[sample.nodes] for column in numbers.values()]).astype(float)
     known = ~np.isnan(given)
@@ -61,7 +129,6 @@ def _in_own_units(
     sd = np.sqrt(sample.mean(values * values))
     # Rounding leaves a constant column a trace of variance.
     usable = (sd > 0) & (np.fmax.reduce(given) > np.fmin.reduce(given))
-    everyone = cache(lambda j: median(numbers[names[j]][rows[:: -(-len(rows) // MEDIAN_ROWS)]]))
     found, parts = [], np.split(given, np.cumsum(sample.counts)[:-1])
     for part, (own, rest, least) in zip(parts, sample.contrasts(values), strict=True):
         effects = (own - rest) / np.where(usable, sd, 1)
@@ -70,8 +137,8 @@ def _in_own_units(
         for j in best(_scores(effects, np.abs(effects)), allowed, MOST_FEATURES):
             feature = Feature(names[j], round(float(effects[j]), 2))
             middle = median(part[:, j])
-            tells = (middle - everyone(j)) * effects[j] > 0  # a rare flag's median does not
-            features.append(Measured.of(feature, middle, everyone(j)) if tells else feature)
+            tells = (middle - everyone(names[j])) * effects[j] > 0  # a rare flag's median does not
+            features.append(Measured.of(feature, middle, everyone(names[j])) if tells else feature)
         found.append(tuple(features))
     return found
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from hoc_dist._version import __version__
 from hoc_dist.errors import ReadOnly
+from hoc_dist.questions.hierarchy import StoredTree
 from hoc_dist.results.groups import Groups
 from hoc_dist.results.reuse import Names
 from hoc_dist.store.store import Store
@@ -22,22 +23,51 @@ _reported: weakref.WeakKeyDictionary[Store, set[str]] = weakref.WeakKeyDictionar
 
 
 def load_names(store: Store, groups: Groups) -> Names:
-    """Give each group the name of the most similar set of nodes. No name is given twice."""
-    sizes, matches = np.bincount(groups.labels, minlength=groups.k), []
     kept = _kept(store)
-    for age, ((name, nodes), _) in enumerate(kept):
+    matches = _matches([entry for entry, _ in kept], groups)
+    _report_unfitting(store, groups, kept, {name for _, name in matches})
+    return list(map(_given_once(matches, groups.k).get, range(groups.k)))
+
+
+def names_of_groups(entries: list[Entry], groups: Groups) -> Names:
+    """Give each group the name of the most similar set of nodes. No name is given twice."""
+    return list(map(_given_once(_matches(entries, groups), groups.k).get, range(groups.k)))
+
+
+def _matches(entries: list[Entry], groups: Groups) -> list[tuple[int, str]]:
+    """The group that each name fits, if any, with the best fit first."""
+    matches = []
+    for age, (name, nodes) in enumerate(entries):
         common = np.bincount(groups.labels[nodes], minlength=groups.k)
         group = int(common.argmax())
-        similarity = common[group] / (sizes[group] + len(nodes) - common[group])
+        similarity = common[group] / (groups.sizes[group] + len(nodes) - common[group])
         if similarity >= SAME_GROUP:
             matches.append((-similarity, age, group, name))
+    return [(group, name) for *_, group, name in sorted(matches)]
+
+
+def _given_once(matches: list[tuple[int, str]], k: int) -> dict[int, str]:
+    """No group is called by the number of another of the first k."""
     named: dict[int, str] = {}
-    for _, _, group, name in sorted(matches):
-        clashes = name in named.values() or (name.isdecimal() and group != int(name) < groups.k)
+    for group, name in matches:
+        clashes = name in named.values() or (name.isdecimal() and group != int(name) < k)
         if not (name and clashes):
             named.setdefault(group, name)
-    _report_unfitting(store, groups, kept, {name for *_, name in matches})
-    return [named.get(group) or None for group in range(groups.k)]
+    return {group: name for group, name in named.items() if name}
+
+
+def names_in_tree(
+    entries: list[Entry], stored: StoredTree, start: np.ndarray, stop: np.ndarray
+) -> dict[int, str]:
+    """Give each name to the most similar of some runs of a tree's order, if it fits any."""
+    matches = []
+    for age, (name, rows) in enumerate(entries):
+        places = np.sort(stored.tree.places[stored.nodes[rows]])
+        common = np.searchsorted(places, stop) - np.searchsorted(places, start)
+        similarity = common / (stop - start + len(rows) - common)
+        if similarity.max() >= SAME_GROUP:
+            matches.append((-similarity.max(), age, int(similarity.argmax()), name))
+    return _given_once([(group, name) for *_, group, name in sorted(matches)], 0)
 
 
 def _report_unfitting(

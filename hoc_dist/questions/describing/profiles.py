@@ -54,7 +54,7 @@ def given_table(store: Store) -> tuple[dict[str, np.ndarray], str | None]:
 
     Warns of those that the store does not keep.
     """
-    columns, order, id_name = _kept_columns(store)
+    columns, order, id_name = kept_columns(store)
     if lost := [repr(name) for name in order if name not in columns and name != id_name]:
         log.warning(
             "the run does not keep %s (%s): to add them, join the result to the input by its ids",
@@ -64,7 +64,7 @@ def given_table(store: Store) -> tuple[dict[str, np.ndarray], str | None]:
     return columns, id_name
 
 
-def _kept_columns(store: Store) -> tuple[dict[str, np.ndarray], list[str], str | None]:
+def kept_columns(store: Store) -> tuple[dict[str, np.ndarray], list[str], str | None]:
     along = display.unpack_columns(store.attachments.get(display.ATTACHMENT))
     columns = given_numbers(store) | {name: x for name, x in along.items() if x.ndim == 1}
     order, id_name = display.unpack_header(store.attachments.get(display.HEADER))
@@ -88,7 +88,7 @@ def profiles(store: Store, groups: Groups) -> "pd.DataFrame":
     sizes = np.bincount(groups.labels, minlength=groups.k)
     members = np.split(np.argsort(groups.labels, kind="stable"), np.cumsum(sizes)[:-1])
     rows: list[list[dict[str, Any]]] = [[] for _ in range(groups.k)]
-    for name, column in _kept_columns(store)[0].items():
+    for name, column in kept_columns(store)[0].items():
         parts = [column, *(column[nodes] for nodes in members)]
         of_text = column.dtype.kind in "Ob"
         for value, (everyone, *each) in (_of_categories if of_text else _of_numbers)(parts):
