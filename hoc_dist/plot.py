@@ -10,21 +10,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hoc_dist.api.hierarchy import Hierarchy
 from hoc_dist.api.keywords import naming_keywords
 from hoc_dist.cutmetric.base import evenly_spaced
 from hoc_dist.errors import InputError
 from hoc_dist.inputs.display import ATTACHMENT, unpack_columns
+from hoc_dist.questions.maps.choosing import maps_of
 from hoc_dist.results.blocks import Blocks
 from hoc_dist.results.covering import Covering
 from hoc_dist.results.groups import Groups
-from hoc_dist.results.groups_view import other_ks
-from hoc_dist.views.colours import Claim, colouring, colourings, tree_claims
-from hoc_dist.views.figures import diagrams, nodes, ordered, overlap, style
+from hoc_dist.results.maps import Map
+from hoc_dist.views.branches import branches
+from hoc_dist.views.captions import other_ks
+from hoc_dist.views.colours import Claim, colouring, tree_claims
+from hoc_dist.views.figures import diagrams, icicle, nodes, ordered, overlap, style
 from hoc_dist.views.figures import influences as influence_figure
 from hoc_dist.views.figures import nesting as nesting_figure
 from hoc_dist.views.labellings import given_labellings
-from hoc_dist.views.maps import given_layout, maps_of
-from hoc_dist.views.projections import Map
+from hoc_dist.views.maps import given_layout, stored_layouts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,6 +38,7 @@ __all__ = [
     "blocks",
     "cut_metric",
     "dendrogram",
+    "hierarchy",
     "influences",
     "nesting",
     "overlap_function",
@@ -63,7 +67,7 @@ def _map(run: "Run", result: Blocks, xy: "ArrayLike | Sequence[str] | None") -> 
     if xy is not None:
         return given_layout(xy, _columns(run), len(run.ids), "xy")
     groups = (lambda: result) if isinstance(result, Groups) else run.groups
-    return next(maps_of(run._intact(), groups, _columns(run)))
+    return next(maps_of(run._intact(), groups, stored_layouts(_columns(run))))
 
 
 def _check(run: "Run", result: Blocks | None) -> None:
@@ -135,6 +139,30 @@ def sharing(run: "Run", result: Blocks | None = None, *, ax: "Axes | None" = Non
     return ax
 
 
+def hierarchy(tree: Hierarchy, top: int = 0, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the groups within groups: each is a bar as tall as its nodes, with its parts beside it.
+
+    A bar has the group's id, size, and name or traits, where they fit. It is solid if the group is
+    `distinct`, and pale and hatched if not. A black edge marks the groups of ``run.groups()``.
+
+    Parameters
+    ----------
+    tree : Hierarchy
+    top : int, optional
+        The id of the group to start from; by default the root.
+    ax : matplotlib.axes.Axes, optional
+    """
+    if not isinstance(tree, Hierarchy):
+        raise InputError("give a hierarchy: run.hierarchy(), or hoc_dist.find_hierarchy(data)")
+    cuts = [tree.run.groups()]
+    if tree[top].id not in {group.id for group in tree.groups}:
+        cuts.append(tree.choose([top]))
+    found = branches(tree, cuts)
+    ax = style.axes(ax, (9, 6.5))
+    icicle.draw(ax, found, [group.id for group in found.groups].index(top))
+    return ax
+
+
 def splits(run: "Run", ks: Iterable[int] | None = None, *, ax: "Axes | None" = None) -> "Axes":
     """Draw the groups at several k as rows of bars, with ribbons from coarse groups to fine ones.
 
@@ -147,10 +175,8 @@ def splits(run: "Run", ks: Iterable[int] | None = None, *, ax: "Axes | None" = N
     if not ks:
         raise InputError("give at least one number of groups")
     scales = sorted({k: run.groups(k) for k in ks}.values(), key=lambda groups: groups.k)
-    first = [groups.k for groups in scales].index(ks[0])
-    paints = colourings(scales, first, np.argsort(run.order)[:, None], _claims(run))
     ax = style.axes(ax, (7.5, 1.2 + 0.8 * len(scales)))
-    diagrams.draw_splits(ax, scales, paints, run.order)
+    diagrams.draw_splits(ax, scales, run.order)
     return ax
 
 

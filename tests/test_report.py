@@ -1,13 +1,11 @@
-"""The report, in a real browser with no network."""
+"""The report, in real browsers with no network."""
 
-import base64
 import html
-import importlib.util
+import io
 import json
 import re
 import shlex
-import shutil
-import zlib
+from itertools import combinations
 
 import networkx as nx
 import numpy as np
@@ -16,14 +14,11 @@ import pytest
 
 import hoc_dist
 from hoc_dist import InputError
+from hoc_dist.api.report import write_report
 from hoc_dist.cli import main
-from hoc_dist.results.blocks import Blocks
-from hoc_dist.results.groups import Groups
-from hoc_dist.results.groups_view import other_ks
-from hoc_dist.views.colours import colouring
-from hoc_dist.views.projections import Map
-from hoc_dist.views.report.payload import MAX_BYTES, View, payload
-from tests.conftest import need
+from hoc_dist.views.colours import group_colours
+from hoc_dist.views.report import payload
+from tests import browsers
 
 HOSTILE = [
     "</script><script>window.hit=1</script>",
@@ -33,16 +28,6 @@ HOSTILE = [
     "=1+1",
     "$x$ ${data} %{x}",
 ]
-# The browser must not call home, and no name resolves.
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-quic",
-    "--disable-sync",
-    "--no-first-run",
-    "--no-proxy-server",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
-]
 NO_WEBGL = """
 const original = HTMLCanvasElement.prototype.getContext;
 HTMLCanvasElement.prototype.getContext = function (kind, ...rest) {
@@ -51,36 +36,43 @@ HTMLCanvasElement.prototype.getContext = function (kind, ...rest) {
 """
 
 
-@pytest.fixture(scope="module")
-def browser():
-    need(shutil.which("chromium"), "Chromium is not installed")
-    need(importlib.util.find_spec("playwright"), "Playwright is not installed")
-    from playwright.sync_api import sync_playwright
+WORDS = ["apple", "pear", "tram", "bus", "owl", "wren"]
+in_both = pytest.mark.parametrize("page", ["chromium", "firefox"], indirect=True)
 
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+
+@pytest.fixture(scope="module")
+def chromium():
+    with browsers.chromium() as browser:
+        yield browser
+
+
+@pytest.fixture(scope="module")
+def firefox(tmp_path_factory):
+    with browsers.firefox(tmp_path_factory.mktemp("firefox")) as browser:
+        yield browser
 
 
 @pytest.fixture
-def show(browser, tmp_path):
-    """Open a run's report. The test fails if the page logs an error or asks for anything."""
-    context = browser.new_context(offline=True, viewport={"width": 1200, "height": 1100})
-    page, faults, path = context.new_page(), [], tmp_path / "report.html"
-    page.on("pageerror", faults.append)
-    page.on("console", lambda line: line.type == "error" and faults.append(line.text))
-    page.on("request", lambda r: r.url.startswith(("file:", "data:", "blob:")) or faults.append(r))
+def page(request):
+    """A tab. The test fails if its page has an error, asks for anything or runs a user's text."""
+    if getattr(request, "param", "chromium") == "firefox":
+        tab = request.getfixturevalue("firefox")
+    else:
+        browser, size = request.getfixturevalue("chromium"), {"width": 1200, "height": 1100}
+        tab = browsers.Chromium(browser.new_page(offline=True, viewport=size))
+        request.addfinalizer(tab.page.close)
+    yield tab
+    assert not tab.faults and tab.js("window.hit") is None
 
-    def show(run, before="", **options):
-        page.add_init_script(before)
-        run.report(path, **options)
+
+@pytest.fixture
+def show(page, tmp_path):
+    def show(run, **options):
+        run.report(path := tmp_path / "report.html", **options)
         assert path.stat().st_size < 10**7
-        page.goto(path.as_uri(), timeout=120_000)
-        page.wait_for_selector("#heat .main-svg", timeout=120_000)
-        return page
+        return page.open(path.as_uri())
 
-    yield show
-    context.close()
-    assert not faults
+    return show
 
 
 @pytest.fixture(scope="module")
@@ -91,155 +83,345 @@ def run():
     return hoc_dist.cluster(table, trials=20, noise=1)
 
 
+def texts_table():
+    """Three topics of two subtopics, and thirty rows that lie between two subtopics."""
+    truth, rng = np.arange(330) % 6, np.random.default_rng(0)
+    centres = 40 * np.eye(12)[np.arange(6) // 2] + 12 * np.eye(12)[3:9]
+    points = centres[truth] + rng.normal(size=(330, 12))
+    points[300:] += rng.uniform(0.3, 0.5, (30, 1)) * (centres[truth ^ 1] - centres[truth])[300:]
+    table = pd.DataFrame(points.round(3), [f"r{i}" for i in range(330)]).add_prefix("x")
+    table["title"] = [f"{WORDS[g]} is in row {i}" for i, g in enumerate(truth)]
+    table.loc[table.index[:8], "title"] = [
+        *HOSTILE,
+        "two  spaces,\xa0caf\xe9",
+        "long " * 99 + "end",
+    ]
+    return table.assign(kind=np.array(["<i>fruit</i>", "@vehicle", "bird"])[truth // 2])
+
+
+def cluster_texts(**options):
+    return hoc_dist.cluster(texts_table(), ignore=["title", "kind"], method="graph", **options)
+
+
+@pytest.fixture(scope="module")
+def texts(tmp_path_factory):
+    """A run, its six subtopics, and the address of its report."""
+    found, path = cluster_texts(trials=8), tmp_path_factory.mktemp("texts") / "report.html"
+    found.report(path, k=6)
+    return found, found.groups(6), path.as_uri()
+
+
 def trace(page, name):
-    return page.evaluate("name => window.map.data.find(t => t.name === name).customdata", name)
+    return page.js("map.data.find(t => t.name === args[0]).customdata", name)
 
 
-def point_at(page, node):
-    """Zoom in until no other node covers one, and move the mouse to it."""
-    page.evaluate(
-        """node => {
-            const trace = map.data.find(t => t.customdata?.includes(node));
-            const i = trace.customdata.indexOf(node), near = at => [at[i] - 0.05, at[i] + 0.05];
-            const frame = {'xaxis.range': near(trace.x), 'yaxis.range': near(trace.y)};
-            return Plotly.relayout(map, frame).then(() => null);
-        }""",
-        node,
-    )
-    page.locator("#map").scroll_into_view_if_needed()
-    x, y = page.evaluate(
-        """node => {
-            const {xaxis, yaxis} = map._fullLayout, box = map.getBoundingClientRect();
-            const trace = map.data.find(t => t.customdata?.includes(node));
-            const i = trace.customdata.indexOf(node);
-            return [box.x + xaxis._offset + xaxis.l2p(trace.x[i]),
-                    box.y + yaxis._offset + yaxis.l2p(trace.y[i])];
-        }""",
-        node,
-    )
-    page.mouse.move(x, y)
-    return x, y
+def listed(page):
+    """The nodes on every page of the list."""
+    found, more = [], '#rows [data-key="rows Next"]:not([aria-disabled=true])'
+    while True:
+        keys = page.js("[...rows.querySelectorAll('[aria-expanded]')].map(e => e.dataset.key)")
+        found += [int(key.split()[1]) for key in keys]
+        if not page.texts(more):
+            return found
+        page.js("document.querySelector(args[0]).click()", more)
+
+
+def sizes(page):
+    return [int(text.split()[0].replace(",", "")) for text in page.texts(".card .size")]
 
 
 def search(page, text):
+    """Return what the page knows of the one node that matches."""
     page.fill("#search", text)
-    page.wait_for_function(
-        "text => window.found.firstChild?.firstChild.textContent === text", arg=text
-    )
-    return page.locator("#found li").first.inner_text()
+    page.wait("new URLSearchParams(location.hash.slice(1)).get('q') === args[0]", text)
+    assert len(listed(page)) == 1
+    return dict(zip(page.texts("#rows dt"), page.texts("#rows dd"), strict=True))
 
 
-def test_the_answer_comes_first_and_each_button_shows_its_groups_or_blocks(show, run):
-    page, groups = show(run, k=4, deltas=[0.2]), run.groups(4)
-    assert page.inner_text("h1").startswith("30 nodes form 4 groups, and")
-    ks = sorted({4, *other_ks(groups)[:5]})
-    assert page.locator("#ks button").all_inner_texts() == list(map(str, ks))
-    assert page.inner_text("nav [aria-pressed=true]") == "4"
-    deltas = list(map(float, page.locator("#deltas button").all_inner_texts()))
+def focused(page):
+    return page.js("document.activeElement.dataset.key ?? document.activeElement.tagName")
+
+
+def table_of(content):
+    return pd.read_csv(io.BytesIO(content), keep_default_na=False)
+
+
+def test_each_button_shows_its_groups_or_blocks_with_their_own_numbers(show, run):
+    page = show(run, k=4, deltas=[0.2])
+    assert page.text("h1").startswith("30 nodes form 4 groups, and")
+    ks = sorted({4, *(layer.k for layer in run.hierarchy().layers)})
+    assert page.texts("#ks button") == list(map(str, ks))
+    assert page.texts("nav [aria-pressed=true]") == ["4"]
+    deltas = list(map(float, page.texts("#deltas button")))
     assert 0.2 in deltas
-    results = [*map(run.groups, ks), *run.coverings(deltas)]
-    for button, result in zip(page.locator("nav button").all(), results, strict=True):
-        button.click()
-        assert page.inner_text("#headline").startswith(f"{len(result.blocks)} ")
+    for i, result in enumerate([*map(run.groups, ks), *run.coverings(deltas)]):
+        page.use(f"view {i}")
         assert [run.ids[node] for node in trace(page, "shared")] == result.overlap
-        between = {}
-        for node in result.overlap:
-            blocks = [str(i) for i, block in enumerate(result.blocks) if node in block]
-            between.setdefault(tuple(blocks[:6]), set()).add(node)
-        rows = page.locator("#between tbody tr").all() if result.overlap else []
-        assert {numbers(row): members(row) for row in rows} == between
-        cards = page.locator(".card").all()
-        assert list(map(members, cards)) == list(map(set, result.blocks[: len(cards)]))
+        if i < len(ks):
+            assert f"form {result.k} group" in page.text("h1")
+            assert sizes(page) == result.to_frame(by_node=True).group.value_counts().tolist()
+            drawn = page.js("[...document.querySelectorAll('.card')].map(c => c.style.cssText)")
+            assert [re.search("#\\w+", text)[0] for text in drawn] == group_colours(result)
+            keys = list(map(str, result.group_ids))
+        else:
+            assert page.text("h1").startswith(f"{len(result.blocks)} block")
+            keys = [f"block {block}" for block in range(len(result.blocks))]
+        for key, members in zip(keys[:5], result.members, strict=False):
+            page.select("#a", key)
+            assert sorted(listed(page)) == members.tolist()
 
 
-def numbers(row):
-    return tuple(chip.split()[0] for chip in row.locator(".chip").all_inner_texts())
+@in_both
+def test_a_reader_goes_down_and_back_and_the_address_keeps_the_view(page, texts):
+    run, groups, address = texts
+    tree, page = run.hierarchy(), page.open(address)
+    topic = tree[tree[groups.group_ids[0]].parents[0]]
+    words = {WORDS[node % 6] for node in topic.members}
+    assert set(page.text(f'[data-key="bar {topic.id}"]').split()[1::2]) == words
+    top = "tree.getBoundingClientRect().top + ' ' + map.getBoundingClientRect().top"
+    before = page.js(top)
+    page.use(f"bar {topic.id}")
+    assert page.js(top) == before and focused(page) == f"bar {topic.id}"
+    assert sorted(sizes(page)) == sorted(tree[child].size for child in topic.children)
+    assert f"{topic.size} nodes" in page.text("#panel")
+    assert ("Distinct:" in page.text("#panel")) == topic.distinct
+    assert f"Support {topic.support:.2f}" in page.text("#panel")
+    assert sorted(listed(page)[: topic.size]) == topic.members.tolist()
+
+    page.js("document.querySelector('#tree [aria-current]').focus()")
+    for key in ("ArrowDown", "ArrowRight", "Enter"):
+        page.press(key)
+    part = tree[int(focused(page).split()[1])]
+    assert part.id in topic.children and len(page.texts("#path button")) == 3
+    assert page.text("#panel .trait").split()[0] == part.traits.words[0]
+    panel = page.text("#panel")
+    page.js("history.back()")
+    page.wait("document.querySelectorAll('#path button').length === 2")
+    page.js("history.forward()")
+    page.wait("document.querySelectorAll('#path button').length === 3")
+    assert page.open(page.js("location.href")).text("#panel") == panel
+    page.open(f"{address}#view=own&cut=1+1&at=x&a=constructor&rows=-9&node=length&zoom=1&paint=7")
+    assert sizes(page) == np.bincount(groups.labels).tolist() and len(listed(page)) == 330
 
 
-def members(part):
-    lines = part.locator(".members li").all_text_contents()
-    return set(lines or ", ".join(part.locator("p.members").all_text_contents()).split(", ")) - {
-        "…"
-    }
+def test_the_nodes_between_any_two_groups_are_listed(page, texts):
+    run, groups, address = texts
+    page.open(address)
+    found = 0
+    for a, b in combinations(range(6), 2):
+        page.select("#a", str(groups.group_ids[a]))
+        page.select("#b", str(groups.group_ids[b]))
+        both = np.intersect1d(groups.members[a], groups.members[b]).tolist()
+        assert sorted(listed(page)) == both
+        if both:
+            found += 1
+            page.use("view 0")  # which has both in one group
+            page.select("#a", str(groups.group_ids[a]))
+            page.select("#b", str(groups.group_ids[b]))
+            assert sorted(listed(page)) == both and "into 6 groups" in page.text("#rows-note")
+            page.open(address).use(f"pair {a} {b}")
+            assert sorted(listed(page)) == both
+    assert found and run.groups(3).k == int(page.text("#ks button"))
 
 
-def test_texts_get_cards_a_picture_of_splits_and_the_users_layout_and_labels(show):
-    rng, topic = np.random.default_rng(0), np.arange(240) % 4
-    words = np.array(["apple", "pear", "<i>tram</i>", "train"])[topic]
-    centres = np.array([[0, 0, 0], [8, 0, 0], [0, 40, 0], [0, 40, 8]])
-    table = pd.DataFrame(centres[topic] + rng.normal(size=(240, 3)), columns=list("xyz"))
-    table["title"] = [f"{word} number {i}" for i, word in enumerate(words)]
-    table["kind"] = words
-    texts, xy = hoc_dist.cluster(table, ignore=["title", "kind"], trials=10), rng.random((240, 2))
-    groups = texts.groups(4)
-    groups.set_names({groups.labels[0]: "<b>Fruit"})
-    page = show(texts, k=4, layout=xy, labels="kind")
+@in_both
+def test_a_search_gives_all_that_is_known_of_a_node_as_text(page, texts):
+    (_, groups, address), table = texts, texts_table()
+    page.open(address)
+    shared = int(np.flatnonzero(groups.counts > 1)[-1])
+    queries = {6: "Two spaces, cafe", 7: "long end", shared: table.title.iloc[shared]}
+    for node, query in (dict(enumerate(HOSTILE[:3])) | queries).items():
+        known = search(page, query)
+        assert [known["id"], known["title"]] == [table.index[node], table.title.iloc[node]]
+        assert [known["kind"], float(known["x3"])] == [table.kind.iloc[node], table.x3.iloc[node]]
+        assert f"#{groups.group_ids[groups.labels[node]]} " in known["group"]
+        assert float(known["confidence"]) == pytest.approx(groups.confidence[node], abs=0.006)
+        assert trace(page, "found") == [node]
+    assert known["second group"].startswith(f"#{groups.group_ids[groups.second[shared]]} ")
+
+
+@in_both
+def test_a_reader_chooses_merges_names_and_downloads_groups(page, texts):
+    (run, groups, address), table = texts, texts_table()
+    tree, page = run.hierarchy(), page.open(address)
+    got = table_of(page.download("#save-table", "groups.csv"))
+    wanted = groups.to_frame(by_node=True)
+    for column in ("node", "group", "second_group", "shared", "outlier"):
+        assert got[column].tolist() == wanted[column].tolist()
+    guarded = table.title.replace("=1+1", "'=1+1")
+    assert got.title.tolist() == guarded.tolist() and set(got.kind) > {"'@vehicle"}
+
+    apple, pear, tram, bus, owl, wren = (groups.group_ids[g] for g in groups.labels[12:18])
+    fruit = tree[apple].parents[0]
+    page.use(f"bar {fruit}")
+    page.use(f"panel cut {fruit}")
+    assert focused(page) == f"panel cut {fruit}" and "your 5 groups" in page.text("h1")
+    page.fill('[data-key="panel name"]', "=<b>Fruit")
+    page.use("panel up")
+    for group in (tram, owl):
+        page.use(f"tick {group}")
+    page.use("merge")
+    merged = sorted([tram, owl])
+    page.fill(f'[data-key="name {bus}"]', "=<b>Fruit")
+    page.press("Enter")
+    assert "called that already" in page.js("document.activeElement.validationMessage")
+    page.fill(f'[data-key="name {bus}"]', " red\xa0bus ")
+    page.press("Enter")
+    page.wait("location.hash.includes('red+bus')")
+    page.open(page.js("location.href"))
+
+    cut = json.loads(page.download("#save-cut", "cut.json"))
+    head = {"hoc_dist_cut": 1, "run": run._store.manifest.digest, "version": hoc_dist.__version__}
+    assert cut == {**head, "groups": cut["groups"]}
+    names = {tuple(group["ids"]): group["name"] for group in cut["groups"]}
+    assert names == {(fruit,): "=<b>Fruit", tuple(merged): None, (bus,): "red bus", (wren,): None}
+    got = table_of(page.download("#save-table", "groups.csv"))
+    for number, group in enumerate(cut["groups"]):
+        members = np.concatenate([tree[id].members for id in group["ids"]])
+        assert np.flatnonzero(got.group == number).tolist() == sorted(members)
+    assert sizes(page) == np.bincount(got.group).tolist()
+    assert set(got.name) == {"'=<b>Fruit", "red bus", ""}
+    for key in (fruit, "+".join(map(str, merged))):
+        page.use(f"card cut {key}")
+    assert page.texts("nav [aria-pressed=true]") == ["6"] and page.texts(
+        f'[data-key="tick {pear}"]'
+    )
+
+
+def test_the_advised_command_takes_the_cut_back_and_the_next_page_opens_on_it(
+    page, show, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    run = cluster_texts(trials=8, store="run.zarr")
+    groups, page = run.groups(6), show(run, k=6, deltas=[0.5])
+    merged = sorted(groups.group_ids[g] for g in groups.labels[[12, 14]])
+    for id in merged:
+        page.use(f"tick {id}")
+    page.use("merge")
+    page.fill(f'[data-key="name {merged[0]}+{merged[1]}"]', "Mixed")
+    (tmp_path / "cut.json").write_bytes(page.download("#save-cut", "cut.json"))
+    got = table_of(page.download("#save-table", "groups.csv"))
+    assert main(shlex.split(page.text("#commands"))[1:]) == 0
+    wanted = table_of((tmp_path / "groups.csv").read_bytes())
+    for column in ("node", "group", "name", "title"):
+        assert got[column].tolist() == wanted[column].tolist()
+    page.click("#deltas button")
+    blocks = table_of(page.download("#save-table", "blocks.csv"))
+    assert main(shlex.split(page.text("#commands"))[1:]) == 0
+    assert blocks.block.tolist() == table_of((tmp_path / "blocks.csv").read_bytes()).block.tolist()
+
+    write_report(run, run._store, "next.html", groups=hoc_dist.open("run.zarr").groups())
+    page.open((tmp_path / "next.html").as_uri())
+    assert sizes(page) == np.bincount(wanted.group).tolist()
+    assert page.text(".card h3").startswith(f"#{merged[0]}+{merged[1]} Mixed")
+
+
+def test_the_map_takes_the_users_layout_and_labels_and_names_a_node_under_the_mouse(show, texts):
+    (run, groups, _), xy = texts, np.random.default_rng(0).random((330, 2))
+    page = show(run, k=6, layout=xy, labels="kind")
 
     def dots():
-        return page.evaluate("map.data.find(t => t.name === 'nodes')")
+        return page.js("map.data.find(t => t.name === 'nodes')")
 
     assert np.allclose(np.transpose([dots()["x"], dots()["y"]]), xy, atol=1e-3)
-    assert len(set(zip(dots()["marker"]["color"], words, strict=True))) == 4
-    page.click("#key >> text=pear")
-    assert trace(page, "nodes") == np.flatnonzero(topic == 1).tolist()
-    page.select_option("#paint", "confidence")
+    assert len(set(zip(dots()["marker"]["color"], texts_table().kind, strict=True))) == 3
+    page.click("#key >> text=bird")
+    assert trace(page, "nodes") == np.flatnonzero(texts_table().kind == "bird").tolist()
+    page.select("#paint", "confidence")
     assert np.allclose(dots()["marker"]["color"], groups.confidence, atol=0.006)
-    page.select_option("#layout", "1")
-    assert not np.allclose(dots()["x"], xy[:, 0], atol=0.1)
+    near = [[at - 0.005, at + 0.005] for at in xy[1]]
+    page.js("void Plotly.relayout(map, {'xaxis.range': args[0], 'yaxis.range': args[1]})", *near)
+    page.wait("location.hash.includes('zoom')")
+    box = page.page.locator("#map .nsewdrag").bounding_box()
+    middle = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    page.page.mouse.move(*middle)
+    page.wait("!tip.hidden && tip.textContent.startsWith(args[0])", HOSTILE[1])
+    page.page.mouse.click(*middle)
+    page.wait("panel.textContent.startsWith(args[0])", HOSTILE[1])
+    page.select("#layout", "1")
+    assert len(dots()["x"]) == 330 and not np.allclose(dots()["x"], xy[:, 0], atol=0.1)
 
-    card = page.locator(".card").nth(groups.labels[0])
-    assert "<b>Fruit" in card.locator("h3").inner_text()
-    assert card.locator(".trait").first.inner_text() == "apple"
-    typical = table.title[groups.exemplars[groups.labels[0]]].tolist()
-    assert card.locator("li").all_text_contents()[: len(typical)] == typical
-    assert "<b>Fruit" in search(page, "apple number 8")
 
-    def colours():
-        """Each node's colour, by its card."""
-        found = page.evaluate("[...document.querySelectorAll('.card')].map(c => c.style.cssText)")
-        return np.array(found)[texts.groups(len(found)).labels]
+def test_a_name_on_a_small_network_is_nearest_its_own_node_or_has_a_line_to_it(show):
+    graph = nx.les_miserables_graph()
+    page = show(hoc_dist.cluster(graph, weights="strength", method="graph", trials=8))
+    nodes, labels = page.js(
+        """[Object.fromEntries(map.data.flatMap((t, i) => (t.customdata ?? []).map((node, j) => [
+            node, map.querySelector(`.trace${map._fullData[i].uid}`).querySelectorAll('.point')[j]
+                .getBoundingClientRect().toJSON()]))),
+           [...map.querySelectorAll('.annotation')].map(a => [a.textContent,
+                a.querySelector('text').getBoundingClientRect().toJSON(),
+                a.querySelector('.annotation-arrow-g')?.getBoundingClientRect().toJSON()])]"""
+    )
+    boxes = [nodes[str(node)] for node in range(len(graph))]
+    xy = np.array([[box["x"] + box["width"] / 2, box["y"] + box["height"] / 2] for box in boxes])
 
-    fine, ks = colours(), list(map(int, page.locator("#ks button").all_inner_texts()))
-    assert page.locator("#splits rect").count() == sum(ks) and 2 in ks
-    page.click("#ks >> text='2'")
-    assert (colours() == fine).mean() == 0.5
+    def gaps(box):
+        nearest = xy.clip([box["left"], box["top"]], [box["right"], box["bottom"]])
+        return np.hypot(*(xy - nearest).T)
+
+    assert len(labels) > 50
+    for name, box, line in labels:
+        own = list(graph).index(name)
+        assert gaps(line)[own] < 10 if line else gaps(box).argmin() == own
+
+
+def test_a_dark_phone_reaches_every_control_and_the_keyboard_keeps_the_focus(page, texts):
+    page.page.set_viewport_size({"width": 360, "height": 740})
+    page.page.emulate_media(color_scheme="dark")
+    page.open(f"{texts[2]}#open=7&q=long&node=7")
+    assert page.js("document.documentElement.scrollWidth") == 360
+    controls = "[...document.querySelectorAll('main :is(button, select, input), nav button')]"
+    assert page.js(f"{controls}.every(e => e.getBoundingClientRect().right <= 361)")
+    for colour in ("map.layout.paper_bgcolor", "heat.layout.paper_bgcolor"):
+        assert int(page.js(colour)[1:3], 16) < 40
+    page.open(texts[2])
+    first = texts[1].group_ids[0]
+    for key in ("rows Next", "rows Last", f"tick {first}", "key shared", "view 0"):
+        page.page.focus(f'[data-key="{key}"]')
+        page.press("Space")
+        assert focused(page) == key
+    page.page.focus(".card h3 button")
+    page.press("Enter")  # the card goes, so the focus moves to the heading of its parts
+    assert focused(page) == "H2" and 0 <= page.js("cards.getBoundingClientRect().top") < 740
 
 
 def test_noise_is_called_so_before_any_groups_are_shown(show):
     page = show(hoc_dist.cluster(np.random.default_rng(0).normal(size=(300, 5)), trials=20), k=3)
-    assert page.inner_text("h1") == "No groups stand out among 300 nodes"
-    assert "no more grouping than noise" in page.inner_text("#answer")
-    assert page.locator("nav button").all_inner_texts() == ["3"]
+    assert page.text("h1") == "No groups stand out among 300 nodes"
+    assert "no more grouping than noise" in page.text("#answer")
+    assert page.texts("nav [aria-pressed=true]") == ["3"]
+    page.use("view 0")
+    assert sizes(page) == [300]
 
 
-def test_hover_and_search_give_ids_as_text(show, run):
-    page, groups = show(run, k=4), run.groups(4)
-    for position, node in enumerate(HOSTILE):
-        assert re.search(rf"groups? {groups.labels[position]}\b", search(page, node))
-        point_at(page, position)
-        page.wait_for_function(
-            "id => document.querySelector('#map .hovertext')?.textContent.startsWith(id)", arg=node
-        )
-    page.evaluate("Plotly.relayout(map, {'xaxis.autorange': true}).then(() => null)")
-    page.mouse.click(*point_at(page, 20))
-    page.wait_for_function("id => document.querySelector('#search').value === id", arg=run.ids[20])
-    assert page.evaluate("window.hit") is None
-
-
-def test_a_large_run_says_that_it_samples_and_zooming_shows_the_rest(show):
+def test_a_large_run_says_that_it_samples_and_zooming_shows_the_rest(page, show):
     points = np.random.default_rng(0).random((5500, 2))
     large = hoc_dist.cluster(points, trials=2, tiles="on-demand")
-    # Without WebGL the map draws fewer nodes, so this run is large enough.
-    page = show(large, before=NO_WEBGL, k=20)
-    assert "sample of 200 of 5,500" in page.inner_text("#heat-note")
-    assert re.search(r"sample of [\d,]+ of 5,500", page.inner_text("#curve-note"))
-    assert "of the 5,500 nodes in view" in page.inner_text("#map-note")
-    assert re.search(rf"groups? {large.groups(20).labels[5499]}\b", search(page, "5499"))
-    page.evaluate("Plotly.relayout('map', {'xaxis.range': [0, 0.3], 'yaxis.range': [0, 0.3]})")
-    page.wait_for_function("!window['map-note'].textContent.includes('sample')")
+    page.page.add_init_script(NO_WEBGL)  # the map then draws fewer nodes, so this run is enough
+    show(large, k=20)
+    assert "sample of 200 of 5,500" in page.text("#heat-note")
+    assert re.search(r"sample of [\d,]+ of 5,500", page.text("#curve-note"))
+    assert "of the 5,500 nodes in view" in page.text("#map-note")
+    page.js("void Plotly.relayout('map', {'xaxis.range': [0, 0.3], 'yaxis.range': [0, 0.3]})")
+    page.wait("!window['map-note'].textContent.includes('sample')")
     assert set(np.flatnonzero((points < 0.29).all(axis=1))) <= {
         node for name in ("nodes", "shared", "outliers") for node in trace(page, name)
     }
+
+
+def test_a_page_that_cannot_hold_every_node_says_so_and_counts_them_all(show, texts, monkeypatch):
+    monkeypatch.setattr(payload, "MAX_BYTES", 16_000)
+    monkeypatch.setattr(payload, "MAX_PLAIN", 0)
+    monkeypatch.setattr("hoc_dist.api.report.HEAT_MAP_NODES", 10)
+    run, groups, _ = texts
+    page = show(run, k=6)
+    assert len(page.text("#data")) <= 16_000
+    got = table_of(page.download("#save-table", "groups-sample.csv"))
+    assert f"a sample of {len(got)} of the 330 nodes" in page.text("#sampled") and len(got) < 330
+    assert "sample" in page.text("#rows-note") and "too large" in page.text("#advice")
+    assert got.group.tolist() == [groups.labels[int(node[1:])] for node in got.node]
+    assert sizes(page) == np.bincount(groups.labels).tolist() and got.group.nunique() == 6
 
 
 def test_no_level_and_too_many_blocks(show):
@@ -247,11 +429,11 @@ def test_no_level_and_too_many_blocks(show):
     nodes = np.arange(36)
     matrix = 1.0 + (nodes[:, None] // 2 == nodes // 2) - 2 * np.eye(36)
     page = show(hoc_dist.cluster(matrix, kind="cut-metric"), k=2, deltas=[1, np.inf])
-    assert "No level stands out" in page.inner_text("#levels")
+    assert "No level stands out" in page.text("#levels")
     page.click("#deltas >> text=1.0")
-    assert page.inner_text("#headline").startswith("Too many blocks")
+    assert page.text("h1").startswith("Too many blocks")
     page.click("#deltas >> text=inf")
-    assert page.inner_text("#headline").startswith("1 block ")
+    assert page.text("h1").startswith("1 block ")
 
 
 def test_a_directed_graph_in_pieces_lists_its_influences(show):
@@ -259,24 +441,8 @@ def test_a_directed_graph_in_pieces_lists_its_influences(show):
     directed = hoc_dist.cluster(graph, directed=True, noise=0)
     page = show(directed, deltas=[1])
     page.click("#deltas >> text='1.0'")
-    assert page.locator("#edges tbody tr").count() == len(directed.covering(1).edges) == 2
-    assert "never join" in page.inner_text("#heat-note")
-
-
-@pytest.mark.parametrize(("width", "whole"), [(16, True), (48, False)])
-def test_the_data_of_100_000_nodes_fits(width, whole):
-    n, rng = 100_000, np.random.default_rng(0)
-    labels = rng.integers(0, 100, n)
-    members = [np.flatnonzero((labels == g) | (np.arange(n) % 1000 == g)) for g in range(100)]
-    ids = [row.tobytes().hex() for row in rng.integers(0, 256, (n, width), np.uint8)]
-    strengths = Blocks(ids, members).to_sparse().astype(np.float32)
-    groups = Groups(ids, members, labels, strengths, 0.2)
-    xy = rng.random((n, 2))
-    view = View("", "", groups, colouring(groups, xy))
-    text = payload([view], 0, [Map(xy, "")], [], np.arange(n), {})
-    assert "membership" not in vars(groups)
-    assert len(text) <= MAX_BYTES
-    assert (json.loads(zlib.decompress(base64.b64decode(text)))["ids"] == ids) == whole
+    assert len(page.texts("#edges tbody tr")) == len(directed.covering(1).edges) == 2
+    assert "never join" in page.text("#heat-note")
 
 
 def test_the_commands_in_the_report_repeat_the_run(tmp_path, monkeypatch):

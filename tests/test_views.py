@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from scipy import sparse
 from scipy.cluster.hierarchy import linkage
@@ -21,15 +21,17 @@ from sklearn.neighbors import KNeighborsClassifier
 
 import hoc_dist
 from hoc_dist import InputError, plot
+from hoc_dist.questions.maps import embedding
+from hoc_dist.questions.maps.choosing import node_map
+from hoc_dist.questions.maps.projections import cut_metric_map, projection
 from hoc_dist.results.covering import Covering
 from hoc_dist.results.groups import Groups
 from hoc_dist.results.overlap import OverlapFunction
-from hoc_dist.views import embedding
-from hoc_dist.views.colours import PALETTE, colouring, colourings, tree_claims
+from hoc_dist.views.branches import branches
+from hoc_dist.views.colours import PALETTE, colouring, group_colours
 from hoc_dist.views.curve import MAX_STEPS, curve
 from hoc_dist.views.diagrams import WIDTH, sharing, splits
-from hoc_dist.views.maps import node_map
-from hoc_dist.views.projections import cut_metric_map, projection
+from hoc_dist.views.picture_captions import captions
 
 HOSTILE = ["<script>", "=1+1", r"$\nocommand$", "$x$", "a_b^c", "two\nlines"]
 
@@ -95,6 +97,7 @@ def test_every_figure_draws_every_kind_of_run(kind):
         (plot.nesting, ([0.5, 1, np.inf],)),
     ]:
         assert draw(function, run, *more).get_title("left")
+    assert draw(plot.hierarchy, run.hierarchy()).patches
 
 
 def test_the_map_rings_exactly_the_shared_nodes(named):
@@ -222,7 +225,8 @@ WIDE = {
 @pytest.mark.parametrize("kind", WIDE)
 def test_groups_that_a_projection_mixes_lie_apart_on_the_map(kind):
     run, truth = WIDE[kind]()
-    assert apartness(projection(run._store).xy, truth) < 0.95 or kind == "dendrograms"
+    mixed = apartness(projection(run._store).xy, truth) < 0.95
+    assert mixed == (kind != "dendrograms")  # an ultrametric's projection parts them already
     assert apartness(node_map(run._store, lambda: partition(truth)).xy, truth) > 0.97
     # The data part them, with no help from the groups.
     alone = embedding.neighbour_map(run._store, partition(truth, structured=False))
@@ -278,15 +282,69 @@ def test_a_group_keeps_its_colour_as_k_changes():
     sizes, centres = [30, 28, 26, 24, 22, 20], [0, 10, 100, 125, 400, 460]
     run = cluster(np.repeat(centres, sizes)[:, None] + random(sum(sizes), 1))
     scales = [run.groups(k) for k in range(2, 7)]
-    order, seen = run.order, {}
-    in_a_report = colourings(scales, 2, order[:, None], tree_claims(run._store.plain(), order))
-    for groups, paint in zip(scales, in_a_report, strict=True):
+    seen = {}
+    for groups in scales:
         drawn = part(draw(plot.blocks, run, groups), "nodes").get_facecolors()
         assert len(set(map(to_hex, drawn))) == groups.k
         for g, nodes in enumerate(groups.members):
             colour = to_hex(drawn[nodes[0]])
-            assert seen.setdefault(tuple(nodes), colour) == colour == PALETTE[paint.colours[g]]
+            assert seen.setdefault(tuple(nodes), colour) == colour == group_colours(groups)[g]
     assert len(seen) == 10  # so most groups were met again, under other numbers
+
+
+@pytest.fixture(scope="module")
+def topics():
+    """Three topics of two subtopics. Each row's text has its subtopic's word."""
+    truth, rng = np.arange(300) % 6, np.random.default_rng(0)
+    table = pd.DataFrame(40 * np.eye(9)[truth // 2] + 9 * np.eye(9)[truth + 3]).add_prefix("x")
+    table += rng.normal(size=table.shape)
+    words = np.array(["apple", "pear", "tram", "bus", "owl", "wren"])[truth]
+    table["title"] = [f"{word} is in row {i}" for i, word in enumerate(words)]
+    return cluster(table, ignore=["title"], method="graph"), words
+
+
+def test_parts_take_shades_of_their_parent(topics):
+    coarse, fine = topics[0].groups(3), topics[0].groups(6)
+    parents, parts = (np.array([to_rgb(c) for c in group_colours(g)]) for g in (coarse, fine))
+    assert pdist(parts).min() > 0.1
+    hues = [rgb - rgb.mean(axis=1, keepdims=True) for rgb in (parts, parents)]
+    assert np.array_equal(cdist(*hues, "cosine").argmin(axis=1), fine.within(coarse))
+
+
+def test_a_caption_has_words_that_most_of_the_group_uses(topics):
+    run, words = topics
+    for groups in (run.groups(3), run.groups(6)):
+        for g, caption in enumerate(captions(groups)):
+            assert set(caption.split(" / ")) == set(words[groups.labels == g])
+
+
+@pytest.mark.parametrize("k", [1, 2, 5, 6, 40])
+def test_branches_hold_any_cut_and_the_parts_of_each_fill_it(topics, k):
+    tree, cut = topics[0].hierarchy(), topics[0].groups(k)
+    merged = partition(cut.labels % max(k - 2, 1))
+    found = branches(tree, [cut, merged])
+    for groups, parts in zip((cut, merged), found.cuts, strict=True):
+        for g, own in enumerate(parts):
+            members = np.concatenate([tree[found.groups[i].id].members for i in own])
+            assert sorted(members) == np.flatnonzero(groups.labels == g).tolist()
+    for group in found.groups:
+        assert sorted(found.row[group.start : group.stop]) == tree[group.id].members.tolist()
+        sizes = [found.groups[i].stop - found.groups[i].start for i in group.children]
+        assert not sizes or sum(sizes) == group.stop - group.start
+
+
+def test_the_figure_of_the_hierarchy_has_sizes_words_and_real_splits(topics):
+    tree = topics[0].hierarchy()
+    ax = draw(plot.hierarchy, tree)
+    for group in tree.groups[1:]:
+        bar = part(ax, f"group {group.id}")
+        assert bar.get_height() == group.size and bool(bar.get_hatch()) != group.distinct
+    assert any(text.get_text().endswith("(50)\nwren") for text in ax.texts)
+    assert max(bar.get_height() for bar in draw(plot.hierarchy, tree, 1).patches) == 50
+    with pytest.raises(InputError, match="give a hierarchy"):
+        plot.hierarchy(topics[0])
+    with pytest.raises(InputError, match="no group with the id"):
+        plot.hierarchy(tree, 10**6)
 
 
 @given(st.lists(st.sets(st.integers(0, 11), min_size=1), min_size=1, max_size=8))

@@ -24,15 +24,14 @@ SHADES = ("#081d58", "#225ea8", "#41b6c4", "#c7e9b4", "#ffffd9")
 GREY = "#b9bdc4"
 INK = "#1a1d21"
 ACCENT = "#c8401f"
-COLOURS = (*PALETTE, GREY)
-ALONE = len(PALETTE)  # the colour of a node that is a block of a covering by itself
+ALONE = GREY  # of a node that is a block of a covering by itself
 MAX_NUMBERED = 150
 MAX_COLOURED = 1000  # blocks that get a colour unlike their neighbours'
-MAX_VOTERS = 2000  # nodes of a block, evenly spaced, that find its centre or pass on its colour
+MAX_SAMPLED = 2000  # nodes of a block, evenly spaced, that find its centre or pass on its colour
 
 # Groups are coloured in OKLCH, where equal steps look equal.
 FIRST_HUE, WIDEST_HUES = 250, 60  # degrees: blue, and the range of one suggested group's parts
-LIGHTNESS = np.array([0.64, 0.78, 0.55, 0.71])  # in turn, to tell neighbouring hues apart
+LIGHTNESS = np.array([0.66, 0.8, 0.53])  # in turn, to tell neighbouring hues apart
 CHROMA = 0.16
 GOLDEN = 0.6180339887498949
 TO_CONES = np.array([[1, 0.39634, 0.2158], [1, -0.10556, -0.06385], [1, -0.08948, -1.29149]])
@@ -65,15 +64,16 @@ def span_colours(tree: Tree, start: np.ndarray, stop: np.ndarray) -> list[str]:
     k = int(tree.layers[tree.suggested]) if tree.structured else min(len(tree.gaps) + 1, 6)
     ranks = np.argsort(tree.gaps[: k - 1])
     edges = np.concatenate([[0], tree.gaps[ranks], [tree.n]])
-    # Each coarser layer widens the steps between its groups, so that relatives look alike.
-    steps = np.ones(k)
+    # Larger groups get more hues. Each coarser layer leaves gaps, so that relatives look alike.
+    widths, gaps = np.diff(edges) ** 0.75, np.zeros(k)
     for coarse in tree.layers[(tree.layers > 1) & (tree.layers < k)].tolist():
-        steps += np.append(ranks < coarse - 1, True) * min(0.3 * k / coarse, 2)
-    unit = 360 / steps.sum()
-    middles, half = unit * (np.cumsum(steps) - steps), min(unit, WIDEST_HUES) / 2
+        gaps += np.append(ranks < coarse - 1, True) * 0.15 * widths.sum() / coarse
+    widths, gaps = np.array([widths, gaps]) * 360 / (widths.sum() + gaps.sum())
+    middles = np.cumsum(widths + gaps) - gaps - (widths + widths[0]) / 2
+    halves = np.minimum(widths, WIDEST_HUES) / 2
     first, last = (np.searchsorted(edges, at, "right") - 1 for at in (start, stop - 1))
     low, high = (
-        middles[g] + half * (2 * (at - edges[g]) / np.diff(edges)[g] - 1)
+        middles[g] + halves[g] * (2 * (at - edges[g]) / np.diff(edges)[g] - 1)
         for g, at in ((first, start), (last, stop))
     )
     # How many splits of its suggested group come before each later split, and itself.
@@ -101,17 +101,17 @@ def _hex(lightness: np.ndarray, degrees: np.ndarray) -> list[str]:
 
 class Claim(NamedTuple):
     nodes: np.ndarray  # input positions
-    colour: int
+    colour: str
 
 
 class Colouring(NamedTuple):
     homes: np.ndarray  # for each node, its main group or else its largest block
-    colours: np.ndarray  # for each block, a position in COLOURS
+    colours: np.ndarray  # for each block, in hex
     centres: np.ndarray  # of the first blocks
 
 
 def _some(nodes: np.ndarray) -> np.ndarray:
-    return nodes[:: len(nodes) // MAX_VOTERS + 1]
+    return nodes[:: len(nodes) // MAX_SAMPLED + 1]
 
 
 def tree_claims(tree: Dendrogram, order: np.ndarray) -> list[Claim]:
@@ -122,7 +122,7 @@ def tree_claims(tree: Dendrogram, order: np.ndarray) -> list[Claim]:
 
     def best_split(start: int, stop: int) -> tuple[float, int]:
         left = np.arange(1, stop - start)
-        # The sizes count too, or strays would use up the colours.
+        # The sizes count too, or outliers would use up the colours.
         worth = heights[start : stop - 1] * np.sqrt(left * left[::-1] / (stop - start))
         return (worth.max(), start + 1 + int(worth.argmax())) if len(left) else (-1.0, start)
 
@@ -134,7 +134,7 @@ def tree_claims(tree: Dendrogram, order: np.ndarray) -> list[Claim]:
         runs.append(smaller)
         splits[i] = best_split(*runs[i])
         splits.append(best_split(*smaller))
-    return [Claim(order[start:stop], colour) for colour, (start, stop) in enumerate(runs)]
+    return [Claim(order[start:stop], PALETTE[i]) for i, (start, stop) in enumerate(runs)]
 
 
 def claims_of(result: Blocks, paint: Colouring) -> list[Claim]:
@@ -143,7 +143,7 @@ def claims_of(result: Blocks, paint: Colouring) -> list[Claim]:
     return [Claim(nodes, colour) for nodes, colour in blocks if colour != ALONE]
 
 
-def homes_of(result: Blocks) -> np.ndarray:
+def _main_blocks(result: Blocks) -> np.ndarray:
     if isinstance(result, Groups):
         return result.labels
     homes = np.empty(len(result.ids), np.int64)
@@ -153,26 +153,25 @@ def homes_of(result: Blocks) -> np.ndarray:
 
 
 def colouring(result: Blocks, places: np.ndarray, claims: Sequence[Claim] = ()) -> Colouring:
-    """Colour the blocks of nodes at `places`, (n, d). A block takes the first claim that it wins.
+    """Colour the groups or blocks of nodes at `places`, (n, d).
 
-    The others take unused colours, and when none is left, the one whose blocks are farthest away.
+    A block takes the first claim that it wins. The others take unused colours, and when none is
+    left, the one whose blocks are farthest away.
     """
-    homes, sizes = homes_of(result), np.array([len(block) for block in result.members])
+    homes, sizes = _main_blocks(result), np.array([len(block) for block in result.members])
     centres = np.array([_centre(places[_some(nodes)]) for nodes in result.members[:MAX_COLOURED]])
-    colours = np.full(len(sizes), -1)
-    if not isinstance(result, Groups):
-        colours[sizes == 1] = ALONE
+    if isinstance(result, Groups):
+        return Colouring(homes, np.array(group_colours(result)), centres)
+    colours = np.where(sizes == 1, ALONE, "")
     for nodes, colour in claims:
         block = np.bincount(homes[_some(nodes)]).argmax()
-        if colours[block] < 0:
+        if not colours[block]:
             colours[block] = colour
     first = colours[: len(centres)]
-    for block in np.flatnonzero(first < 0):
-        nearest = np.full(len(COLOURS), np.inf)
-        apart = np.abs(centres[first >= 0] - centres[block]).sum(axis=1)
-        np.minimum.at(nearest, first[first >= 0], apart)
-        first[block] = nearest[:ALONE].argmax()
-    colours[colours < 0] = np.flatnonzero(colours < 0) % len(PALETTE)
+    for block in np.flatnonzero(first == ""):
+        apart = np.abs(centres - centres[block]).sum(axis=1, dtype=float)
+        first[block] = max(PALETTE, key=lambda own: apart[first == own].min(initial=np.inf))
+    colours[colours == ""] = np.take(PALETTE, np.flatnonzero(colours == ""), mode="wrap")
     return Colouring(homes, colours, centres)
 
 
@@ -182,14 +181,14 @@ def _centre(places: np.ndarray) -> np.ndarray:
 
 
 def colourings(
-    results: Sequence[Blocks], first: int, places: np.ndarray, claims: Sequence[Claim]
+    results: Sequence[Blocks], places: np.ndarray, claims: Sequence[Claim]
 ) -> list[Colouring]:
-    """Colour results that run from coarse to fine: the `first`, then each from its neighbour."""
-    found = {first: colouring(results[first], places, claims)}
-    for i in (*range(first + 1, len(results)), *reversed(range(first))):
-        before = i - 1 if i > first else i + 1
-        found[i] = colouring(results[i], places, claims_of(results[before], found[before]))
-    return [found[i] for i in range(len(results))]
+    """Colour results that run from coarse to fine, each from the one before."""
+    found = []
+    for result in results:
+        found.append(colouring(result, places, claims))
+        claims = claims_of(result, found[-1])
+    return found
 
 
 def prominent(result: Blocks) -> list[int]:

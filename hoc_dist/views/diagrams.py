@@ -1,4 +1,4 @@
-"""The shapes of two diagrams, which the figures and the report both draw."""
+"""The shapes of two diagrams, of sharing and of splits, whatever draws them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -41,6 +41,8 @@ def shared_pairs(result: Blocks) -> np.ndarray:
 def sharing(result: Blocks, centres: np.ndarray, captions: Sequence[str] = ()) -> Sharing:
     """Put each block's disc about where its centre is on a map."""
     sizes = np.array([len(nodes) for nodes in result.members[:MOST_DISCS]])
+    if isinstance(result, Groups):
+        sizes = np.bincount(result.labels, minlength=result.k)[:MOST_DISCS]
     k, pairs = len(sizes), shared_pairs(result)
     links = pairs[pairs[:, 1] < k][: min(max(LINKS_A_DISC * k, 15), MOST_LINKS)]
     largest = min(0.085, 0.2 / np.sqrt(k))

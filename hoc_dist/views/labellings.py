@@ -10,7 +10,7 @@ from hoc_dist.views.maps import column_named
 from hoc_dist.wording import label
 
 MOST_CATEGORIES = 100
-MOST_LABELLINGS = 8
+MOST_LABELLINGS = 20
 
 
 class Labelling(NamedTuple):

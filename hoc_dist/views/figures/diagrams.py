@@ -10,10 +10,10 @@ from matplotlib.patches import Circle
 
 from hoc_dist.results.blocks import Blocks, noun
 from hoc_dist.results.groups import Groups
-from hoc_dist.results.groups_view import captions
-from hoc_dist.views.colours import COLOURS, INK, Colouring
+from hoc_dist.views.colours import INK, Colouring, group_colours
 from hoc_dist.views.diagrams import WIDTH, sharing, splits
 from hoc_dist.views.figures import style
+from hoc_dist.views.picture_captions import captions
 
 BAR = 0.32  # of the distance between rows
 CENTRED: dict[str, Any] = {"ha": "center", "va": "center", "zorder": 4, **style.LITERAL}
@@ -27,7 +27,7 @@ def draw_sharing(ax: Axes, result: Blocks, paint: Colouring) -> None:
     lines = LineCollection(list(xy[links[:, :2]]), colors=shades, lw=0.5 + 6 * parts, gid="links")
     ax.add_collection(lines)
     for block, ((x, y), radius) in enumerate(zip(xy, radii, strict=True)):
-        colour = COLOURS[paint.colours[block]]
+        colour = paint.colours[block]
         ax.add_patch(Circle((x, y), radius, fc=colour, ec="white", zorder=3))
         ax.text(x, y, str(block), size=7.5, weight="bold", c=style.ink_on(colour), **CENTRED)
     for x, y, nodes in written:
@@ -46,11 +46,9 @@ def draw_sharing(ax: Axes, result: Blocks, paint: Colouring) -> None:
     )
 
 
-def draw_splits(
-    ax: Axes, scales: Sequence[Groups], paints: Sequence[Colouring], order: np.ndarray
-) -> None:
+def draw_splits(ax: Axes, scales: Sequence[Groups], order: np.ndarray) -> None:
     t, across = np.linspace(0, 1, 20), style.points_across(ax)[0]
-    colours = [np.array(COLOURS)[paint.colours] for paint in paints]
+    colours = [np.array(group_colours(groups)) for groups in scales]
     for row, (lefts, widths, ribbons, spans) in enumerate(splits(scales, order)):
         ax.barh(row, widths, BAR, lefts, color=colours[row])
         for g, caption in enumerate(captions(scales[row])):

@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 
 from hoc_dist.questions.covering.nesting import nesting
 from hoc_dist.results.covering import Covering
-from hoc_dist.views.colours import COLOURS, INK, Claim, colourings
+from hoc_dist.views.colours import INK, Claim, colourings
 from hoc_dist.views.figures import style
 from hoc_dist.wording import NAMES, count, node_listing
 
@@ -26,7 +26,7 @@ def draw(
     shown = [replace(layer, members=layer.members[:MAX_ROW]) for layer in layers]
     rank, (width, height) = np.argsort(order), style.points_across(ax)
     height /= max(len(layers), 2) - 0.4  # of a row
-    paints = colourings(layers[::-1], 0, rank[:, None], claims)[::-1] if layers else []
+    paints = colourings(layers[::-1], rank[:, None], claims)[::-1]
     spots = {}
     for row, (layer, part) in enumerate(zip(layers, shown, strict=True)):
         sizes = np.array([len(block) for block in part.members])
@@ -36,7 +36,7 @@ def draw(
         spans = sizes / sizes.sum() * (1 - gap * (len(sizes) - 1))
         lefts = np.empty(len(sizes))
         lefts[along] = np.cumsum(spans[along] + gap) - spans[along] - gap
-        colours = np.array(COLOURS)[paints[row].colours[:MAX_ROW]]
+        colours = paints[row].colours[:MAX_ROW]
         ax.barh(row, spans, BAR, lefts, color=colours, zorder=2)
         ax.barh(row - BAR / 2, spans * shared, BAR / 5, lefts, align="edge", color=INK, zorder=3)
         for i, (middle, span) in enumerate(zip(lefts + spans / 2, spans, strict=True)):

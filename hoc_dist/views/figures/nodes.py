@@ -9,13 +9,14 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
-from hoc_dist.results import groups_view
-from hoc_dist.results.blocks import Blocks, headline, node_titles, noun
+from hoc_dist.results.blocks import Blocks, node_titles, noun
 from hoc_dist.results.groups import Groups
-from hoc_dist.views.colours import ALONE, COLOURS, GREY, INK, PALETTE, Colouring, prominent
+from hoc_dist.results.maps import Map
+from hoc_dist.views.captions import NO_GROUPS, headline, outlier_count
+from hoc_dist.views.colours import ALONE, GREY, INK, PALETTE, Colouring, prominent
 from hoc_dist.views.figures import style
 from hoc_dist.views.labellings import Labelling
-from hoc_dist.views.projections import Map
+from hoc_dist.views.picture_captions import captions
 from hoc_dist.wording import label
 
 MAX_PIES = 150  # more shared nodes than this are diamonds, no larger than the other nodes
@@ -57,9 +58,9 @@ def draw(
 
     title, notes = headline(result), [places.source]
     if isinstance(result, Groups):
-        title += groups_view.outlier_count(result)
+        title += outlier_count(result)
         if not result.structured:
-            title, notes = groups_view.NO_GROUPS.rstrip("."), [title, *notes]
+            title, notes = NO_GROUPS.rstrip("."), [title, *notes]
     if labelling is not None:
         notes.insert(0, f"coloured by {labelling.name}")
     elif len(shared) <= MAX_PIES and result.counts.max() > MAX_SLICES:
@@ -83,7 +84,7 @@ def _by_blocks(
     """Draw the nodes in their blocks' colours, and return the key."""
     shared = result.counts > 1
     outliers = result.is_outlier & ~shared if isinstance(result, Groups) else np.zeros_like(shared)
-    colours = to_rgba_array(COLOURS)[paint.colours[paint.homes]]
+    colours = style.rgba(paint.colours)[paint.homes]
     _dots(ax, xy[~shared & ~outliers], size, "nodes", c=colours[~shared & ~outliers])
     key, text = _key(result, paint), f"shared ({shared.sum():,})"
     if outliers.any():
@@ -129,7 +130,7 @@ def _pies(ax: Axes, result: Blocks, xy: np.ndarray, paint: Colouring, size: floa
         blocks = matrix.indices[matrix.indptr[node] : matrix.indptr[node + 1]][:MAX_SLICES]
         nodes += [node] * (len(blocks) + 1)
         paths += [*wedges[len(blocks)], ring]
-        faces += [*(COLOURS[colour] for colour in paint.colours[blocks]), "none"]
+        faces += [*paint.colours[blocks], "none"]
         edges += [*["none"] * len(blocks), INK]
     look: dict[str, Any] = {"facecolors": faces, "edgecolors": edges, "lw": min(size / 8, 1.5)}
     x, y = xy[nodes].T
@@ -157,14 +158,12 @@ def _frame(ax: Axes, places: Map) -> None:
 def _key(result: Blocks, paint: Colouring) -> list[Line2D]:
     word, coloured = noun(result), np.flatnonzero(paint.colours != ALONE).tolist()
     if len(coloured) > MAX_KEYED:
-        marks = [_mark(PALETTE[0], f"in one {word}\n(colours repeat)")]
+        marks = [_mark(PALETTE[0], f"in one {word}")]
     else:
-        given = groups_view.captions(result) if isinstance(result, Groups) else []
+        given = captions(result) if isinstance(result, Groups) else []
         names = {i: f"{i} {given[i]}" if given and given[i] else f"{word} {i}" for i in coloured}
-        marks = [
-            _mark(COLOURS[paint.colours[i]], f"{name} ({len(result.members[i]):,})")
-            for i, name in names.items()
-        ]
+        sizes = np.bincount(paint.homes) if given else [len(nodes) for nodes in result.members]
+        marks = [_mark(paint.colours[i], f"{name} ({sizes[i]:,})") for i, name in names.items()]
     if alone := len(result.members) - len(coloured):
         marks.append(_mark(GREY, f"alone ({alone:,})"))
     return marks

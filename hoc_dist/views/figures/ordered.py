@@ -8,13 +8,13 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import PowerNorm, to_rgba_array
+from matplotlib.colors import PowerNorm
 
 from hoc_dist.cutmetric.base import evenly_spaced
 from hoc_dist.network import Dendrogram
 from hoc_dist.results.blocks import Blocks, noun
 from hoc_dist.trials.linkage_matrix import to_linkage
-from hoc_dist.views.colours import COLOURS, GREY, INK, Colouring
+from hoc_dist.views.colours import GREY, INK, Colouring
 from hoc_dist.views.figures import style
 
 MAX_MERGES = 500
@@ -85,7 +85,7 @@ def _strip(ax: Axes, shown: Strip | None, order: np.ndarray) -> str:
         return ""
     result, paint = shown
     nodes = order[evenly_spaced(len(order), MAX_STRIP)]
-    colours = to_rgba_array(COLOURS)[paint.colours[paint.homes[nodes]]]
+    colours = style.rgba(paint.colours)[paint.homes[nodes]]
     strip = ax.inset_axes((0, -0.05, 1, 0.042))
     extent = (-0.5, len(order) - 0.5, 0, 1)
     strip.imshow([colours], aspect="auto", extent=extent, interpolation="nearest")

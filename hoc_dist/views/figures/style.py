@@ -3,9 +3,10 @@
 from collections.abc import Hashable, Iterable
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.colors import to_rgb
+from matplotlib.colors import to_rgb, to_rgba_array
 from matplotlib.patheffects import withStroke
 
 from hoc_dist.views.colours import INK
@@ -67,6 +68,11 @@ def legend(ax: Axes, handles: list[Any]) -> None:
 def bare(ax: Axes) -> None:
     ax.set(xticks=[], yticks=[])
     ax.spines[:].set_visible(False)
+
+
+def rgba(colours: np.ndarray) -> np.ndarray:
+    distinct, positions = np.unique(colours, return_inverse=True)
+    return to_rgba_array(distinct.tolist())[positions]
 
 
 def ink_on(colour: str) -> str:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hoc_dist.results.groups import Groups
-from hoc_dist.results.groups_view import other_ks
 from hoc_dist.results.levels import Levels
+from hoc_dist.views.captions import verdict
 from hoc_dist.views.levels import about_level, offered
 from hoc_dist.wording import count
 
@@ -21,9 +21,9 @@ def title(groups: Groups) -> str:
 
 def about_groups(groups: Groups) -> str:
     if not groups.structured:
-        return ""
-    sentences = []
-    least, most = min(map(len, groups.members)), max(map(len, groups.members))
+        return verdict(groups)
+    sentences, sizes = [], np.bincount(groups.labels)
+    least, most = int(sizes.min()), int(sizes.max())
     if least < most:
         joint = "and" if groups.k == 2 else "to"
         sentences.append(f"The groups hold {least:,} {joint} {count(most, 'node')}.")
@@ -31,8 +31,6 @@ def about_groups(groups: Groups) -> str:
         sentences.append(f"The groups hold {count(most, 'node')} each.")
     if groups.suggested:
         sentences.append("Their number comes from the data.")
-    if other_ks(groups):
-        sentences.append("The buttons show other numbers worth a look.")
     if outliers := int(np.count_nonzero(groups.is_outlier)):
         verb = "is an outlier, and fits" if outliers == 1 else "are outliers, and fit"
         sentences.append(f"{count(outliers, 'node')} {verb} no group.")

@@ -1,83 +1,75 @@
-// A card for each group or block, and the tables.
+// A card for each group or block in view.
 
-const FIRST_CARDS = 24;
+const CARDS_A_PAGE = 24;
+const TYPICAL = 3; // members on a card
 
-function memberList(members, size, lines = 3) {
-  const long = members.some((member) => member.length > 15 || / .* /.test(member));
-  const list = (some, end = "") => (long
-    ? element("ul", some.map((member) => Object.assign(element("li", member), { title: member })), "members")
-    : element("p", some.join(", ") + end, "members"));
-  const few = long ? lines : 2 * lines;
-  if (members.length <= few + 1) return [list(members)];
-  const rest = members.slice(few);
-  const more = members.length < size ? `the next ${rest.length}` : `the other ${rest.length}`;
-  return [list(members.slice(0, few), ", …"), element("details", [element("summary", more, "muted"), list(rest)])];
+/** Return the nodes of a block, or the main ones of a group, the most typical first. */
+function membersOf(view, group) {
+  if (!view.members) {
+    view.members = new Map();
+    for (const node of data.typical) {
+      for (const block of view.isCut ? [view.home(node)] : blocksOf(view, node)) {
+        if (!view.members.has(block)) view.members.set(block, []);
+        view.members.get(block).push(node);
+      }
+    }
+  }
+  return view.members.get(group.number) ?? [];
 }
 
-/** Return the group of the next coarser k that holds most of a group, with its view. */
-function holderOf(view, group) {
-  const row = data.views.indexOf(view);
-  const sources = data.splits[row]?.ribbons.filter(([, fine]) => fine === group) ?? [];
-  return sources.length ? [data.views[row - 1], sources.reduce((a, b) => (b[2] > a[2] ? b : a))[0]] : null;
+const tickedKeys = () => state.ticked.split(" ").filter(Boolean);
+
+function tickBox(group) {
+  const box = withAttributes(element("input"), { type: "checkbox", "data-key": `tick ${group.key}`, "aria-label": `Select group ${group.label}` });
+  box.checked = tickedKeys().includes(group.key);
+  const others = () => tickedKeys().filter((key) => key !== group.key);
+  box.onchange = () => update({ ticked: [...others(), ...(box.checked ? [group.key] : [])].join(" ") }, false);
+  return element("label", [box, " Select"]);
 }
 
-function card(view, block, focusOn) {
-  const { size, shared, members, traits = [], confidence } = view.cards[block];
-  const name = view.names?.[block] ? nameOf(view, block) : `${view.noun === "group" ? "Group" : "Block"} ${block}`;
-  const button = Object.assign(element("button", name), { title: "Show on the map", onclick: () => focusOn(block) });
-  const facts = [`${shared ? number(shared) : "none"} shared`];
-  if (confidence !== undefined) facts.push(`confidence ${confidence.toFixed(2)}`);
-  const holder = holderOf(view, block);
+function card({ view, shown, at }, group) {
+  const inCut = view.isCut && shown.view === view;
+  const { branch, key, number: i } = group;
+  const title = branch && branch !== at ? button(`card ${key}`, titleOf(group), () => goInto(branch), "link", { title: "Go into it" }) : element("span", titleOf(group));
+  const facts = [
+    [inCut && view.more?.[i] > 0 && `${number(view.more[i])} more shared`, inCut && view.sure && `confidence ${view.sure[i].toFixed(2)}`],
+    [view.isCut && branch !== ROOT && (branch ? verdictOn(branch) : `merged from ${group.parts.length}`)],
+    [inCut && `group ${i} in exports`],
+  ].map((line) => element("div", line.filter(Boolean).join(" · ")));
+  const phrases = (inCut && group.phrases?.length ? group.phrases : branch?.phrases) ?? [];
+  const members = membersOf(shown.view, group).slice(0, TYPICAL).map((node) => element("li", shortened(TITLES[node], 200)));
   return tinted(element("article", [
-    element("h3", [button, element("span", count(size, "node"))]),
-    element("p", facts.join(" · "), "muted"),
-    holder ? element("p", [`at k = ${holder[0].name}, in `, blockChip(...holder)], "muted") : "",
-    element("p", traits.map((trait) => element("span", trait, "trait"))),
-    ...memberList(members, size),
-  ], "card"), colourOf(view, block));
+    element("h3", [title, element("span", count(group.size, "node"), "size")]),
+    element("div", facts, "muted"),
+    element("p", traitChips(phrases)),
+    element("ul", members, "members"),
+    inCut && nameField(view, group, `name ${key}`),
+    element("div", [
+      button(`nodes ${key}`, "Its nodes", () => listNodes({ a: key }), "link"),
+      ...cutButtons(view, group, "card", "link"),
+      inCut && view.count > 1 && tickBox(group),
+    ], "buttons"),
+  ], "card"), group.colour);
 }
 
-const cutNote = (shown, total, things) => (total > shown ? `The first ${number(shown)} of ${number(total)} ${things}. --export writes them all.` : "");
-
-function showCards(view, focusOn, most = FIRST_CARDS) {
+function showCards(now) {
+  const { view, shown, at } = now;
   const section = byId("cards");
-  section.hidden = !view.cards;
-  if (section.hidden) return;
-  const shown = view.cards.length <= most + 8 ? view.cards : view.cards.slice(0, most);
-  section.querySelector("h2").textContent = `The ${view.noun}s, with their most typical members`;
-  section.querySelector(".cards").classList.toggle("wordy", shown.some(({ members }) => members[0]?.length > 34));
-  section.querySelector(".cards").replaceChildren(...shown.map((_, block) => card(view, block, focusOn)));
-  const more = Object.assign(element("button", `Show ${view.cards.length - shown.length} more`), {
-    id: "more", onclick: () => showCards(view, focusOn, Infinity),
-  });
-  section.querySelector(":scope > .muted").replaceChildren(
-    shown.length < view.cards.length ? element("span", more, "buttons") : cutNote(shown.length, view.totals.cards, `${view.noun}s`),
+  section.hidden = !shown.numbers.length;
+  const things = count(shown.numbers.length, shown.view === view ? view.noun : "part");
+  const alone = shown.numbers.length === 1 && at !== ROOT;
+  section.querySelector("h2").textContent = alone ? `${branchTitle(at)} has no parts` : `The ${things}${at === ROOT ? "" : ` of ${branchTitle(at)}`}`;
+  section.querySelector("h2 + p").textContent = view.isCut
+    ? `A size counts the nodes whose main group it is. Traits set a group apart from ${shown.view === view ? "all the rest" : "its siblings"}, and a word has the share of the nodes that use it.`
+    : "A size counts all the nodes of a block. Blocks overlap, so a node may count in several.";
+  section.querySelector(".cards").replaceChildren(...paged("cards", shown.numbers, CARDS_A_PAGE).map((i) => card(now, shown.view.group(i))));
+
+  const ticked = view.groups?.filter((group) => tickedKeys().includes(group.key)) ?? [];
+  byId("ticked").hidden = !ticked.length;
+  byId("ticked").replaceChildren(
+    element("span", `${count(ticked.length, "group")} selected`, "muted"),
+    button("merge", "Merge", () => setCut(merging(view.cut, ticked)), "", { "aria-disabled": ticked.length < 2 }),
+    button("between", "Nodes between the two", () => listNodes({ a: ticked[0].key, b: ticked[1].key }), "", { "aria-disabled": ticked.length !== 2 }),
+    button("untick", "Clear", () => update({ ticked: "" }, false)),
   );
-  const [outliers, who] = view.outlying ?? [0];
-  byId("outliers").replaceChildren(...(outliers ? [element("b", `${count(outliers, "outlier")}, far from every group:`), ...memberList(who, outliers, 5)] : []));
-}
-
-/** Fill a section's table. A cell is text, elements or a number. */
-function fillTable(view, name, header, rows) {
-  const section = byId(name);
-  section.hidden = !rows.length;
-  if (section.hidden) return;
-  const kind = (i) => (typeof rows[0][i] === "number" ? "number" : "");
-  const line = (tag, cells) => element("tr", cells.map((cell, i) =>
-    element(tag, typeof cell === "number" ? number(cell) : cell, kind(i)),
-  ));
-  const body = element("tbody", rows.map((cells) => line("td", cells)));
-  section.querySelector(".rows").replaceChildren(element("table", [element("thead", line("th", header)), body]));
-  section.querySelector(".rows + p").textContent = cutNote(rows.length, view.totals[name], "rows");
-}
-
-function showTables(view) {
-  const { noun, between = [], edges = [] } = view;
-  const sets = between.map(([total, some, size, who]) => {
-    const more = total > some.length ? `and ${number(total - some.length)} more` : "";
-    return [[...some.map((block) => blockChip(view, block)), more], size, memberList(who, size, 2)];
-  });
-  fillTable(view, "between", [`between ${noun}s`, "nodes", "who"], sets);
-  const arrows = edges.map(([a, from, b, to]) => [[blockChip(view, a), from], [blockChip(view, b), to]]);
-  fillTable(view, "edges", ["this block", "influences this one"], arrows);
 }

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hoc_dist.network import Dendrogram
 from hoc_dist.results.agreement import Agreement
 from hoc_dist.results.covering import Covering
 from hoc_dist.results.groups import Groups
 from hoc_dist.results.levels import Levels
+from hoc_dist.results.maps import Map
 from hoc_dist.results.overlap import OverlapFunction
 from hoc_dist.store.manifest import Manifest
+from hoc_dist.views.branches import Branches
 from hoc_dist.views.labellings import Labelling
-from hoc_dist.views.projections import Map
 
 
 class Request(NamedTuple):
@@ -31,8 +31,11 @@ class Contents:
     manifest: Manifest
     notes: list[str]
     request: Request
-    groups: Groups  # the answer
-    scales: list[Groups]  # at each k that has a button, coarse to fine; the answer is one of them
+    groups: Groups  # the answer, on which the page opens
+    cuts: list[Groups]  # those with a button, coarse to fine; the answer is one of them
+    finest: list[Groups]  # the cut into the smallest branches, unless it has a button
+    branches: Branches  # its cuts are all of those
+    columns: dict[str, np.ndarray]  # the user's own
     coverings: dict[float, Covering | None]  # None where the blocks are too many
     levels: Levels
     overlap: OverlapFunction
@@ -41,6 +44,5 @@ class Contents:
     labellings: list[Labelling]
     coloured_by_labels: bool  # whether the map starts with the first labelling
     order: np.ndarray  # input positions, in store order
-    tree: Dendrogram  # the plain one
     heat_nodes: np.ndarray  # store positions
     heat: np.ndarray  # the cut metric among them

@@ -1,143 +1,125 @@
-// The controls, and what is drawn when each is used.
+// Drawing the whole page from the state, and the controls that are always there.
 
-const MAX_FOUND = 50;
-const LOWER = NODES.map((node) => (data.titles ? `${data.ids[node]}\n${data.titles[node]}` : data.ids[node]).toLowerCase());
-const state = { view: null, map: data.maps[0], paint: "", labelling: null, focus: null, frame: {}, found: [] };
-const BUTTONS = data.views.map((view, position) =>
-  Object.assign(element("button", view.name), { onclick: () => showView(position) }),
-);
-
-function setPaint(paint) {
-  state.paint = byId("paint").value = paint;
-  state.labelling = data.labellings[paint] ?? null;
-  state.focus = null;
+function showButtons(view) {
+  const own = ownOf(state.cut);
+  const choice = (other, key, text) => button(`view ${key}`, text, () => showView(key), "", {
+    "aria-pressed": other === view,
+    title: other.suggested ? "The suggested number" : undefined,
+  });
+  const buttons = (noun) => OFFERED.flatMap((other, i) => (other.noun === noun ? [choice(other, `${i}`, other.name)] : []));
+  byId("ks").replaceChildren(...buttons("group"), own && !OFFERED.includes(own) ? choice(own, "own", `your ${number(own.count)}`) : "");
+  byId("deltas").replaceChildren(...buttons("block"));
+  byId("deltas").parentNode.hidden = !byId("deltas").children.length;
 }
 
-function toggleFocus(focus) {
-  state.focus = state.focus?.name === focus.name ? null : focus;
-  showMap();
+let drawnMap, drawnCurve;
+
+function showMap(now, listed, look) {
+  const { view, map, paint } = now;
+  const labels = data.labellings.map((labelling, i) => [`${i}`, labelling.name]);
+  fillSelect("paint", [["groups", view.noun], ...(view.confidence ? [["confidence", "confidence"]] : []), ...labels], paint);
+  fillSelect("layout", data.maps.map((other, i) => [`${i}`, other.name]), state.map);
+  showKey(now);
+  const wanted = JSON.stringify([look, { ...state, ...FIRST_PAGES, open: "", ticked: "" }, [...state.names]]);
+  if (wanted === drawnMap) return;
+  drawnMap = wanted;
+  const sample = drawMap(now, listed);
+  const all = button("unfilter", "Colour all", () => update(NO_FILTER), "link");
+  byId("map-note").replaceChildren(...[map.source && `${map.source}. `, sample, ...(listed.isFiltered ? [` In colour: ${listed.note} `, all] : [])]);
 }
 
-function showMap() {
-  const sample = drawMap(state);
-  const held = `This page holds a sample of ${number(data.ids.length)} of the ${number(data.n)} nodes; its counts are of all.`;
-  const source = state.map.source && `${state.map.source}.`;
-  byId("map-note").textContent = [source, data.ids.length < data.n ? held : "", sample].join(" ");
-  byId("key").replaceChildren(...mapKey(state).map((entry) => {
-    const button = Object.assign(chip(entry.text, entry.colour, entry.shape, "button"), { onclick: () => toggleFocus(entry) });
-    button.setAttribute("aria-pressed", state.focus?.name === entry.name);
-    return button;
-  }));
-}
-
-function showSearch() {
-  const query = byId("search").value.trim().toLowerCase();
-  const matches = query ? NODES.filter((node) => LOWER[node].includes(query)) : [];
-  const isExact = (node) => LOWER[node].split("\n").includes(query);
-  const exact = matches.filter(isExact);
-  const listed = [...exact, ...matches.filter((node) => !isExact(node))].slice(0, MAX_FOUND);
-  state.found = exact.length ? exact : listed;
-  byId("found").replaceChildren(...listed.map((node) => {
-    const id = data.titles ? `${data.ids[node]}: ` : "";
-    return element("li", [element("b", TITLES[node]), id + describe(state.view, node)]);
-  }));
-  const among = data.ids.length < data.n ? ` in a sample of ${number(data.ids.length)} nodes` : "";
-  const cut = matches.length > MAX_FOUND ? `; the first ${MAX_FOUND}` : "";
-  byId("search-note").textContent = query ? `${number(matches.length)} found${among}${cut}.` : "Click a node, or an entry below.";
-}
-
-function showBlock(block) {
-  state.focus = blockFocus(state.view, block);
-  showMap();
-  byId("map").scrollIntoView({ behavior: "smooth", block: "center" });
-}
-
-function showView(position) {
-  const view = state.view = data.views[position];
-  BUTTONS.forEach((button, i) => button.setAttribute("aria-pressed", i === position));
-  byId("headline").textContent = view.headline;
+function render() {
+  const now = current();
+  const [{ view }, listed] = [now, selection(now)];
+  const look = `${themed("paper")} ${byId("map").clientWidth}`;
+  document.querySelector("h1").textContent = view.title;
   byId("about").textContent = view.about;
-  byId("paint").options[0].text = view.noun;
-  byId("paint").options[1].disabled = !view.confidence;
-  setPaint(state.paint === "confidence" && !view.confidence ? "blocks" : state.paint);
-  showCards(view, showBlock);
-  showTables(view);
-  drawSharing(view);
-  drawSplits(view, showView);
-  showSearch();
-  showMap();
-  drawCurve(view);
+  showButtons(view);
+  showPath(now.at);
+  drawTree(now);
+  showPanel(now);
+  showMap(now, listed, look);
+  showCards(now);
+  showRows(now, listed);
+  showPairs(view);
+  showEdges(view);
+  showDownloads(view);
+  if (drawnCurve?.look !== look) drawHeatMap();
+  if (drawnCurve?.look !== look || drawnCurve.delta !== view.delta) drawCurve(view);
+  drawnCurve = { look, delta: view.delta };
 }
 
-function search() {
-  showSearch();
-  const { found, frame, map } = state;
-  if (found.length && !found.some((node) => isInside(frame, map.x[node], map.y[node]))) state.frame = {};
-  showMap();
+/** Draw the page so that the control in use keeps the focus, and its place on the screen. */
+function renderSteadily() {
+  const active = document.activeElement;
+  const part = active.closest("aside, section, nav");
+  const top = (made) => made.getBoundingClientRect().top;
+  const before = part && { active: top(active), part: top(part) };
+  render();
+  if (!part) return;
+  const same = active.isConnected ? active : active.dataset.key && part.querySelector(`[data-key="${CSS.escape(active.dataset.key)}"]`);
+  const next = same?.offsetParent ? same : part.querySelector("#panel h3, h2, [aria-pressed=true]");
+  next?.focus({ preventScroll: true });
+  if (same instanceof HTMLInputElement && same !== active && same.type === "text") same.setSelectionRange(active.selectionStart, active.selectionEnd);
+  if (before.active < -50 || before.active > innerHeight) return; // the reader has scrolled away from it
+  if (next === same && same.closest(".pager")) scrollBy(0, top(same) - before.active);
+  else scrollBy(0, top(part) - before.part);
+  if (next && next !== same && part.id === "cards") next.scrollIntoView({ block: "nearest" });
 }
 
-function fillControls() {
-  data.views.forEach((view, i) => byId(view.noun === "group" ? "ks" : "deltas").append(BUTTONS[i]));
-  byId("deltas").hidden = byId("deltas").children.length === 1;
-  const labels = data.labellings.map((labelling, i) => new Option(labelling.name, i));
-  byId("paint").append(new Option("", "blocks"), new Option("confidence", "confidence"), ...labels);
-  byId("paint").onchange = (event) => {
-    setPaint(event.target.value);
-    showMap();
+// A field changes as the focus leaves it. Drawing then would replace what is being clicked.
+let isPressed = false;
+function renderSoon() {
+  setTimeout(() => (isPressed ? renderSoon() : renderSteadily()), 50);
+}
+
+function followControls() {
+  addEventListener("pointerdown", () => { isPressed = true; }, true);
+  for (const end of ["pointerup", "pointercancel"]) addEventListener(end, () => { isPressed = false; }, true);
+  for (const id of ["a", "b", "only"]) byId(id).onchange = () => update({ [id]: byId(id).value, rows: "0" });
+  byId("paint").onchange = () => update({ paint: byId("paint").value, only: "" });
+  byId("layout").onchange = () => update({ map: byId("layout").value, zoom: "" });
+  let waiting;
+  const later = (work) => {
+    clearTimeout(waiting);
+    waiting = setTimeout(work, 150);
   };
-  byId("layout").append(...data.maps.map((map, i) => new Option(map.name, i)));
-  byId("layout").parentNode.hidden = data.maps.length === 1;
-  byId("layout").onchange = (event) => {
-    Object.assign(state, { map: data.maps[event.target.value], frame: {} });
-    showMap();
-  };
-  let typing;
   byId("search").oninput = () => {
-    clearTimeout(typing);
-    typing = setTimeout(search, 120);
+    state.q = byId("search").value;
+    later(() => update({ rows: "0" }, false));
   };
-}
-
-function writeNotes() {
-  const { curve, heat } = data;
-  byId("curve-note").textContent = [
-    curve.levels.length ? "Red marks are the levels, best first; --delta adds any to this page." : "",
-    curve.sample && `Nodes are ${curve.sample}.`,
-    curve.note && `It is ${curve.note}.`,
-  ].join(" ");
-  byId("heat-note").textContent = [
-    heat.ids.length < data.n ? `A sample of ${heat.ids.length} of ${number(data.n)} nodes.` : "",
-    heat.values.some((row) => row.includes(null)) ? "Grey pairs never join." : "",
-  ].join(" ");
-}
-
-/** Keep a line from breaking at the hyphens of a flag. */
-function wrapCommands() {
-  const commands = document.querySelector("pre");
-  commands.replaceChildren(...commands.textContent.split(/(\s+)/).map((part, i) => (i % 2 ? part : element("span", part))));
-}
-
-function followClicks() {
-  byId("map").on("plotly_relayout", (change) => {
-    if (!Object.keys(change).some((key) => key.includes("range"))) return;
-    const { xaxis, yaxis } = byId("map").layout;
-    state.frame = change["xaxis.autorange"] ? {} : { x: [...xaxis.range], y: [...yaxis.range] };
-    showMap();
-  });
-  byId("map").on("plotly_click", ({ points }) => {
-    byId("search").value = data.ids[points[0].customdata];
-    search();
-  });
+  for (const jump of byId("jumps").children) {
+    jump.onclick = () => {
+      jumpTo(jump.value);
+      if (jump.value === "rows") byId("search").focus({ preventScroll: true });
+    };
+  }
   byId("curve").on("plotly_click", ({ points }) => {
-    const position = data.views.findIndex((view) => view.delta === points[0].x);
-    if (position >= 0) showView(position);
+    const position = OFFERED.findIndex((view) => view.delta === points[0].x);
+    if (position >= 0) showView(`${position}`);
   });
+  addEventListener("popstate", () => {
+    readAddress();
+    renderSteadily();
+  });
+  // A phone's keyboard changes the height, and must not redraw the field that it types in.
+  let width = innerWidth;
+  addEventListener("resize", () => {
+    if (width !== innerWidth) later(() => update({}, false));
+    width = innerWidth;
+  });
+  matchMedia("(prefers-color-scheme: dark)").onchange = renderSteadily;
 }
 
-fillControls();
-setPaint(data.byLabels ? "0" : "blocks");
-showView(data.first);
-drawHeatMap();
+Object.assign(byId("sampled"), {
+  hidden: !SAMPLED,
+  textContent: `This page holds a sample of ${number(NODES.length)} of the ${number(data.n)} nodes, spread evenly, with some of even the smallest group. `
+    + "The map, the list, the search and the table to download have only those. Sizes and counts of shared nodes are of all.",
+});
+byId("layout").parentNode.hidden = data.maps.length === 1;
+writeCommands(byId("settings").querySelector("pre"), byId("settings").querySelector("pre").textContent);
 writeNotes();
-wrapCommands();
-followClicks();
+readAddress();
+render();
+followMap();
+followControls();

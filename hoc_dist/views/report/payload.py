@@ -4,91 +4,103 @@ import base64
 import json
 import zlib
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from hoc_dist.cutmetric.base import evenly_spaced
-from hoc_dist.results import blocks, groups_view
-from hoc_dist.results.blocks import Blocks
-from hoc_dist.results.covering import Covering
+from hoc_dist.results.blocks import Blocks, node_titles
 from hoc_dist.results.groups import Groups
-from hoc_dist.views.colours import Colouring, prominent
-from hoc_dist.views.diagrams import WIDTH, sharing
+from hoc_dist.results.maps import Map
+from hoc_dist.results.titles import title_column
+from hoc_dist.views.branches import Branches
 from hoc_dist.views.labellings import Labelling
-from hoc_dist.views.projections import Map
-from hoc_dist.wording import label, node_listing
+from hoc_dist.views.report.contents import Contents
+from hoc_dist.views.report.summaries import View, tree_summary, views
 
-MAX_BYTES = 4_500_000  # plotly.js takes about as much again
+MAX_BYTES = 4_800_000  # plotly.js takes about as much again
 MAX_PLAIN = 500_000
 MAX_NODES = 250_000
 SAMPLE = 60_000  # of more nodes than that
-MAX_ID = 200  # characters
-MAX_ROWS = 200  # cards, or rows of a table
-MAX_LISTED = 6  # blocks named for one node
-LISTED, SMALL = 20, 300  # nodes in a list, unless the run has no more than so many
-KEY_WIDTH = 30  # characters that describe a group in the map's key
+LEAST_SAMPLED = 20  # nodes of each of the smallest groups
 GRID = 20_000  # coordinates are whole numbers up to this
 
-Titles = Sequence[Hashable]
+
+def _json(value: Any) -> str:
+    return json.dumps(value, separators=(",", ":"), allow_nan=False, default=lambda x: x.tolist())
 
 
-class View(NamedTuple):
-    """One button of the report: the groups at one k, or the covering at one delta."""
-
-    name: str
-    about: str
-    result: Blocks | None  # None if it has too many blocks
-    paint: Colouring | None
-    delta: float | None = None
+def _packed(text: str) -> str:
+    return base64.b64encode(zlib.compress(text.encode(), 4)).decode()
 
 
 def _encode(value: Any) -> str:
     """Write JSON that cannot end the script element that holds it, compressed if it is large."""
-    text = json.dumps(value, separators=(",", ":"), allow_nan=False, default=lambda x: x.tolist())
-    if len(text) > MAX_PLAIN:
-        return base64.b64encode(zlib.compress(text.encode(), 4)).decode()
-    return text.replace("<", "\\u003c")
+    text = _json(value)
+    return _packed(text) if len(text) > MAX_PLAIN else text.replace("<", "\\u003c")
 
 
-def payload(
-    views: Sequence[View],
-    first: int,
-    maps: Sequence[Map],
-    labellings: Sequence[Labelling],
-    order: np.ndarray,
-    rest: dict[str, Any],
-) -> str:
-    """Describe every node in every view, or else as many, evenly spaced along `order`, as fit."""
-    answer = views[first].result
-    assert answer is not None
-    ids, titles = answer.ids, blocks.node_titles(answer)
-    summaries = [_summary(view, titles) for view in views]
-    size, rows = len(ids) if len(ids) <= MAX_NODES else SAMPLE, MAX_ROWS
+def payload(contents: Contents, rest: dict[str, Any]) -> str:
+    """Describe every node in every view, or else a sample; then add the columns that fit."""
+    n, shown = len(contents.order), views(contents)
+    whole = {**rest, "n": n, "tree": tree_summary(contents)}
+    whole["first"] = contents.cuts.index(contents.groups)
+    size = n if n <= MAX_NODES else SAMPLE
     while True:
-        nodes = np.sort(order[evenly_spaced(len(ids), size)])
-        text = _encode(
-            {
-                **rest,
-                "n": len(ids),
-                "ids": _texts(ids, nodes),
-                "titles": None if titles is ids else _texts(titles, nodes),
-                "maps": [_map(places, nodes) for places in maps],
-                "labellings": [_labelling(labelling, nodes) for labelling in labellings],
-                "views": [
-                    {**_first_rows(summary, rows), **_nodes(view, nodes)}
-                    for view, summary in zip(views, summaries, strict=True)
-                ],
-            }
-        )
-        if len(text) <= MAX_BYTES or size == 1:
-            return text
-        part = min(0.9 * MAX_BYTES / len(text), 0.8)
-        size, rows = max(int(size * part), 1), max(int(rows * part), 5)
+        nodes = _sample(contents.branches, size)
+        data = whole | _of_nodes(contents, shown, nodes)
+        if (used := len(_packed(_json(data)))) <= MAX_BYTES or size == 1:
+            break
+        size = max(int(size * min(0.9 * MAX_BYTES / used, 0.8)), 1)
+    title = title_column(contents.groups.ids, contents.groups._display)
+    columns = {name: _cells(x[nodes]) for name, x in contents.columns.items() if name != title}
+    sizes = {name: len(_packed(_json(cells))) for name, cells in columns.items()}
+    left_out = []
+    while sizes and used + sum(sizes.values()) > MAX_BYTES:
+        left_out.append(largest := max(sizes, key=lambda name: sizes[name]))
+        del sizes[largest], columns[largest]
+    return _encode(data | {"title": title, "columns": list(columns.items()), "leftOut": left_out})
 
 
-def _texts(titles: Titles, nodes: np.ndarray) -> list[str]:
-    return [label(titles[node], MAX_ID) for node in nodes.tolist()]
+def _sample(branches: Branches, size: int) -> np.ndarray:
+    """Input positions: evenly spaced along the hierarchy, with a few of even the smallest group."""
+    places = [evenly_spaced(len(branches.row), size)]
+    leaves = [group for group in branches.groups if not group.children]
+    if few := min(LEAST_SAMPLED, size // len(leaves)):
+        scarce = (g for g in leaves if (g.stop - g.start) * size < few * len(branches.row))
+        places += [g.start + evenly_spaced(g.stop - g.start, few) for g in scarce]
+    return np.unique(branches.row[np.concatenate(places)])
+
+
+def _of_nodes(contents: Contents, shown: Sequence[View], nodes: np.ndarray) -> dict[str, Any]:
+    groups, branches = contents.groups, contents.branches
+    ids, titles = groups.ids, node_titles(groups)
+    starts = [group.start for group in branches.groups if not group.children]
+    copies = np.flatnonzero(groups.copy_of[nodes] != nodes)
+    originals = _texts(ids, groups.copy_of[nodes[copies]])
+    return {
+        "ids": _texts(ids, nodes),
+        "titles": None if titles is ids else _texts(titles, nodes),
+        "leaves": np.searchsorted(starts, np.argsort(branches.row)[nodes], "right") - 1,
+        "typical": np.argsort(-groups.typicality[nodes], kind="stable"),
+        "outliers": np.flatnonzero(groups.is_outlier[nodes]),
+        "scores": _percent(np.minimum(groups.outlier_score[nodes], 1e6)),
+        "copies": dict(zip(copies.tolist(), originals, strict=True)),
+        "maps": [_map(places, nodes) for places in contents.maps],
+        "labellings": [_labelling(labelling, nodes) for labelling in contents.labellings],
+        "views": [view.summary | _memberships(view, nodes) for view in shown],
+    }
+
+
+def _texts(titles: Sequence[Hashable], nodes: np.ndarray) -> list[str]:
+    return [str(titles[node]) for node in nodes.tolist()]
+
+
+def _cells(column: np.ndarray) -> list[Any]:
+    """Texts, and numbers as text too: JSON has no infinity, and JavaScript no long integer."""
+    if column.dtype.kind != "f":
+        return column.astype(object if column.dtype == object else str).tolist()
+    return ["" if text == "nan" else text.removesuffix(".0") for text in map(str, column)]
 
 
 def _percent(shares: np.ndarray) -> np.ndarray:
@@ -114,94 +126,29 @@ def _labelling(labelling: Labelling, nodes: np.ndarray) -> dict[str, Any]:
     return {**labelling._asdict(), "values": values}
 
 
-def _nodes(view: View, nodes: np.ndarray) -> dict[str, Any]:
-    """Each node's main block, and for a shared one [how many blocks, the first few, strengths]."""
+def _memberships(view: View, nodes: np.ndarray) -> dict[str, Any]:
+    """What the nodes' places in the hierarchy do not tell of them."""
     result = view.result
-    if result is None or view.paint is None:
+    if result is None:
         return {}
-    shared = np.flatnonzero(result.counts[nodes] > 1)
-    held = result.to_sparse()[nodes[shared]]
-    rows, held_by = np.repeat(np.arange(len(shared)), np.diff(held.indptr)), held.indices
-    found: dict[str, Any] = {"homes": view.paint.homes[nodes]}
-    strengths: list[int] = []
-    if isinstance(result, Groups):
-        values = result.sparse_membership[nodes[shared][rows], held_by] if len(rows) else rows
-        strongest = np.lexsort((-values, rows))
-        held_by, strengths = held_by[strongest], _percent(values[strongest]).tolist()
+    found: dict[str, Any] = {"shared": _shared(result, nodes)}
+    if not isinstance(result, Groups):
+        found["homes"] = view.homes[nodes]
+    elif not view.summary.get("hidden"):
         found["confidence"] = _percent(result.confidence[nodes])
-        found["outliers"] = np.flatnonzero(result.is_outlier[nodes])
-    starts, listed = held.indptr.tolist(), held_by.tolist()
-    found["shared"] = {
-        node: [stop - start, listed[start:stop][:MAX_LISTED], strengths[start:stop][:MAX_LISTED]]
-        for node, start, stop in zip(shared.tolist(), starts, starts[1:], strict=False)
-    }
+        found["second"] = result.second[nodes]
+        found["strength"] = _percent(result._second[1][nodes])
     return found
 
 
-def _first_rows(summary: dict[str, Any], rows: int) -> dict[str, Any]:
-    return {**summary, **{name: summary[name][:rows] for name in summary.get("totals", ())}}
-
-
-def _summary(view: View, titles: Titles) -> dict[str, Any]:
-    """What a view says of all the nodes, whichever of them the page holds."""
-    result = view.result
-    delta = view.delta if view.delta is not None and np.isfinite(view.delta) else None
-    head = {"name": view.name, "about": view.about, "delta": delta, "noun": "block"}
-    if result is None or view.paint is None:
-        return {**head, "headline": f"Too many blocks to show at delta {view.delta}"}
-    sets, headline = blocks.between(result), blocks.headline(result)
-    edges = result.edges if isinstance(result, Covering) else []
-    cards = _cards(result, titles)
-    if isinstance(result, Groups):
-        headline += groups_view.outlier_count(result)
-        head |= _about_groups(result, cards, titles)
-    diagram = sharing(result, view.paint.centres, [card.get("caption", "") for card in cards])
-    return {
-        **head,
-        "headline": headline,
-        "noun": blocks.noun(result),
-        "colours": view.paint.colours,
-        "numbered": prominent(result),
-        "sharing": {**diagram._asdict(), "xy": diagram.xy.round(4), "width": WIDTH},
-        "cards": cards,
-        "between": [
-            [len(some), some[:MAX_LISTED], len(nodes), _members(titles, nodes)]
-            for some, nodes in sets[:MAX_ROWS]
-        ],
-        "edges": [
-            [part for end in edge for part in (end, node_listing(titles, result.members[end], 3))]
-            for edge in edges[:MAX_ROWS]
-        ],
-        "totals": {"cards": len(result.members), "between": len(sets), "edges": len(edges)},
-    }
-
-
-def _members(titles: Titles, nodes: Sequence[int] | np.ndarray) -> list[str]:
-    """The first of some nodes. A small run can name everyone."""
-    return [label(titles[node], 90) for node in nodes[: None if len(titles) <= SMALL else LISTED]]
-
-
-def _cards(result: Blocks, titles: Titles) -> list[dict[str, Any]]:
-    return [
-        {
-            "size": len(result.members[i]),
-            "shared": shared,
-            "members": _members(titles, blocks.ranked(result, i)),
-        }
-        for i, shared in enumerate(blocks.shared_sizes(result, MAX_ROWS))
-    ]
-
-
-def _about_groups(groups: Groups, cards: list[dict[str, Any]], titles: Titles) -> dict[str, Any]:
-    """Add to the cards what only groups know, and return the rest of that."""
-    traits, sure = groups_view.phrases(groups, 5), groups_view.mean_confidence(groups)
-    captions, known = groups_view.captions(groups), groups_view.known_traits(groups)
-    for g, card in enumerate(cards):
-        card.update(traits=traits[g], confidence=round(float(sure[g]), 2))
-        about = known[g]._replace(labels=()).summary(KEY_WIDTH) or known[g].summary(KEY_WIDTH)
-        card.update(caption=captions[g], about=about or captions[g])
-    outliers = np.flatnonzero(groups.is_outlier)
-    return {
-        "names": {g: label(name) for g, name in enumerate(groups.names) if name},
-        "outlying": [len(outliers), _members(titles, outliers)],
-    }
+def _shared(result: Blocks, nodes: np.ndarray) -> dict[int, list[int]]:
+    """All the blocks of each shared node; of groups, the strongest first."""
+    shared = np.flatnonzero(result.counts[nodes] > 1)
+    held = result.to_sparse()[nodes[shared]]
+    rows, blocks = np.repeat(np.arange(len(shared)), np.diff(held.indptr)), held.indices
+    if isinstance(result, Groups) and len(rows):
+        strengths = result.sparse_membership[nodes[shared][rows], blocks]
+        blocks = blocks[np.lexsort((-strengths, rows))]
+    starts, listed = held.indptr.tolist(), blocks.tolist()
+    spans = zip(shared.tolist(), starts, starts[1:], strict=False)
+    return {node: listed[start:stop] for node, start, stop in spans}

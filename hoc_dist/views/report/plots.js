@@ -15,7 +15,7 @@ function drawCurve(view) {
     x: deltas,
     y: counts,
     mode: exact ? "lines" : "lines+markers",
-    line: { shape: exact ? "hv" : "linear", color: data.ink, width: 1.2 },
+    line: { shape: exact ? "hv" : "linear", color: themed("ink"), width: 1.2 },
     marker: { size: 4 },
     fill: "tozeroy",
     fillcolor: "rgba(61,155,217,0.18)",
@@ -27,18 +27,18 @@ function drawCurve(view) {
     text: levels.map((_, i) => `<b>${i + 1}</b>`),
     mode: "markers+text",
     textposition: "top center",
-    textfont: { color: data.accent, shadow: HALO },
-    marker: { size: 11, color: data.accent },
+    textfont: { color: themed("accent"), shadow: halo() },
+    marker: { size: 11, color: themed("accent") },
     cliponaxis: false,
     hovertemplate,
   };
   const here = { type: "line", x0: view.delta, x1: view.delta, yref: "paper", y0: 0, y1: 1 };
   const top = Math.max(1, ...counts);
   Plotly.react("curve", [line, marks], {
-    ...LAYOUT,
+    ...layout(),
     xaxis: axis("delta", log ? { type: "log", ...logTicks(deltas) } : {}),
     yaxis: axis("shared nodes", { range: [-0.05 * top, 1.1 * top], tickformat: ",d", ...(top < 8 && { dtick: 1 }) }),
-    shapes: view.delta === null ? [] : [{ ...here, line: { color: data.accent, width: 1, dash: "dot" } }],
+    shapes: (view.delta ?? null) === null ? [] : [{ ...here, line: { color: themed("accent"), width: 1, dash: "dot" } }],
   }, CONFIG);
 }
 
@@ -63,10 +63,23 @@ function drawHeatMap() {
     colorscale: shades.map((shade, i) => [(i / (shades.length - 1)) ** power, shade]),
     colorbar: { thickness: 12, outlinewidth: 0 },
   };
-  Plotly.newPlot("heat", [heat], {
-    ...LAYOUT,
-    plot_bgcolor: GREY,
+  Plotly.react("heat", [heat], {
+    ...layout(),
+    plot_bgcolor: data.grey,
     xaxis: { ...side("to"), tickangle: -90 },
     yaxis: { ...side("from"), autorange: "reversed", scaleanchor: "x" },
   }, CONFIG);
+}
+
+function writeNotes() {
+  const { curve, heat } = data;
+  byId("curve-note").textContent = [
+    curve.levels.length ? "Red marks are the levels, best first; hoc-dist report --delta D adds any delta to this page." : "",
+    curve.sample && `Nodes are ${curve.sample}.`,
+    curve.note && `It is ${curve.note}.`,
+  ].join(" ");
+  byId("heat-note").textContent = [
+    heat.ids.length < data.n ? `A sample of ${heat.ids.length} of ${number(data.n)} nodes.` : "",
+    heat.values.some((row) => row.includes(null)) ? "Grey pairs never join." : "",
+  ].join(" ");
 }

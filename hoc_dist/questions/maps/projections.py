@@ -1,7 +1,7 @@
 """Maps that keep distances: the points, their principal components, or multidimensional scaling."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from hoc_dist.cutmetric.base import evenly_spaced
 from hoc_dist.inputs.pca import principal_components
 from hoc_dist.inputs.transform import ATTACHMENT, Transform
 from hoc_dist.network import Edges, Network
+from hoc_dist.results.maps import Map
 from hoc_dist.store.store import Store
 from hoc_dist.wording import label
 
@@ -23,16 +24,6 @@ COMPONENTS = ("principal component 1", "principal component 2")
 BY_ANGLE = ("cosine", "correlation")
 
 Distances = Callable[[np.ndarray], np.ndarray]  # from some nodes of a piece to all of it
-
-
-class Map(NamedTuple):
-    """The nodes on a plane, in input order."""
-
-    xy: np.ndarray  # float64 (n, 2)
-    source: str  # how they were placed, for a caption
-    axes: tuple[str, str] | None = None  # names, if the coordinates mean something
-    links: np.ndarray = np.empty((0, 2), int)  # the edges of a small graph
-    name: str = "from the data"  # for a menu of maps
 
 
 def projection(store: Store) -> Map:
@@ -57,11 +48,12 @@ def _axis_names(store: Store, d: int) -> tuple[str, str]:
     """Name the one or two features that a store holds."""
     arrays = store.attachments.get(ATTACHMENT)
     transform = Transform(d) if arrays is None else Transform.from_arrays(arrays)
-    if store.manifest.keywords.get("pca"):
+    if store.manifest.keywords.get("pca") or transform.projection is not None:
         names = list(COMPONENTS[:d])
     else:
-        names = [label(name) for name in transform.names] or [f"column {j}" for j in range(d)]
-        if transform.scaling is not None:
+        names = [label(name) for name in transform.point_names]
+        centred = transform.encoding and transform.encoding.centre.any()
+        if transform.scaling or transform.genes or centred:
             names = [f"{name}, standardized" for name in names]
     return names[0], names[1] if d == 2 else ""
 

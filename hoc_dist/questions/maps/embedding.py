@@ -9,9 +9,9 @@ from hoc_dist.kernels.neighbour_embedding import descend
 from hoc_dist.neighbours import nearest_to
 from hoc_dist.network import Network
 from hoc_dist.results.groups import Groups
+from hoc_dist.results.maps import Map
 from hoc_dist.settings import Settings
 from hoc_dist.store.store import Store
-from hoc_dist.views.projections import Map
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

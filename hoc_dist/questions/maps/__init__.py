@@ -1,0 +1,1 @@
+"""Maps of a run: its nodes on a plane."""
