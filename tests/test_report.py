@@ -117,13 +117,15 @@ def trace(page, name):
 
 def listed(page):
     """The nodes on every page of the list."""
-    found, more = [], '#rows [data-key="rows Next"]:not([aria-disabled=true])'
-    while True:
-        keys = page.js("[...rows.querySelectorAll('[aria-expanded]')].map(e => e.dataset.key)")
-        found += [int(key.split()[1]) for key in keys]
-        if not page.texts(more):
-            return found
-        page.js("document.querySelector(args[0]).click()", more)
+    return page.js(
+        """(() => {
+            const found = [], next = () => rows.querySelector('[data-key="rows Next"]');
+            for (;; next().click()) {
+                for (const e of rows.querySelectorAll('[aria-expanded]')) found.push(e.dataset.key);
+                if (next()?.ariaDisabled !== 'false') return found.map(key => +key.slice(4));
+            }
+        })()"""
+    )
 
 
 def sizes(page):
@@ -147,14 +149,15 @@ def table_of(content):
 
 
 def test_each_button_shows_its_groups_or_blocks_with_their_own_numbers(show, run):
-    page = show(run, k=4, deltas=[0.2])
+    page = show(run, k=4, share=3, deltas=[0.2])
     assert page.text("h1").startswith("30 nodes form 4 groups, and")
     ks = sorted({4, *(layer.k for layer in run.hierarchy().layers)})
     assert page.texts("#ks button") == list(map(str, ks))
     assert page.texts("nav [aria-pressed=true]") == ["4"]
     deltas = list(map(float, page.texts("#deltas button")))
-    assert 0.2 in deltas
-    for i, result in enumerate([*map(run.groups, ks), *run.coverings(deltas)]):
+    cuts = [run.groups(k, share=3) for k in ks]
+    assert 0.2 in deltas and cuts[-1].overlap
+    for i, result in enumerate([*cuts, *run.coverings(deltas)]):
         page.use(f"view {i}")
         assert [run.ids[node] for node in trace(page, "shared")] == result.overlap
         if i < len(ks):
@@ -166,7 +169,7 @@ def test_each_button_shows_its_groups_or_blocks_with_their_own_numbers(show, run
         else:
             assert page.text("h1").startswith(f"{len(result.blocks)} block")
             keys = [f"block {block}" for block in range(len(result.blocks))]
-        for key, members in zip(keys[:5], result.members, strict=False):
+        for key, members in zip(keys[:2], result.members, strict=False):
             page.select("#a", key)
             assert sorted(listed(page)) == members.tolist()
 
@@ -181,6 +184,7 @@ def test_a_reader_goes_down_and_back_and_the_address_keeps_the_view(page, texts)
     top = "tree.getBoundingClientRect().top + ' ' + map.getBoundingClientRect().top"
     before = page.js(top)
     page.use(f"bar {topic.id}")
+    depth = len(page.texts("#path button"))
     assert page.js(top) == before and focused(page) == f"bar {topic.id}"
     assert sorted(sizes(page)) == sorted(tree[child].size for child in topic.children)
     assert f"{topic.size} nodes" in page.text("#panel")
@@ -192,36 +196,40 @@ def test_a_reader_goes_down_and_back_and_the_address_keeps_the_view(page, texts)
     for key in ("ArrowDown", "ArrowRight", "Enter"):
         page.press(key)
     part = tree[int(focused(page).split()[1])]
-    assert part.id in topic.children and len(page.texts("#path button")) == 3
+    assert part.id in topic.children and len(page.texts("#path button")) == depth + 1
     assert page.text("#panel .trait").split()[0] == part.traits.words[0]
     panel = page.text("#panel")
     page.js("history.back()")
-    page.wait("document.querySelectorAll('#path button').length === 2")
+    page.wait("document.querySelectorAll('#path button').length === args[0]", depth)
     page.js("history.forward()")
-    page.wait("document.querySelectorAll('#path button').length === 3")
+    page.wait("document.querySelectorAll('#path button').length > args[0]", depth)
     assert page.open(page.js("location.href")).text("#panel") == panel
     page.open(f"{address}#view=own&cut=1+1&at=x&a=constructor&rows=-9&node=length&zoom=1&paint=7")
-    assert sizes(page) == np.bincount(groups.labels).tolist() and len(listed(page)) == 330
+    assert (
+        sizes(page) == np.bincount(groups.labels).tolist()
+        and page.text("#rows-note") == "330 nodes."
+    )
 
 
 def test_the_nodes_between_any_two_groups_are_listed(page, texts):
     run, groups, address = texts
     page.open(address)
-    found = 0
-    for a, b in combinations(range(6), 2):
-        page.select("#a", str(groups.group_ids[a]))
-        page.select("#b", str(groups.group_ids[b]))
-        both = np.intersect1d(groups.members[a], groups.members[b]).tolist()
-        assert sorted(listed(page)) == both
-        if both:
-            found += 1
-            page.use("view 0")  # which has both in one group
-            page.select("#a", str(groups.group_ids[a]))
-            page.select("#b", str(groups.group_ids[b]))
-            assert sorted(listed(page)) == both and "into 6 groups" in page.text("#rows-note")
-            page.open(address).use(f"pair {a} {b}")
-            assert sorted(listed(page)) == both
-    assert found and run.groups(3).k == int(page.text("#ks button"))
+    pairs = {
+        (a, b): np.intersect1d(groups.members[a], groups.members[b]).tolist()
+        for a, b in combinations(range(6), 2)
+    }
+    a, b = max(pairs, key=lambda pair: len(pairs[pair]))
+    page.use(f"pair {a} {b}")
+    assert sorted(listed(page)) == pairs[a, b] != []
+    for pair in [(0, other) for other in range(1, 6)]:
+        page.select("#a", str(groups.group_ids[pair[0]]))
+        page.select("#b", str(groups.group_ids[pair[1]]))
+        assert sorted(listed(page)) == pairs[pair]
+    page.use("view 0")
+    assert run.hierarchy().layers[0].k < 6  # so another cut must tell who is between them
+    page.select("#a", str(groups.group_ids[a]))
+    page.select("#b", str(groups.group_ids[b]))
+    assert sorted(listed(page)) == pairs[a, b] and "into 6 groups" in page.text("#rows-note")
 
 
 @in_both

@@ -101,7 +101,7 @@ def test_every_figure_draws_every_kind_of_run(kind):
 
 
 def test_the_map_rings_exactly_the_shared_nodes(named):
-    groups = named.groups(4)
+    groups = named.groups(4, share=3)
     ax = draw(plot.blocks, named, groups)
     assert groups.overlap
     pies = part(ax, "shared")
@@ -340,7 +340,8 @@ def test_the_figure_of_the_hierarchy_has_sizes_words_and_real_splits(topics):
         bar = part(ax, f"group {group.id}")
         assert bar.get_height() == group.size and bool(bar.get_hatch()) != group.distinct
     assert any(text.get_text().endswith("(50)\nwren") for text in ax.texts)
-    assert max(bar.get_height() for bar in draw(plot.hierarchy, tree, 1).patches) == 50
+    within = {bar.get_gid() for bar in draw(plot.hierarchy, tree, 1).patches}
+    assert within >= {f"group {child}" for child in tree[1].children} and "group 1" not in within
     with pytest.raises(InputError, match="give a hierarchy"):
         plot.hierarchy(topics[0])
     with pytest.raises(InputError, match="no group with the id"):

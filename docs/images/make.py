@@ -18,18 +18,30 @@ import hoc_dist
 from hoc_dist import plot
 from hoc_dist.views.colours import INK, PALETTE
 
+NUMERALS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+
 
 def save(figure: Figure, name: str, dpi: int) -> None:
     figure.savefig(Path(__file__).with_name(name), dpi=dpi)
 
 
+def digits_file(folder: str) -> Path:
+    """Handwritten digits. Their labels come along to describe the groups, and are not clustered."""
+    digits, path = datasets.load_digits(), Path(folder, "digits.npz")
+    np.savez(path, points=digits.data, digit=np.array(NUMERALS)[digits.target])
+    return path
+
+
 def gallery() -> None:
-    """All eight figures: of handwritten digits, Zachary's karate club and a made-up network."""
+    """All nine figures: of handwritten digits, Zachary's karate club and a made-up network."""
     run = hoc_dist.cluster(nx.karate_club_graph(), weights="strength")
     two = run.groups(2)
-    digits = hoc_dist.find_groups(datasets.load_digits().data)
-    figure = Figure((12, 16), layout="constrained")
-    axes = [panel.subplots() for panel in figure.subfigures(4, 2, hspace=0.03, wspace=0.03).flat]
+    with tempfile.TemporaryDirectory() as folder:
+        digits = hoc_dist.find_groups(digits_file(folder))
+    figure = Figure((12, 21), layout="constrained")
+    top, rest = figure.subfigures(2, height_ratios=[5, 16], hspace=0.01)
+    axes = [panel.subplots() for panel in rest.subfigures(4, 2, hspace=0.03, wspace=0.03).flat]
+    plot.hierarchy(digits.hierarchy, ax=top.subplots())
     plot.blocks(digits.run, digits, ax=axes[0])
     plot.sharing(digits.run, digits, ax=axes[1])
     plot.splits(digits.run, ax=axes[2])
@@ -108,14 +120,12 @@ def compare() -> None:
 
 def report() -> None:
     """The top of the report on handwritten digits."""
-    digits = datasets.load_digits()
     quiet = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        data, path = Path(folder, "digits.npz"), Path(folder, "digits.html")
-        np.savez(data, points=digits.data, digit=digits.target)
-        hoc_dist.find_groups(data).run.report(path)
+        path = Path(folder, "digits.html")
+        hoc_dist.find_groups(digits_file(folder)).run.report(path)
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
-        page = browser.new_page(viewport={"width": 1200, "height": 1190}, offline=True)
+        page = browser.new_page(viewport={"width": 1200, "height": 1160}, offline=True)
         page.goto(path.as_uri())
         page.wait_for_selector("#heat .main-svg")
         page.screenshot(path=Path(__file__).with_name("report.png"))

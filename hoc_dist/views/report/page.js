@@ -35,6 +35,8 @@ function render() {
   document.querySelector("h1").textContent = view.title;
   byId("about").textContent = view.about;
   showButtons(view);
+  const nav = document.querySelector("nav"); // what gets the focus must not lie under it
+  document.documentElement.style.scrollPaddingTop = `${(getComputedStyle(nav).position === "sticky" ? nav.offsetHeight : 0) + 8}px`;
   showPath(now.at);
   drawTree(now);
   showPanel(now);

@@ -45,6 +45,8 @@ def payload(contents: Contents, rest: dict[str, Any]) -> str:
     n, shown = len(contents.order), views(contents)
     whole = {**rest, "n": n, "tree": tree_summary(contents)}
     whole["first"] = contents.cuts.index(contents.groups)
+    whole["title"] = title_column(contents.groups.ids, contents.groups._display)
+    whole["leftOut"] = list(contents.columns)
     size = n if n <= MAX_NODES else SAMPLE
     while True:
         nodes = _sample(contents.branches, size)
@@ -52,14 +54,22 @@ def payload(contents: Contents, rest: dict[str, Any]) -> str:
         if (used := len(_packed(_json(data)))) <= MAX_BYTES or size == 1:
             break
         size = max(int(size * min(0.9 * MAX_BYTES / used, 0.8)), 1)
-    title = title_column(contents.groups.ids, contents.groups._display)
-    columns = {name: _cells(x[nodes]) for name, x in contents.columns.items() if name != title}
+    columns = {name: x[nodes] for name, x in contents.columns.items() if name != data["title"]}
+    return _with_columns(data, {name: _cells(x) for name, x in columns.items()}, MAX_BYTES - used)
+
+
+def _with_columns(data: dict[str, Any], columns: dict[str, list[str]], room: int) -> str:
+    """Encode the data with the user's columns, less the largest ones if they do not all fit."""
     sizes = {name: len(_packed(_json(cells))) for name, cells in columns.items()}
-    left_out = []
-    while sizes and used + sum(sizes.values()) > MAX_BYTES:
-        left_out.append(largest := max(sizes, key=lambda name: sizes[name]))
-        del sizes[largest], columns[largest]
-    return _encode(data | {"title": title, "columns": list(columns.items()), "leftOut": left_out})
+    while True:
+        if not sizes or sum(sizes.values()) <= room:
+            kept = [item for item in columns.items() if item[0] in sizes]
+            left_out = [name for name in columns if name not in sizes]
+            text = _encode(data | {"columns": kept, "leftOut": left_out})
+            if not sizes or len(text) <= MAX_BYTES:
+                return text
+            room = sum(sizes.values()) - (len(text) - MAX_BYTES)
+        del sizes[max(sizes, key=lambda name: sizes[name])]
 
 
 def _sample(branches: Branches, size: int) -> np.ndarray:
@@ -96,7 +106,7 @@ def _texts(titles: Sequence[Hashable], nodes: np.ndarray) -> list[str]:
     return [str(titles[node]) for node in nodes.tolist()]
 
 
-def _cells(column: np.ndarray) -> list[Any]:
+def _cells(column: np.ndarray) -> list[str]:
     """Texts, and numbers as text too: JSON has no infinity, and JavaScript no long integer."""
     if column.dtype.kind != "f":
         return column.astype(object if column.dtype == object else str).tolist()
