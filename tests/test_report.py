@@ -17,7 +17,6 @@ from hoc_dist import InputError
 from hoc_dist.api.report import write_report
 from hoc_dist.cli import main
 from hoc_dist.views.colours import group_colours
-from hoc_dist.views.report import payload
 from tests import browsers
 
 HOSTILE = [
@@ -418,16 +417,15 @@ def test_a_large_run_says_that_it_samples_and_zooming_shows_the_rest(page, show)
     }
 
 
-def test_a_page_that_cannot_hold_every_node_says_so_and_counts_them_all(show, texts, monkeypatch):
-    monkeypatch.setattr(payload, "MAX_BYTES", 16_000)
-    monkeypatch.setattr(payload, "MAX_PLAIN", 0)
-    monkeypatch.setattr("hoc_dist.api.report.HEAT_MAP_NODES", 10)
-    run, groups, _ = texts
-    page = show(run, k=6)
-    assert len(page.text("#data")) <= 16_000
+def test_a_page_that_cannot_hold_every_node_says_so_and_counts_them_all(show):
+    table, rng = texts_table(), np.random.default_rng(0)
+    table["title"] += [f" {rng.bytes(16_000).hex()}" for _ in range(330)]
+    table["raw"] = [rng.bytes(4000).hex() for _ in range(330)]
+    run = hoc_dist.cluster(table, ignore=["title", "kind", "raw"], method="graph", trials=4)
+    groups, page = run.groups(6), show(run, k=6)
     got = table_of(page.download("#save-table", "groups-sample.csv"))
     assert f"a sample of {len(got)} of the 330 nodes" in page.text("#sampled") and len(got) < 330
-    assert "sample" in page.text("#rows-note") and "too large" in page.text("#advice")
+    assert "sample" in page.text("#rows-note") and "its table: raw." in page.text("#advice")
     assert got.group.tolist() == [groups.labels[int(node[1:])] for node in got.node]
     assert sizes(page) == np.bincount(groups.labels).tolist() and got.group.nunique() == 6
 
