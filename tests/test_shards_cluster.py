@@ -73,3 +73,8 @@ def test_one_job_outlives_a_worker_a_cancel_its_client_and_its_scheduler(expecte
     assert not (job.export / "_SUCCESS").exists()
     assert job.finish().equals(labels(cluster.folder / "expected"))
     assert job.kept >= 2 and not job.redone
+
+    placed = ("place", job.store, cluster.folder / "docs", "--export", f"{cluster.folder}/placed/")
+    asked = (job.store, "--scheduler", cluster.address)
+    assert cli(*placed, *asked[1:], "--detach").returncode == cli("wait", *asked).returncode == 0
+    assert labels(cluster.folder / "placed").equals(labels(job.export))
