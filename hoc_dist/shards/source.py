@@ -16,6 +16,7 @@ import pyarrow as pa
 from hoc_dist.errors import InputError
 from hoc_dist.reading import Reading
 from hoc_dist.runtime.pool import Pool
+from hoc_dist.shards.heap import keeping_freed_memory
 from hoc_dist.shards.listing import File, Service, Unreachable
 
 BATCH_VALUES = 2**21  # read at a time
@@ -194,7 +195,8 @@ def patiently(function: Callable[..., Any], reader: Reader, shard: Shard, *args:
     pause = 0.25
     while True:
         try:
-            return function(reader, shard, *args)
+            with keeping_freed_memory():
+                return function(reader, shard, *args)
         except Unreachable:
             if time.monotonic() > deadline:
                 raise
