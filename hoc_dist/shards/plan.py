@@ -38,10 +38,10 @@ AUTO_SHARE = 2 / 3  # of the memory; the rest is for a detached job's driver, an
 LABEL_BYTES = 24  # of a row in the output, compressed
 PART_BYTES = 160  # of a row while its part is made
 PLACING_BYTES = 96 * 2**20  # of a task, for the lists and memberships of a batch
-# Of processor time, for each row and for each of its values. `benchmarks/shards.py` measures them.
+# Of processor time, for each row and for each of its values, as measured at 64 features.
 PASS_SECONDS = {"reading": (2e-7, 1e-8), "rare": (4e-7, 2e-8), "labelling": (3e-6, 5e-8)}
 TASK_SECONDS = 0.02
-SERIAL_SHARE = 0.15  # of the fit
+SERIAL_SECONDS = 1.6e-4  # for each fitted row: gathering the sample, and its hierarchy
 
 
 class Snapshot(Cluster):
@@ -199,8 +199,7 @@ class Planner:
         seconds = (per_row * source.rows + TASK_SECONDS * len(passes) * shards) / min(
             pool.threads, shards
         )
-        fitting = graph_seconds(network)
-        seconds += fitting * (SERIAL_SHARE + (1 - SERIAL_SHARE) / min(pool.threads, fit.trials))
+        seconds += SERIAL_SECONDS * n + graph_seconds(network) / min(pool.threads, fit.trials)
         task = READING_BYTES + source.held + (labelling_memory(source) if labels else 0)
         held = search_memory(*network.features.shape) if n < source.rows else 0
         pool.require("reading a shard", held + task, "give a smaller --sample, or ")

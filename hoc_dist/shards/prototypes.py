@@ -107,6 +107,7 @@ class Members:
         names[np.arange(space.n) + shifts[homes[rising]]] = rising
         rows = _short(space.rows[names])
         rows[names < 0] = np.inf
+        self.order = rising  # in which near rows lie together
         self._panels, self._names = to_panels(rows), names.reshape(-1, LANES)
 
     def nearest(self, queries: np.ndarray, k: int) -> Lists:

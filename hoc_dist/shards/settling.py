@@ -35,14 +35,23 @@ class Settler:
     def __init__(self, placer: Placer, groups: Groups, space: Space, prototypes: Prototypes):
         assert placer.suggested is not None and placer.places is not None
         self._space, self._groups, self._members = space, groups, Members(space, prototypes)
-        self._positions = placer.positions[space.first]
-        self._order = placer.suggested, placer.places
-        self._scores = groups.outlier_score[self._positions].astype(np.float64)
+        # Nodes are numbered so that neighbours share cache lines.
+        order = self._members.order
+        self._numbers = np.append(np.argsort(order), -1).astype(np.int32)
+        self._positions = at = placer.positions[space.first[order]]
+        self._scores = groups.outlier_score[at].astype(np.float64)
+        held = groups.sparse_membership[at]
+        self._voters = (
+            (placer.suggested[at], placer.places[at]),
+            groups.labels[at],
+            groups.confidence[at],
+            (held.indptr, held.indices, held.data),
+        )
 
-        parts = (space.rows[at : at + STEP] for at in range(0, space.n, STEP))
+        parts = (space.rows[order[start : start + STEP]] for start in range(0, space.n, STEP))
         lists = [self._members.nearest(rows, NEIGHBOURS + 1) for rows in parts]
         keys, found = (np.concatenate(one)[:, 1:] for one in zip(*lists, strict=True))  # not itself
-        self._radii = _sums(np.sqrt(keys))
+        self._radii, found = _sums(np.sqrt(keys)), self._numbers[found]
         scores = self._estimates(keys, found)
         rising = np.argsort(scores, kind="stable")
         missed = np.cumsum(groups.is_outlier[self._positions[rising]])
@@ -59,22 +68,18 @@ class Settler:
     def settle(self, queries: np.ndarray) -> tuple[np.ndarray, np.ndarray, Columns]:
         """Return which rows of the space are settled, their `like`, and their other columns."""
         keys, found = self._members.nearest(queries, NEIGHBOURS)
+        found = self._numbers[found]
         scores = self._estimates(keys, found)
         distinct = keys[:, 0] > COPY * keys[:, -1]  # a near-copy takes after its node alone
         rows = np.flatnonzero((scores <= self._limit) & distinct & (keys[:, 0] < keys[:, -1]))
+        rows = rows[np.argsort(found[rows, 0])]
         distances = self._space.distances(keys[rows])
         weights = distances[:, -1:] - distances
         weights = np.maximum(np.square(weights / weights[:, :1]), LEAST_WEIGHT)
         weights /= _sums(weights)[:, np.newaxis]
-        groups, held = self._groups, self._groups.sparse_membership
+        groups = self._groups
         like, second, strength, confidence = vote_of_neighbours(
-            self._positions[found[rows]],
-            weights,
-            self._order,
-            groups.labels,
-            groups.confidence,
-            (held.indptr, held.indices, held.data),
-            groups.k,
+            found[rows], weights, *self._voters, groups.k
         )
         columns = {
             "second_group": second,
@@ -83,4 +88,4 @@ class Settler:
             "outlier": np.zeros(len(rows), bool),
             "outlier_score": scores[rows],
         }
-        return rows, like, columns
+        return rows, self._positions[like], columns
