@@ -95,6 +95,7 @@ def _given(args: Namespace) -> dict[str, Any]:
 
 
 def _request(args: Namespace) -> Request:
+    cuts.check(args)
     _check_export(args, *_listed(args.data))
     keywords = {"method": "auto", **_given(args), "store": args.store, **_where(args)}
     keywords |= {"groups": getattr(args, "k", None), "export": _folder(args)}

@@ -208,8 +208,9 @@ def lazy_frame(source: Source, labelling: Labelling) -> Any:
 def write_whole(groups: Groups, output: Output) -> None:
     """Write the table by node of groups that are in memory, as the only part of a folder."""
     frame = groups.to_frame(by_node=True)
-    if frame["node"].dtype == object:  # a column has one type
-        frame["node"] = frame["node"].map(str)
+    for ids in ("node", "copy_of"):
+        if ids in frame and frame[ids].dtype == object:  # a column has one type
+            frame[ids] = frame[ids].map(str)
     if groups.run is not None:
         frame = frame.assign(**layer_columns(groups))
         said = groups.run._store.manifest.source["reading"].get("id")
