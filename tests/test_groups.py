@@ -107,7 +107,7 @@ def test_a_given_cut_metric_has_much_the_same_groups_as_its_trials(touching):
     given = hoc_dist.cluster(run.cut_metric.compute(), kind="cut-metric", chunk=200)
     found, usual = check(given.groups(), 3), run.groups(3)
     assert adjusted_rand_score(found.labels, usual.labels) > 0.85
-    assert len(set(found.overlap) & set(usual.overlap)) > len(usual.overlap) / 2
+    assert found.confidence[usual.counts > 1].mean() < found.confidence[usual.counts == 1].mean()
 
 
 def test_a_given_cut_metric_keeps_clear_clusters_of_unequal_size():

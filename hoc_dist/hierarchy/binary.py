@@ -81,7 +81,9 @@ def highest(heights: np.ndarray, count: int) -> np.ndarray:
     return gaps[np.argsort(-heights[gaps], kind="stable")][:count]
 
 
-def clear_clusters(order: np.ndarray, heights: np.ndarray) -> np.ndarray | None:
+def clear_clusters(
+    order: np.ndarray, heights: np.ndarray, gap: float = CLEAR_GAP
+) -> np.ndarray | None:
     """The large clusters of a single linkage, if a clear gap in its heights parts some.
 
     Nodes in none of them get -1.
@@ -91,7 +93,7 @@ def clear_clusters(order: np.ndarray, heights: np.ndarray) -> np.ndarray | None:
     large = np.minimum(sizes[groups.left], sizes[groups.right]) >= least
     tops = np.minimum(heights[highest(np.where(large, heights, 0), len(heights))], APART)
     ratios = tops[:-1] / tops[1:]
-    if ratios.max(initial=0) < CLEAR_GAP:
+    if ratios.max(initial=0) < gap:
         return None
     labels = cut(order, heights >= tops[ratios.argmax()])
     kept = np.bincount(labels) >= least

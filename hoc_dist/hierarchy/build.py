@@ -16,7 +16,6 @@ from hoc_dist.settings import NEIGHBOURS
 
 MINOR = 0.01  # of a graph's largest piece: smaller ones are not suggested as a group each
 FEWEST = 3  # nodes are too few to judge: two of them are always nearer
-FAINT = 0.005  # of its source's strength: a weaker link is not kept
 
 
 def find_tree(evidence: Evidence) -> Tree:
@@ -68,7 +67,7 @@ def find_tree(evidence: Evidence) -> Tree:
     numbers = np.append(groups.root, np.column_stack([groups.left[gaps], groups.right[gaps]]))
     kept = evidence.links if evidence.unweighed is None else evidence.unweighed
     if evidence.coordinates is not None:
-        kept = kept.only(kept.strengths > FAINT * kept.at_source(kept.degrees.astype("f4")))
+        kept = kept.strong()
     return Tree(
         *_node_order(labels, evidence.heights, gaps),
         ids=np.argsort(np.lexsort((groups.start, -rows, ~chosen.listed)))[numbers],

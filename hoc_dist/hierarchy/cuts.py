@@ -65,7 +65,8 @@ def evidence_of_staying(
         stays += (places >= bounds[numbers, 0]) & (places < bounds[numbers, 1])
     share, degrees = np.ones(tree.n), np.maximum(links.degrees, 1e-300)
     for _ in range(2):  # the chance that a walk of two steps stays in the group
-        share = sum_within(*links.csr, labels.astype(np.int32), share) / degrees
+        sum_within(*links.csr, labels.astype(np.int32), share, sums := np.zeros(tree.n))
+        share = sums / degrees
     usual = np.median(degrees[tree.original])
     return {
         "constant": np.ones(1),

@@ -11,6 +11,7 @@ from hoc_dist.hierarchy.links import Links
 from hoc_dist.kernels.tree_cuts import best_matches, find_spans
 from hoc_dist.neighbours.lists import SMALLEST
 from hoc_dist.network import Dendrogram
+from hoc_dist.parallel import each
 
 DISTINCT = 1.45  # the separation that a piece of one cloud seldom reaches
 REAL = 0.6  # that from which a group may well be real
@@ -107,7 +108,7 @@ def _valleys(
     volumes: np.ndarray,
     inside: np.ndarray,
 ) -> np.ndarray:
-    """The log of how much farther the neighbours lie along each group's border than on its sides."""
+    """The log of how much farther neighbours lie along each group's border than on its sides."""
     reach = log(mean_distances(distances))
     reach = np.maximum(reach - np.median(reach[links.counts > 0]) + 50, 1).astype(np.float32)
     weights = links.strengths * (links.at_source(reach) + reach[links.targets]) / 2
@@ -194,12 +195,18 @@ def match(
         np.zeros((len(trials), len(sizes), 2), np.int32),
         np.zeros((len(trials), len(sizes))),
     )
-    for t, (order, heights) in enumerate(trials):
+
+    def seek(t: int) -> None:
+        order, heights = trials[t]
         kept = counted[order]
         places[t] = np.maximum(np.cumsum(kept) - 1, 0)[positions(order)]
-        heights = np.maximum.reduceat(np.append(heights, 0), np.flatnonzero(kept))[:-1]
+        if not kept.all():
+            heights = np.maximum.reduceat(np.append(heights, 0), np.flatnonzero(kept))[:-1]
+        heights = np.array(heights, np.float64)
         rising = np.sort(np.where(slots < count, places[t, members], np.int32(len(nodes))), axis=1)
         best_matches(heights, *find_spans(heights), rising, sizes, bounds[t], jaccard[t])
+
+    each(seek, range(len(trials)))
     return Matches(places, bounds, jaccard.mean(axis=0))
 
 

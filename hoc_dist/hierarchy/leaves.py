@@ -8,19 +8,20 @@ import numpy as np
 from hoc_dist.hierarchy.binary import APART, Binary, cut, exp, highest, log
 from hoc_dist.hierarchy.evidence import Evidence, positions
 from hoc_dist.hierarchy.judging import DISTINCT, separation
-from hoc_dist.hierarchy.links import HARD, SOFT, Links, numbered, polish
+from hoc_dist.hierarchy.links import Links, numbered, polish
 from hoc_dist.kernels.kruskal import join_in_order
 from hoc_dist.kernels.products import add_rows
 from hoc_dist.kernels.tree_cuts import join_closest
 from hoc_dist.neighbours.dense import EuclideanSpace
 from hoc_dist.neighbours.lists import SMALLEST
-from hoc_dist.neighbours.strengths import memberships
+from hoc_dist.neighbours.strengths import rough_memberships
 from hoc_dist.network import Dendrogram
 from hoc_dist.trials.graph import Graph
 
 LEAVES = 4  # times the root of the number of nodes
 MOST_LEAVES = 4096  # the links between them are held as a square array
 STEP = 4  # times fewer groups, from one polish to the next
+SOFT, HARD = (4.0, 10), (32.0, 3)  # the log odds of a typical node's own group, and the rounds
 FEW_DIMENSIONS = 3  # in so many, groups may wind around each other, and centres say nothing
 CENTRE_LINKS, CENTRE_SHARE = 10, 0.1  # of each leaf's centre, and of all strength
 
@@ -43,33 +44,37 @@ def of_links(evidence: Evidence, links: Links, counted: np.ndarray, together: np
     labels, height = _first_cut(tree, degrees, counted & ~together, pieces, count, evidence)
     labels[together] = labels.max() + 1
 
-    ladder = []  # fine to coarse
+    # A user's graph is rougher than one of neighbours, and a small one can afford more rounds.
+    effort, strong = 3 if evidence.distances is None and evidence.n < 50_000 else 1, links.strong()
+    ladder: list[tuple[np.ndarray, float, list[tuple[float, int]]]] = []  # fine to coarse
+    labels = numbered(np.where(counted, labels, labels[counted.argmax()]))
+    between = links.quotient(labels)
     while True:
-        labels = numbered(np.where(counted, labels, labels[counted.argmax()]))
-        between = links.quotient(labels)
         modularity = max(between.trace() - np.square(between.sum(axis=1)).sum(), 0.05)
-        sharpness = [SOFT / modularity, HARD / modularity]
-        labels = numbered(polish(links, degrees, labels, 1 / height, sharpness))
-        ladder.append((labels, 1 / height, sharpness[1:]))
+        stages = [(odds / modularity, effort * rounds) for odds, rounds in (SOFT, HARD)]
+        if not ladder:  # most of the finest groups are pieces of a cloud, and would never settle
+            stages[0] = stages[0][0], stages[1][1]
+        labels = numbered(polish(strong, degrees, labels, 1 / height, stages))
+        ladder.append((labels, 1 / height, stages[1:]))
         count //= STEP
         if height > 0.7 or count < 2:  # past resolution 1, polishing would swallow small groups
             break
-        tree = _paris(links.quotient(labels), [])
+        between = links.quotient(labels)
+        tree = _paris(between.copy(), [])
         finite = np.sort(tree.heights[tree.heights < APART])
         height = max(min(finite[-count:][0], 1.0), height) if len(finite) else 1.0
-        labels = cut(tree.order, tree.heights > height)[labels]
+        joined = cut(tree.order, tree.heights > height)
+        labels, between = joined[labels], _merged(between, joined)
 
     least = min(SMALLEST, counted.sum() // 20)
-    nested = [pieces]
-    for labels, resolution, sharpness in reversed(ladder):
-        inside = links.within(nested[0]) if len(nested) > 1 else links
+    nested, inside = [pieces], links
+    for labels, resolution, stages in reversed(ladder):
         if len(nested) > 1:
+            inside = strong.within(nested[0])
             labels = inside.spread(_in_majority(labels, nested[0], counted), nested[0])
-            labels = polish(inside, degrees, numbered(labels), resolution, sharpness)
-        too_small = np.bincount(labels, counted)[labels] < least
-        nested.insert(
-            0, numbered(inside.spread(np.where(too_small & counted, -1, labels), nested[0]))
-        )
+            labels = polish(inside, degrees, numbered(labels), resolution, stages)
+        too_small = counted & (np.bincount(labels, counted)[labels] < least)
+        nested.insert(0, numbered(inside.spread(np.where(too_small, -1, labels), nested[0])))
     labels = numbered(np.where(counted, nested[0], nested[0][counted.argmax()]))
 
     one = np.zeros(labels.max() + 1, np.int64)
@@ -121,6 +126,13 @@ def _first_cut(
     return labels, height
 
 
+def _merged(between: np.ndarray, joined: np.ndarray) -> np.ndarray:
+    """The quotient once some of its groups are `joined`."""
+    k = int(joined.max()) + 1
+    pairs = (joined[:, None] * k + joined).reshape(-1)
+    return np.bincount(pairs, between.reshape(-1), k * k).reshape(k, k)
+
+
 def _in_majority(labels: np.ndarray, coarse: np.ndarray, counted: np.ndarray) -> np.ndarray:
     """Take its label from each node that is not in the same `coarse` group as most of its own."""
     k = int(coarse.max()) + 1
@@ -158,7 +170,7 @@ def _add_distant_links(
     if space.n == len(between):
         keys, found = space.nearest(space.rows, CENTRE_LINKS + 1)
         ends = np.repeat(np.arange(space.n), CENTRE_LINKS), found[:, 1:].reshape(-1)
-        weights = memberships(space.distances(keys[:, 1:])).reshape(-1)
+        weights = rough_memberships(space.distances(keys[:, 1:])).reshape(-1)
         weights = weights * np.sqrt(volumes[ends[0]] * volumes[ends[1]])
         ends = np.minimum(*ends), np.maximum(*ends)
         np.add.at(between, ends, weights * share / (2 * weights.sum()))
@@ -168,7 +180,7 @@ def _add_distant_links(
 def centres(points: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The weighted mean of each group's points."""
     sums = np.zeros((labels.max() + 1, points.shape[1]))
-    add_rows(points, labels, weights, sums)
+    add_rows(points, labels.astype(np.int64, copy=False), weights, sums)
     return sums / np.maximum(np.bincount(labels, weights), 1e-300)[:, None]
 
 
@@ -203,5 +215,5 @@ def of_cut_metric(evidence: Evidence, ignored: np.ndarray) -> Leaves:
     tree = _strictly(len(sizes), kept, gone, 1e-300 - closeness)
     labels = np.full(evidence.n, -1)
     labels[nodes] = np.repeat(positions(tree.order), np.diff(edges))
-    spread = evidence.links.spread(labels, np.zeros(evidence.n))
+    spread = evidence.links.spread(labels, np.zeros(evidence.n, int))
     return Leaves(np.where(spread < len(sizes), spread, 0), tree.heights)

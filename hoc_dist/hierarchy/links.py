@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from hoc_dist.kernels.label_propagation import add_quotient, mean_field, spread_labels
+from hoc_dist.kernels.label_propagation import add_quotient, mean_field, scratch, spread_labels
 from hoc_dist.kernels.union_find import unite
 
 SLOTS = 3  # groups that a node may lean to, while labels are soft
-SOFT, HARD = 4.0, 32.0  # the log odds of a typical node's own group, at first and at last
-ROUNDS = 20
+WEAK = 0.02  # of a node's strength: a weaker link hardly moves it
+SETTLED = 0.01  # of the nodes still move
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +54,12 @@ class Links:
         counts[1:][linked] = np.add.reduceat(kept, self.starts[:-1][linked], dtype=np.int64)
         return Links(np.cumsum(counts), self.targets[kept], self.strengths[kept])
 
+    def strong(self) -> "Links":
+        """Without the links that are weak for their source, and so not symmetric. Hubs keep all."""
+        least = np.minimum(WEAK, 0.8 / np.maximum(self.counts, 1)) * self.degrees
+        kept = self.strengths >= self.at_source(least.astype(np.float32))
+        return self if kept.all() else self.only(kept)
+
     def within(self, labels: np.ndarray) -> "Links":
         labels = labels.astype(np.int32)
         return self.only(self.at_source(labels) == labels[self.targets])
@@ -68,17 +74,23 @@ class Links:
         """The share of all strength between each two groups: (k, k), and exactly symmetric."""
         between = np.zeros((int(labels.max()) + 1,) * 2)
         add_quotient(*self.csr, labels.astype(np.int32), between)
-        between /= self.total
+        between += between.T
+        between /= 2 * self.total
         return between
 
-    def spread(self, labels: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
+    def spread(self, labels: np.ndarray, coarse: np.ndarray) -> np.ndarray:
         """Give nodes labelled -1 the label that most of their links lead to, and so on outwards.
 
-        Those that no label reaches get new ones, one for each value of `otherwise`.
+        One that no label reaches gets a label from its own group of `coarse`, or else a new one.
         """
         labels = labels.astype(np.int32)
-        spread_labels(*self.csr, labels)
-        return np.where(labels < 0, labels.max() + 1 + otherwise.astype(np.int64), labels)
+        spread_labels(*self.csr, labels, np.flatnonzero(labels < 0), np.zeros(labels.max() + 2))
+        if (left := labels < 0).any():
+            some = labels.max() + 1 + np.arange(coarse.max() + 1)
+            held = np.flatnonzero(~left & (self.counts > 0))
+            some[coarse[held]] = labels[held]
+            return np.where(left, some[coarse], labels)
+        return labels.astype(np.int64)
 
 
 def numbered(labels: np.ndarray) -> np.ndarray:
@@ -87,18 +99,25 @@ def numbered(labels: np.ndarray) -> np.ndarray:
 
 
 def polish(
-    links: Links, degrees: np.ndarray, labels: np.ndarray, resolution: float, sharpness: list[float]
+    links: Links,
+    degrees: np.ndarray,
+    labels: np.ndarray,
+    resolution: float,
+    stages: list[tuple[float, int]],
 ) -> np.ndarray:
     """Move nodes to raise the modularity at `resolution`. The `degrees` sum to 1.
 
-    Labels are soft at a low `sharpness`, so a border can move past a few nodes that would hold it.
+    Each stage has its sharpness and its most rounds. Labels are soft at a low sharpness, so that a
+    border can move past a few nodes that would hold it.
     """
     groups, shares = np.zeros((len(labels), SLOTS), np.int32), np.zeros((len(labels), SLOTS), "f4")
     groups[:, 0], shares[:, 0] = labels, 1
     volumes = np.bincount(labels, degrees)
-    for odds in sharpness:
-        state = volumes, np.ones(len(labels), bool), groups, shares
-        for _ in range(ROUNDS):
-            if mean_field(*links.csr, degrees, resolution, odds, *state) <= len(labels) // 1000:
+    for sharpness, rounds in stages:
+        state = volumes, np.ones(len(labels), bool), groups, shares, *scratch(len(volumes))
+        for _ in range(rounds):
+            if mean_field(*links.csr, degrees, resolution, sharpness, *state) <= SETTLED * len(
+                labels
+            ):
                 break
     return groups[:, 0].astype(np.int64)

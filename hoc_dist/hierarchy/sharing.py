@@ -6,12 +6,11 @@ import numpy as np
 
 from hoc_dist.hierarchy.binary import exp, log
 from hoc_dist.hierarchy.links import Links
-from hoc_dist.kernels.label_propagation import count_links
+from hoc_dist.kernels.label_propagation import count_links, scratch
 from hoc_dist.kernels.products import add_product, solve_positive
 
 THRESHOLD = 0.25
 RIVALS = 3  # other groups that a node may be in
-BLEND = 2.0  # the squared standard deviations by which a blend must fit better than any centre
 NEAR_GROUPS = 8  # whose blends with a group are tried
 SHRINKAGE = 0.3  # of the spread within groups, towards a round one
 FITS, MOST_IN_TWO = 6, 0.3  # of the planted partition
@@ -33,7 +32,7 @@ def by_links(links: Links, labels: np.ndarray, k: int) -> Rivals:
     """The share of each node's links that lead to each other group."""
     n, main = len(labels), labels.astype(np.int32)
     rivals, inside = Rivals.none(n), np.zeros(n, np.float32)
-    count_links(*links.csr, main, main, np.zeros(n, np.float32), k, inside, *rivals)
+    count_links(*links.csr, main, main, np.zeros(n, np.float32), inside, *rivals, *scratch(k))
     return Rivals(
         rivals.groups, (rivals.shares / np.maximum(links.degrees, 1e-300)[:, None]).astype("f4")
     )
@@ -61,6 +60,7 @@ def by_blends(points: np.ndarray, labels: np.ndarray, k: int) -> Rivals:
     np.fill_diagonal(apart, np.inf)
 
     rivals, kept = Rivals.none(n), min(RIVALS, k - 1)
+    needed = 1 + log(min(NEAR_GROUPS, k - 1))  # the more blends are tried, the better one must fit
     members = np.split(np.argsort(labels.astype(np.uint16), kind="stable"), np.cumsum(sizes)[:-1])
     for group, own in enumerate(members):
         near = np.argsort(apart[group], kind="stable")[: min(NEAR_GROUPS, k - 1)]
@@ -72,7 +72,7 @@ def by_blends(points: np.ndarray, labels: np.ndarray, k: int) -> Rivals:
             blend = np.clip(way, 0.3, 0.7)
             gain = length * (blend * (2 * way - blend) - np.maximum(2 * way - 1, 0))
             remoteness = np.clip(np.square(offsets).sum(axis=0) / usual, 0.5, 2)
-            excess = gain / (remoteness * BLEND) - 1
+            excess = gain / (remoteness * needed) - 1
             best = np.argsort(-excess, axis=0, kind="stable")[:kept]
             excess = np.take_along_axis(excess, best, axis=0).T
             rivals.groups[nodes, :kept] = near[best.T]
@@ -100,7 +100,7 @@ def by_planted_partition(links: Links, labels: np.ndarray, k: int) -> Rivals:
     own, inside, rivals = volumes[labels, None], np.zeros(n, np.float32), Rivals.none(n)
     second, chance, in_two = main, np.zeros(n, np.float32), 0.1
     for _ in range(FITS):
-        count_links(*links.csr, main, second, chance, k, inside, *rivals)
+        count_links(*links.csr, main, second, chance, inside, *rivals, *scratch(k))
         single = 1 - chance.astype(float)
         away, might = (
             (single * (degrees - inside)).sum(),

@@ -13,6 +13,11 @@ from hoc_dist.kernels.simd import prefetch
 _AHEAD = 24  # links
 
 
+def scratch(k: int) -> tuple[np.ndarray, np.ndarray]:
+    """The `sums` and `seen` of a kernel on k groups."""
+    return np.zeros(k), np.empty(k + 1, np.int32)
+
+
 @kernel(inline="always")
 def _add(sums: np.ndarray, seen: np.ndarray, count: int, group: int, amount: float) -> int:
     """Add to a group's sum, with no branch to mispredict. `seen[:count]` lists those above 0."""
@@ -53,7 +58,7 @@ def _take_largest(
     return total
 
 
-@kernel()
+@kernel(_nrt=False)
 def mean_field(
     starts: np.ndarray,
     targets: np.ndarray,
@@ -65,6 +70,8 @@ def mean_field(
     active: np.ndarray,
     groups: np.ndarray,
     shares: np.ndarray,
+    sums: np.ndarray,
+    seen: np.ndarray,
 ) -> int:
     """Move each `active` (bool) node, in turn, towards the groups that raise modularity most.
 
@@ -73,13 +80,12 @@ def mean_field(
     (n,) and `volumes` (k,) are float64, and each sums to 1.
     A node that changes wakes its neighbours. Returns how many changed.
     """
-    k, slots = len(volumes), groups.shape[1]
-    sums, seen, changed = np.zeros(k), np.empty(k + 1, np.int32), 0
+    slots, changed = groups.shape[1], 0
     for x in range(len(groups)):
         if not active[x] or starts[x] == starts[x + 1]:
             continue
         active[x] = False
-        main, before, count, links = groups[x, 0], shares[x, 0], 0, 0.0
+        main, before, count, links = groups[x, 0], shares[x, 0], np.int64(0), 0.0
         for slot in range(slots):
             volumes[groups[x, slot]] -= degrees[x] * shares[x, slot]
         for p in range(starts[x], starts[x + 1]):
@@ -90,10 +96,12 @@ def mean_field(
                     break
                 count = _add(sums, seen, count, groups[y, slot], strengths[p] * shares[y, slot])
         best = -np.inf
-        for group in seen[:count]:
+        for i in range(count):
+            group = seen[i]
             sums[group] = sums[group] / links - resolution * volumes[group]
             best = max(best, sums[group])
-        for group in seen[:count]:
+        for i in range(count):
+            group = seen[i]
             odds = 1 / (1 + sharpness * (best - sums[group]) / 16)
             for _ in range(4):
                 odds *= odds
@@ -112,7 +120,7 @@ def mean_field(
     return changed
 
 
-@kernel()
+@kernel(_nrt=False)
 def count_links(
     starts: np.ndarray,
     targets: np.ndarray,
@@ -120,19 +128,19 @@ def count_links(
     labels: np.ndarray,
     second: np.ndarray,
     chance: np.ndarray,
-    k: int,
     inside: np.ndarray,
     groups: np.ndarray,
     shares: np.ndarray,
+    sums: np.ndarray,
+    seen: np.ndarray,
 ) -> None:
     """Sum each node's links: `inside` (float32) its own group, and in its slots to other groups.
 
     Node y is in the group `labels[y]`, and also in `second[y]` (both int32) with `chance[y]`
     (float32). A neighbour that is in the node's own group counts for no other.
     """
-    sums, seen = np.zeros(k), np.empty(k + 1, np.int32)
     for x in range(len(labels)):
-        count, own = 0, 0.0
+        count, own = np.int64(0), 0.0
         for p in range(starts[x], starts[x + 1]):
             y, link = targets[p], strengths[p]
             if labels[y] == labels[x]:
@@ -147,7 +155,7 @@ def count_links(
         _take_largest(sums, seen, count, groups[x], shares[x])
 
 
-@kernel()
+@kernel(_nrt=False)
 def add_quotient(
     starts: np.ndarray,
     targets: np.ndarray,
@@ -157,44 +165,50 @@ def add_quotient(
 ) -> None:
     """Add each link to `links`, float64 (k, k), at the `labels` (int32) of its ends."""
     for x in range(len(labels)):
+        row = links[labels[x]]
         for p in range(starts[x], starts[x + 1]):
-            if targets[p] > x:
-                links[labels[x], labels[targets[p]]] += strengths[p]
-                links[labels[targets[p]], labels[x]] += strengths[p]
+            row[labels[targets[p]]] += strengths[p]
 
 
-@kernel()
+@kernel(_nrt=False)
 def spread_labels(
-    starts: np.ndarray, targets: np.ndarray, strengths: np.ndarray, labels: np.ndarray
+    starts: np.ndarray,
+    targets: np.ndarray,
+    strengths: np.ndarray,
+    labels: np.ndarray,
+    waiting: np.ndarray,
+    sums: np.ndarray,
 ) -> None:
-    """In rounds, give each node labelled -1 (int32) the label that most of its links have."""
-    k, waiting = labels.max() + 1, np.flatnonzero(labels < 0)
-    sums, seen = np.zeros(k), np.empty(k + 1, np.int32)
-    best, share, left = np.empty(1, np.int32), np.empty(1, np.float32), len(waiting)
+    """In rounds, give the `waiting` nodes, labelled -1 (int32), the label that most links have."""
+    left = len(waiting)
     while left:
         before, left = left, 0
-        for x in waiting[:before]:
-            count = 0
+        for i in range(before):
+            x, best, most = waiting[i], -1, 0.0
             for p in range(starts[x], starts[x + 1]):
-                if labels[targets[p]] >= 0:
-                    count = _add(sums, seen, count, labels[targets[p]], strengths[p])
-            _take_largest(sums, seen, count, best, share)
-            labels[x], waiting[left] = best[0] if count else -1, x
-            left += count == 0
+                sums[labels[targets[p]]] += strengths[p]  # the last of them takes those of -1
+            for p in range(starts[x], starts[x + 1]):
+                label = labels[targets[p]]
+                if label >= 0 and sums[label] > most:
+                    best, most = label, sums[label]
+                sums[label] = 0
+            labels[x], waiting[left] = best, x
+            left += best < 0
         left *= left < before
 
 
-@kernel()
+@kernel(_nrt=False)
 def sum_within(
     starts: np.ndarray,
     targets: np.ndarray,
     strengths: np.ndarray,
     labels: np.ndarray,
     values: np.ndarray,
-) -> np.ndarray:
-    """For each node, the `values` (float64) of its neighbours of the same label, by strength."""
-    sums = np.zeros(len(labels))
+    sums: np.ndarray,
+) -> None:
+    """Add to each node's sum the `values` of its neighbours of the same label, by strength."""
     for x in range(len(labels)):
+        total = 0.0
         for p in range(starts[x], starts[x + 1]):
-            sums[x] += strengths[p] * values[targets[p]] * (labels[targets[p]] == labels[x])
-    return sums
+            total += strengths[p] * values[targets[p]] * (labels[targets[p]] == labels[x])
+        sums[x] += total

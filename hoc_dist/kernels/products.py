@@ -100,21 +100,23 @@ def sparse_scatter(
     return out
 
 
-@kernel()
 def solve_positive(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Return `rows` (m, d) times the inverse of a positive definite `matrix` (d, d)."""
-    d, m = len(matrix), len(rows)
-    both = np.empty((d, d + m))
-    for i in range(d):
-        for j in range(d + m):
-            both[i, j] = matrix[i, j] if j < d else rows[j - d, i]
-    for i in range(d):  # Gauss and Jordan; such a matrix needs no pivoting
-        pivot = both[i, i:] / both[i, i]
-        for other in range(d):
-            row, factor = both[other, i:], both[other, i]
-            for j in range(len(row)):
-                row[j] = pivot[j] if other == i else row[j] - factor * pivot[j]
-    return both[:, d:].T
+    both = np.hstack([matrix, rows.T])
+    _eliminate(both := np.ascontiguousarray(both), np.empty(both.shape[1]))
+    return both[:, len(matrix) :].T
+
+
+@kernel(_nrt=False)
+def _eliminate(both: np.ndarray, pivot: np.ndarray) -> None:
+    """Gauss and Jordan's method. A positive definite matrix needs no pivoting."""
+    for i in range(len(both)):
+        for j in range(len(pivot)):
+            pivot[j] = both[i, j] / both[i, i]
+        for other in range(len(both)):
+            factor = both[other, i]
+            for j in range(len(pivot)):
+                both[other, j] = pivot[j] if other == i else both[other, j] - factor * pivot[j]
 
 
 @kernel(_nrt=False)

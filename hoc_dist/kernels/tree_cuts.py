@@ -1,19 +1,28 @@
-"""Reading dendrograms, given as the `heights` (float64, n - 1) of the gaps between their leaves."""
+"""Reading dendrograms, given as the `heights` (float64, n - 1) of the gaps between their leaves.
+
+Arrays are made outside the kernels, which then compile several times faster.
+"""
 
 import numpy as np
 
 from hoc_dist.kernels.jit import kernel
 
 
-@kernel()
 def find_spans(heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Merge i joins the leaves ``start[i]..i`` to ``i + 1..stop[i] - 1``. O(n).
 
     Equal heights merge from the left.
     """
-    n = len(heights) + 1
-    start, stop = np.empty(n - 1, np.int64), np.empty(n - 1, np.int64)
-    waiting, depth = np.empty(n, np.int64), 0  # merges whose right side is not complete
+    start, stop, waiting = np.empty((3, len(heights)), np.int64)
+    _find_spans(np.array(heights, np.float64), start, stop, waiting)
+    return start, stop
+
+
+@kernel(_nrt=False)
+def _find_spans(
+    heights: np.ndarray, start: np.ndarray, stop: np.ndarray, waiting: np.ndarray
+) -> None:
+    n, depth = len(heights) + 1, 0  # so many merges wait for their right side
     for i in range(n):
         first = i
         while depth > 0 and (i == n - 1 or heights[waiting[depth - 1]] <= heights[i]):
@@ -22,28 +31,31 @@ def find_spans(heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if i < n - 1:
             start[i], waiting[depth] = first, i
             depth += 1
-    return start, stop
 
 
-@kernel()
 def join_heights(heights: np.ndarray, some: np.ndarray, others: np.ndarray) -> np.ndarray:
     """The height at which each of `some` leaves joins the one in `others` (both int32)."""
-    n = len(heights) + 1
-    highest = np.zeros(2 * n)  # a segment tree
-    highest[n : 2 * n - 1] = heights
-    for i in range(n - 1, 0, -1):
+    highest, found = np.concatenate([np.zeros(len(heights) + 1), heights, [0]]), np.zeros(len(some))
+    _join_heights(highest, np.minimum(some, others), np.maximum(some, others), found)
+    return found
+
+
+@kernel(_nrt=False)
+def _join_heights(
+    highest: np.ndarray, first: np.ndarray, last: np.ndarray, found: np.ndarray
+) -> None:
+    n = len(highest) // 2
+    for i in range(n - 1, 0, -1):  # a segment tree
         highest[i] = max(highest[2 * i], highest[2 * i + 1])
-    found = np.zeros(len(some))
-    for i in range(len(some)):
-        low, high = n + min(some[i], others[i]), n + max(some[i], others[i])
+    for i in range(len(found)):
+        low, high = n + first[i], n + last[i]
         while low < high:
             found[i] = max(found[i], highest[low] if low & 1 else 0.0)
             found[i] = max(found[i], highest[high - 1] if high & 1 else 0.0)
             low, high = (low + 1) >> 1, high >> 1
-    return found
 
 
-@kernel()
+@kernel(_nrt=False)
 def best_matches(
     heights: np.ndarray,
     start: np.ndarray,
@@ -83,7 +95,6 @@ def best_matches(
                 low, high = start[gap], stop[gap]
 
 
-@kernel()
 def join_closest(
     between: np.ndarray, volumes: np.ndarray, within: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -94,9 +105,24 @@ def join_closest(
     the two groups of each join, after their parts, and a closeness that is at most their parts'.
     """
     m = len(volumes)
-    kept, gone = np.zeros(m - 1, np.int32), np.zeros(m - 1, np.int32)
-    closeness, least = np.zeros(m - 1), np.full(m, np.inf)
-    chain, alive, done = np.empty(m, np.int64), np.ones(m, np.bool_), 0
+    joins, closeness = np.zeros((2, m - 1), np.int32), np.zeros(m - 1)
+    scratch = np.full(m, np.inf), np.empty(m, np.int64), np.ones(m, bool)
+    _join_closest(between, volumes, within, joins, closeness, *scratch)
+    return joins[0], joins[1], closeness
+
+
+@kernel(_nrt=False)
+def _join_closest(
+    between: np.ndarray,
+    volumes: np.ndarray,
+    within: np.ndarray,
+    joins: np.ndarray,
+    closeness: np.ndarray,
+    least: np.ndarray,
+    chain: np.ndarray,
+    alive: np.ndarray,
+) -> None:
+    m, done = len(volumes), 0
     for part in within:
         for first in range(m):
             depth = 0
@@ -118,11 +144,10 @@ def join_closest(
                     depth += 1
                     continue
                 a, b, depth = min(a, b), max(a, b), depth - 2
-                least[a] = min(best, least[a], least[b])
-                kept[done], gone[done], closeness[done] = a, b, least[a]
+                least[a] = min(best, min(least[a], least[b]))
+                joins[0, done], joins[1, done], closeness[done] = a, b, least[a]
                 for other in range(m):
                     between[a, other] += between[b, other]
                     between[other, a] = between[a, other]
                 volumes[a] += volumes[b]
                 alive[b], done = False, done + 1
-    return kept, gone, closeness
