@@ -11,8 +11,7 @@ from hoc_dist.results.groups import Groups
 from hoc_dist.views.colours import GREY, group_colours, span_colours
 from hoc_dist.views.picture_captions import Describer, Description
 
-# Describing the parts of one group reads every node's label, so a larger run describes fewer.
-DESCRIBED_NODES, LEAST_DESCRIBED, MOST_DESCRIBED = 20_000_000, 30, 400
+MOST_DESCRIBED = 300  # groups whose parts are described
 
 
 @dataclass
@@ -92,12 +91,10 @@ def _link(groups: list[Branch]) -> None:
 def _describe(hierarchy: Any, groups: list[Branch], row: np.ndarray, describer: Describer) -> None:
     """Describe the parts of the largest groups."""
     parents = sorted((g for g in groups if g.children), key=lambda g: g.start - g.stop)
-    for parent in parents[: np.clip(DESCRIBED_NODES // len(row), LEAST_DESCRIBED, MOST_DESCRIBED)]:
+    for parent in parents[:MOST_DESCRIBED]:
         parts = sorted((groups[i] for i in parent.children), key=lambda g: g.start - g.stop)
-        labels, members = np.full(len(row), -1), [row[part.start : part.stop] for part in parts]
-        for number, nodes in enumerate(members):
-            labels[nodes] = number
-        traits = hierarchy._source.traits_of(labels)
+        members = [row[part.start : part.stop] for part in parts]
+        traits = hierarchy._source.contrast([np.sort(nodes) for nodes in members])
         described = describer.siblings(zip(traits, members, strict=True))
         for part, description in zip(parts, described, strict=True):
             part.description = description

@@ -17,7 +17,7 @@ from hoc_dist.wording import label
 MOST = 0.6  # of a group: over a half, or one of two equal topics would name both
 READ = 200  # members of a group
 MOST_WORDS = 3
-LEAST_GAIN = 0.15  # of a group, which a further word must account for
+LEAST_GAIN = 0.15  # of a group, which a word must add to be named beside a common one
 MOST_CAPTIONED = 1000  # groups of one cut
 WIDTH = 32  # characters
 
@@ -71,25 +71,27 @@ class Describer:
 
 
 def _several(uses: dict[str, np.ndarray]) -> str:
-    """The words that between them most members use, or else those that come nearest, and "etc.".
+    """The words that between them most members use. If there are none, it says "mixed".
 
-    >>> _several({"tram": np.arange(9) < 4, "stop": np.arange(9) < 3, "pear": np.arange(9) > 5})
+    >>> nodes = np.arange(9)
+    >>> _several({"tram": nodes < 4, "stop": nodes < 3, "pear": nodes > 5})
     'tram / pear'
-    >>> _several({"tram": np.arange(9) < 4, "stop": np.arange(9) < 3})
-    'tram etc.'
+    >>> _several({"tram": nodes < 5, "stop": nodes < 3}), _several({"a": nodes < 2, "b": nodes > 7})
+    ('tram etc.', 'mixed: a, b')
     """
     words, table = list(uses), np.array(list(uses.values()))
-    chosen, covered = [], np.zeros(table.shape[1], bool)
+    chosen: list[str] = []
+    covered, first = np.zeros(table.shape[1], bool), table.mean(axis=1).max()
     for _ in range(MOST_WORDS):
-        gains = (table & ~covered).sum(axis=1)
-        length = len(" / ".join([*chosen, words[gains.argmax()]]) + " etc.")
-        if chosen and (gains.max() < LEAST_GAIN * len(covered) or length > WIDTH):
+        gains = (table & ~covered).mean(axis=1)
+        word, least = words[gains.argmax()], LEAST_GAIN if first > 0.4 else 0
+        if chosen and (gains.max() <= least or len(", ".join(["mixed", *chosen, word])) > WIDTH):
             break
-        chosen.append(words[gains.argmax()])
-        covered |= table[gains.argmax()]
+        chosen.append(word)
+        covered |= uses[word]
         if covered.mean() >= MOST:
             return " / ".join(chosen)
-    return " / ".join(chosen) + " etc."
+    return " / ".join(chosen) + " etc." if covered.mean() > 0.5 else "mixed: " + ", ".join(chosen)
 
 
 def describe(groups: Groups) -> list[Description]:

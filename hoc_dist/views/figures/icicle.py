@@ -11,7 +11,7 @@ from hoc_dist.wording import count, label
 
 MOST_COLUMNS = 6
 FONT = 7.5
-LETTER, LINE = 0.6 * FONT, 1.25 * FONT  # points
+LETTER, LINE = 0.56 * FONT, 1.25 * FONT  # points
 
 
 def draw(ax: Axes, found: Branches, top: int) -> None:
@@ -66,4 +66,5 @@ def _text(group: Branch, letters: int, lines: int) -> str:
         return ""
     if lines > 1:
         return "\n".join(label(x, letters) for x in (f"#{group.id} ({size})", about) if x)
-    return label(f"#{group.id} ({size}) {about}".strip(), letters)
+    whole = f"#{group.id} ({size}) {about}".strip()
+    return whole if len(whole) <= letters else label(f"#{group.id} {about}".strip(), letters)

@@ -67,7 +67,7 @@ function groupTraces({ map, shown: { view } }, nodes, size) {
   const single = nodes.filter((node) => !view.shared?.[node] && !isOutlier(node));
   const shared = nodes.filter((node) => view.shared?.[node]);
   const cross = { symbol: "x-thin", size: Math.max(0.8 * size, 3), line: { color: themed("muted"), width: size > 4 ? 1.3 : 0.8 } };
-  const traces = [dots(map, "nodes", single, { size, ...paint(single, 0) }), dots(map, "outliers", nodes.filter(isOutlier), cross)];
+  const traces = [dots(map, "outliers", nodes.filter(isOutlier), cross), dots(map, "nodes", single, { size, ...paint(single, 0) })];
   if (shared.length > MAX_RINGS) {
     const line = { color: themed("ink"), width: size > 4 ? 0.6 : 0.4 };
     return [...traces, dots(map, "shared", shared, { size, line, ...paint(shared, 0) })];

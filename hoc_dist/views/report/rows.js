@@ -82,8 +82,8 @@ function selection(now) {
   }
   const main = nodes.filter(isMain).length;
   const more = main < nodes.length ? `, and ${number(nodes.length - main)} more shared with it` : "";
-  const among = [kind?.test && kind.text, query && "those that match", SAMPLED && `a sample of ${number(NODES.length)} of ${number(data.n)}`].filter(Boolean);
-  const note = `${count(main, "node")}${text}${more}${among.length ? `, among ${among.join(", and among ")}` : ""}.`;
+  const among = [kind?.test && kind.text, SAMPLED && `a sample of ${number(NODES.length)} of ${number(data.n)}`].filter(Boolean);
+  const note = `${count(main, query ? "matching node" : "node")}${text}${more}${among.length ? `, among ${among.join(", and among ")}` : ""}.`;
   return { nodes, cut, note, isFiltered: Boolean(first || second || kind?.test || query) };
 }
 
