@@ -81,7 +81,8 @@ def span_colours(tree: Tree, start: np.ndarray, stop: np.ndarray) -> list[str]:
     holders = np.searchsorted(edges, finer, "right") - 1
     order = np.argsort(holders, kind="stable")
     turns = np.zeros(tree.n, np.int64)
-    turns[finer[order]] = 1 + np.arange(len(order)) - np.searchsorted(*[holders[order]] * 2)
+    holders = holders[order]
+    turns[finer[order]] = 1 + np.arange(len(order)) - np.searchsorted(holders, holders)
     lightness = LIGHTNESS[np.where(first == last, first % len(LIGHTNESS), 0)]
     lightness = 0.46 + (lightness - 0.46 + 0.4 * GOLDEN * turns[start]) % 0.4
     return _hex(lightness, FIRST_HUE + (low + high) / 2)

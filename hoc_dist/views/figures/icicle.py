@@ -1,5 +1,7 @@
 """The hierarchy as columns of bars, with each group's parts to its right."""
 
+from typing import Any
+
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch, Rectangle
@@ -46,7 +48,11 @@ def draw(ax: Axes, found: Branches, top: int) -> None:
         Patch(fc=to_rgba(GREY, 0.6), ec="white", hatch="////", label="not distinct"),
         Patch(fc=INK, label="edge: in run.groups()"),
     ]
-    place_of_key = {"loc": "upper left", "bbox_to_anchor": (0, 0), "borderaxespad": 0.2}
+    place_of_key: dict[str, Any] = {
+        "loc": "upper left",
+        "bbox_to_anchor": (0, 0),
+        "borderaxespad": 0.2,
+    }
     ax.legend(handles=key, ncols=3, frameon=False, fontsize="small", **place_of_key)
     whole = count(root.stop - root.start, "node") + (f" of group {root.id}" if top else "")
     left_out = len(inside) - len(shown)
