@@ -154,3 +154,12 @@ def test_ids_go_both_ways(count, own):
     assert second.own(public).tolist() == list(range(count))
     assert set(public[public < count].tolist()) == {0, *carried.values()}
     assert public.max() < second.next_base
+
+
+def test_a_sample_follows_on_and_every_row_is_exported_with_its_id(before, tmp_path):
+    table = month(SECOND, 15)
+    table.rename_axis("name").reset_index().to_parquet(tmp_path / "new.parquet")
+    after = find(tmp_path / "new.parquet", like=before, sample=200, export=tmp_path / "out")
+    assert after.sample.group_ids == before.group_ids
+    written = pd.read_parquet(tmp_path / "out")
+    assert written.group_id.tolist() == [ids(before, name[0]).pop() for name in table.index]

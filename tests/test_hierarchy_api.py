@@ -316,6 +316,8 @@ def test_the_file_of_a_report_is_taken_back(tree, store, cli):
     assert choose(saved).returncode == 0
     table = hoc_dist.open(store).groups().to_frame(by_node=True)
     assert np.array_equal(table.name == "both", np.isin(TRUTH, [0, 4]))
+    for flags in ((), ("--choose", "cut.json")):
+        assert cli("report", store, "--out", "page.html", *flags).returncode == 0
 
 
 def test_sizes_and_copies_are_the_same_everywhere(tmp_path):

@@ -299,7 +299,7 @@ class Run:
                 deltas=tuple(deltas),
                 layout=layout,
                 labels=labels,
-                **({} if groups is None else {"groups": groups}),  # type: ignore[arg-type]
+                groups=groups,
             )
 
     def _repr_html_(self) -> str:

@@ -14,7 +14,13 @@ import numpy as np
 from hoc_dist.errors import InputError, describe, require
 from hoc_dist.inputs.checks import Context, show
 from hoc_dist.inputs.display import MOST_COLUMNS
-from hoc_dist.inputs.expression import DEPTH, EXPRESSION, read_expression, sampled_cells
+from hoc_dist.inputs.expression import (
+    DEPTH,
+    EXPRESSION,
+    expression_memory,
+    read_expression,
+    sampled_cells,
+)
 from hoc_dist.inputs.graphs import LINKS, from_sparse
 from hoc_dist.inputs.ids import check_ids, given_ids, id_order, plain
 from hoc_dist.inputs.matrices import matrix_network
@@ -215,7 +221,7 @@ def _read(source: _Source, context: Context) -> Network:
     _keep_for_display(source, shapes, obs, context)
     network = _network(source, shapes, path, ids, context)
     if not context.new_rows:
-        _keep_expression(source, shapes, ids, network)
+        network = _with_expression(source, shapes, ids, network, context)
     return network
 
 
@@ -264,9 +270,13 @@ def _network(
     return network
 
 
-def _keep_expression(
-    source: _Source, shapes: dict[str, tuple[int, ...]], ids: list[Hashable], network: Network
-) -> None:
+def _with_expression(
+    source: _Source,
+    shapes: dict[str, tuple[int, ...]],
+    ids: list[Hashable],
+    network: Network,
+    context: Context,
+) -> Network:
     """Keep some cells' genes, for markers: from counts, or logarithms, or at worst scaled ones."""
     cells, position = sampled_cells(network.ids), {name: at for at, name in enumerate(ids)}
     rows = np.array([position[network.ids[cell]] for cell in cells.tolist()])
@@ -275,14 +285,20 @@ def _keep_expression(
     firsts = {path: _sample(source, path, few) for path in _GENES if path in shapes}
     usable = {path: x for path, x in firsts.items() if x is not None and x.nnz}
     if not usable:
-        return
+        return network
     # The most genes come first, since X is often cut down to the variable ones.
     path = min(usable, key=lambda x: (usable[x].data.min() < 0, -shapes[x][1]))
+    try:
+        need = expression_memory(usable[path], len(rows))
+        context.check_memory(need, f"reading {path}", "do without them")
+    except InputError as error:  # the run does not need them
+        return replace(network, notes=(*network.notes, f"no genes are kept for markers: {error}"))
     read = partial(_sample, source, path)
     if found := read_expression(read, rows, _genes(source, path), usable[path]):
         network.attachments[EXPRESSION] = {**found[0], "cells": cells}
         if found[1] is not None:
             network.attachments[DEPTH] = {"cells": cells, "totals": found[1]}
+    return network
 
 
 def _check_unnamed(width: int, path: str, genes: int) -> None:

@@ -27,6 +27,11 @@ def sampled_cells(ids: Sequence[Hashable]) -> np.ndarray:
     return np.sort(np.argsort(np.frombuffer(hashes, "<u8"), kind="stable")[:CELLS])
 
 
+def expression_memory(first: Any, cells: int) -> int:
+    """About the bytes that `read_expression` takes."""
+    return first.nnz // first.shape[0] * (9 * cells + 60 * min(cells, BATCH))
+
+
 def read_expression(
     read: Callable[[np.ndarray], Any], rows: np.ndarray, genes: Sequence[str], first: Any
 ) -> tuple[dict[str, np.ndarray], np.ndarray | None] | None:
@@ -49,16 +54,16 @@ def read_expression(
             values = log(1 + DEPTH_OF_CELL * values / np.maximum(totals[-1], 1e-30)[cells])
         steps = np.rint(np.minimum(STEPS * values, 255)).astype(np.uint8)
         batches.append(csr_array((steps, some.indices, some.indptr), some.shape))
+        batches[-1].eliminate_zeros()
     sums = [[np.bincount(x.indices, x.data**p, len(genes)) for p in _POWERS] for x in batches]
     mean, squares = np.sum(sums, axis=0) / (len(rows) * STEPS ** _POWERS[:, None])
     variance = squares - mean * mean
     if not len(used := np.flatnonzero(variance > 1e-9)):
         return None
     used = used[most_variable(mean[used], variance[used], GENES)]
-    entries = np.sum([np.bincount(x.indices[x.data > 0], minlength=len(genes)) for x in batches], 0)
+    entries = np.sum([np.bincount(x.indices, minlength=len(genes)) for x in batches], 0)
     used = np.sort(used[np.cumsum(entries[used]) <= ENTRIES])
     kept = vstack([batch[:, used] for batch in batches], "csr")
-    kept.eliminate_zeros()
     arrays = {
         "names": np.array(genes, np.str_)[used],
         "data": kept.data,

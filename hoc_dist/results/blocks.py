@@ -167,6 +167,3 @@ def between(result: Blocks) -> list[tuple[tuple[int, ...], list[int]]]:
         (tuple(np.frombuffer(key, matrix.indices.dtype).tolist()), v) for key, v in found.items()
     ]
     return sorted(sets, key=lambda item: (-len(item[1]), item[0]))
-
-
-__getattr__ = showing.moved("captions")

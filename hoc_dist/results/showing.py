@@ -1,6 +1,5 @@
 """The one way up from a result to `views`, which lets `print(groups)` and the like be methods."""
 
-from collections.abc import Callable
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Protocol, cast
 
@@ -18,14 +17,3 @@ class Views(Protocol):
 def views() -> Views:
     """Found by name, since an unpickled result has nobody to hand them to it."""
     return cast(Views, import_module("hoc_dist.views.methods"))
-
-
-def moved(home: str) -> Callable[[str], Any]:
-    """A module's `__getattr__`, for names that are now in `views`."""
-
-    def find(name: str) -> Any:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        return getattr(import_module(f"hoc_dist.views.{home}"), name)
-
-    return find

@@ -1,5 +1,0 @@
-"""Now `views.captions`."""
-
-from hoc_dist.results.showing import moved
-
-__getattr__ = moved("captions")
