@@ -143,6 +143,10 @@ def test_the_command_line_follows_on(before, cli, tmp_path, monkeypatch):
     assert found["group_ids"][:4] == found["changes"]["kept"] == list(before.group_ids)
     assert f"new: {found['group_ids'][4]}" in cli("tree", "new.zarr", "--like", old).stdout
     assert cli("groups", "new.csv", "--like", "none.zarr").returncode == 2
+    for command in ("groups", "tree"):
+        refused = cli(command, "new.csv", "--like", old, "--out", old, "--overwrite")
+        assert "--like must be an earlier run" in refused.stderr
+    assert hoc_dist.open(old).groups().names == list("ABCD")
 
 
 @given(st.integers(1, 3000), st.sets(st.integers(1, 99)))
