@@ -76,12 +76,18 @@ def _timed(run: Callable[[], Any]) -> tuple[Any, Figures]:
     return result, {"seconds": statistics.median(times), "busy": busy}
 
 
-def _ours(row: Row, data: Any) -> tuple[np.ndarray, Figures]:
+def _find_groups(data: Any, **keywords: Any) -> Any:
     import hoc_dist
+    from hoc_dist.neighbours import sharing
 
+    sharing.forget()  # or a repeat would find the last run's graph still in memory
+    return hoc_dist.find_groups(data, progress=False, **keywords)
+
+
+def _ours(row: Row, data: Any) -> tuple[np.ndarray, Figures]:
     keywords: Any = {"metric": row.metric} if row.metric else {"kind": "edges"}
-    hoc_dist.find_groups(data[:WARM_ROWS], progress=False, **keywords)
-    groups, figures = _timed(lambda: hoc_dist.find_groups(data, progress=False, **keywords))
+    _find_groups(data[:WARM_ROWS], **keywords)
+    groups, figures = _timed(lambda: _find_groups(data, **keywords))
     notes = [note for note in groups.run.notes if "approximate" in note]
     figures["recall"] = notes[0].split("found ")[1].split()[0] if notes else "exact"
     return groups.labels[np.argsort(np.array(groups.ids, int))], figures
@@ -121,12 +127,12 @@ TOOLS = {"ours": _ours, "evoc": _evoc, "leiden": _leiden, "sweep": partial(_leid
 
 def _measure(name: str, tool: str) -> Figures:
     if name == FIRST_CALL:
-        import hoc_dist
+        import hoc_dist.api.finding  # noqa: F401 (importing is not compiling)
 
         points, times = graph_data.embeddings(int(tool), 384)[0], []
         for _ in range(2):
             began = time.perf_counter()
-            hoc_dist.find_groups(points, metric="cosine", progress=False)
+            _find_groups(points, metric="cosine")
             times.append(time.perf_counter() - began)
         return {"seconds": times[0] - times[1]}
     data, truth = ROWS[name].make()

@@ -52,3 +52,8 @@ def each(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     if errors:
         raise errors.pop(0)
     return results
+
+
+def together(*steps: Callable[[], Any]) -> list[Any]:
+    """Return the results of some steps, which run as the calls of `each` do."""
+    return each(lambda step: step(), steps)

@@ -52,7 +52,7 @@ class CodedCells(NamedTuple):
 def _encode(
     row: np.ndarray, centre: np.ndarray, square: float, code: np.ndarray, facts: np.ndarray
 ) -> None:
-    unit = np.float32(np.sqrt(max(square, np.float32(1e-20))) / LENGTH)
+    unit = np.float32(np.sqrt(max(float(square), 1e-20)) / LENGTH)
     scale, total, squares = np.float32(1) / unit, np.int32(0), np.int32(0)
     for f in range(len(row)):
         value = np.int32(np.int32((row[f] - centre[f]) * scale + np.float32(128.5)) - 128)
@@ -135,9 +135,9 @@ def screen(
                 near |= within(load(keys, i), 0, 0, bound) << i * LANES
             while near:
                 rest = near & near - 1
-                bit = (np.float32(near ^ rest).view(np.int32) >> 23 & 255) - 127  # its exponent
+                bit = (int(np.float32(near ^ rest).view(np.int32)) >> 23 & 255) - 127  # exponent
                 i, lane, near = bit >> 4, bit & LANES - 1, rest
-                key = max(np.float32(keys[i, lane]).view(np.int32), 1)
+                key = max(int(np.float32(keys[i, lane]).view(np.int32)), 1)
                 new = np.int64(key << 32 | cells.names[panel * LANES + lane]).view(np.float64)
                 first = visits[0, at + i] * (shortlists.shape[1] // LANES)
                 # Insertion with no branch: each entry stays, takes the new one or moves up.

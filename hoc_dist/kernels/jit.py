@@ -23,6 +23,7 @@ variants: dict[str, str] = {}
 # Each is called just before a kernel is compiled, on the thread that compiles it.
 before_compiling: list[Callable[[], None]] = []
 
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _IMPORT = re.compile(r"(?m)^ *(?:from +([\w.]+) +import +(\([^)]*\)|.*)|import +([\w.]+))")
 
 
@@ -33,7 +34,7 @@ def kernel(**options: Any) -> Callable[[F], F]:
     """
 
     def decorate(function: F) -> F:
-        compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+        compiled = numba.njit(**_OPTIONS, **options)(function)
         with contextlib.suppress(Exception):  # no folder is writable, or numba has changed
             compiled._cache = _ForgivingCache(function)
         return compiled

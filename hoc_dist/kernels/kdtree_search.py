@@ -66,7 +66,7 @@ class Packet(NamedTuple):
     state: np.ndarray  # float64 (STATE_ROWS, LANES)
     screen: np.ndarray  # float32 (SCREEN_ROWS, LANES)
     slots: np.ndarray  # int64 (LANES,)
-    stack: np.ndarray  # int64 (LANES + 32,), enough for the homes and one way down
+    stack: np.ndarray  # int64 (LANES + 32,), enough for the queries' own leaves and one way down
 
 
 STATE_ROWS = SCREEN_ROWS = 6
@@ -202,11 +202,11 @@ def search(tree: Tree, queries: np.ndarray, packet: Packet) -> None:
             slots[t], nearest[i] = i, UNKNOWN
             _narrow(tree, packet, t, bound[label[i]])
             # Each search starts in its own leaf, marked on the stack by a minus sign.
-            home = leaf[i // LANES]
-            if not residents[home]:
-                stack[top] = -home
+            own_leaf = leaf[i // LANES]
+            if not residents[own_leaf]:
+                stack[top] = -own_leaf
                 top += 1
-            residents[home] |= 1 << t
+            residents[own_leaf] |= 1 << t
         while top:
             top -= 1
             node = abs(stack[top])

@@ -221,18 +221,18 @@ def add_band_bounds(
     """
     count = sums.shape[1]
     least, since = np.full((count, count), np.inf), np.full(count, np.inf)
-    cell_of, last = np.full(count, -1), np.zeros(count, np.int64)
-    cell = 0
+    cluster_of, last = np.full(count, -1), np.zeros(count, np.int64)
+    cluster = 0
     for k in range(len(bands)):
         if k and gaps[k] >= floor and gaps[k] > 0:
-            cell += 1
+            cluster += 1
             gap = gaps[k]
             for b in range(count):
                 since[b] = since[b] if since[b] > gap else gap
         a = bands[k]
         last[a] = k
-        if cell_of[a] != cell:
-            cell_of[a], since[a] = cell, 0.0
+        if cluster_of[a] != cluster:
+            cluster_of[a], since[a] = cluster, 0.0
             row = least[a]
             for b in range(count):
                 row[b] = row[b] if row[b] < since[b] else since[b]

@@ -175,7 +175,7 @@ def _combine(
 
 @_part
 def _write_columns(
-    cells: np.ndarray,
+    table: np.ndarray,
     start: np.ndarray,
     owner: np.ndarray,
     entry: np.ndarray,
@@ -189,10 +189,10 @@ def _write_columns(
         sources[u] = 0 if gone[u] else start[entry[u]]
     for k in range(len(owner)):
         for line in range(first, stop + 7, 8):
-            prefetch(cells, start[min(k + 8, len(owner))] + line)
+            prefetch(table, start[min(k + 8, len(owner))] + line)
         p, row = owner[k], start[k]
         for u in range(max(first, p + 1), stop):
-            cells[np.uint64(row + u)] = cells[np.uint64(sources[u] + p)]
+            table[np.uint64(row + u)] = table[np.uint64(sources[u] + p)]
 
 
 @_part
@@ -209,7 +209,7 @@ def chain(
     condensed: np.ndarray,
     noise: PairNoise,
     size: np.ndarray,
-    cells: np.ndarray,
+    table: np.ndarray,
     work: np.ndarray,
     links: np.ndarray,
     heights: np.ndarray,
@@ -219,7 +219,7 @@ def chain(
     The distances are Euclidean between `columns` float64 (d, n) if d > 0, else those of the
     read-only `condensed` with `noise`. `size` float64 (places,) starts with each node's count of
     copies. Ward's heights come out squared. `columns` and `size` are overwritten. Scratch, sized
-    by `capacity`: `cells` float64 (rows * places,), touched only as needed, and `work` int64
+    by `capacity`: `table` float64 (rows * places,), touched only as needed, and `work` int64
     (8, places).
 
     A cluster has a place, which is its column in the rows. It gets a row only once the chain
@@ -229,7 +229,7 @@ def chain(
     # By place: a node of the cluster; that again if it is a leaf without a row, else -1;
     # whether it merged away; its entry in the list of rows, or -1.
     node, leaf, gone, entry = work[0], work[1], work[2], work[3]
-    # By entry: where the row starts in `cells`, and the place that owns it.
+    # By entry: where the row starts in `table`, and the place that owns it.
     start, owner = work[4], work[5]
     path, pairs = work[6], work[7]
     for p in range(places):
@@ -247,7 +247,7 @@ def chain(
                 if p < 0 or entry[p] >= 0:
                     continue
                 own = taken
-                if taken < len(cells) // places:
+                if taken < len(table) // places:
                     taken += 1
                 else:
                     # Unions fill at most n / 2 rows, and a leaf's row can be made again.
@@ -256,7 +256,7 @@ def chain(
                         own += 1
                     entry[owner[own]], leaf[owner[own]] = -1, node[owner[own]]
                 entry[p], owner[own], leaf[p] = own, p, -1
-                row = cells[start[own] : start[own] + leaves]
+                row = table[start[own] : start[own] + leaves]
                 if len(columns):
                     _measure(row, columns, p)
                 else:
@@ -268,13 +268,13 @@ def chain(
                     for j in range(leaves):
                         row[j] *= row[j] * (2 * w * size[j] / (w + size[j]))
                 for k in range(taken):
-                    prefetch(cells, start[min(k + _AHEAD, taken)] + p)
-                    cells[np.uint64(start[own] + owner[k])] = cells[np.uint64(start[k] + p)]
+                    prefetch(table, start[min(k + _AHEAD, taken)] + p)
+                    table[np.uint64(start[own] + owner[k])] = table[np.uint64(start[k] + p)]
             for p in (a, b):
                 for u in range(max(unwritten, p + 1), width if p >= 0 else 0):
                     if not gone[u]:
-                        cells[start[entry[p]] + u] = cells[start[entry[u]] + p]
-            row = cells[start[entry[a]] : start[entry[a]] + width]
+                        table[start[entry[p]] + u] = table[start[entry[u]] + p]
+            row = table[start[entry[a]] : start[entry[a]] + width]
             gone[a] = _GONE
             nearest = _least(row.view(np.int64), gone)
             gone[a] = 0
@@ -283,9 +283,9 @@ def chain(
             path[depth] = nearest
             depth += 1
         depth -= 2
-        row = cells[start[entry[a]] : start[entry[a]] + width]
+        row = table[start[entry[a]] : start[entry[a]] + width]
         links[0, step], links[1, step], heights[step] = node[a], node[b], row[b]
-        _combine(rule, row, cells[start[entry[b]] :], size, a, b)
+        _combine(rule, row, table[start[entry[b]] :], size, a, b)
         gone[a] = gone[b] = _GONE
         node[width], leaf[width], size[width] = min(node[a], node[b]), -1, size[a] + size[b]
         gone[width], entry[width], owner[entry[a]] = 0, entry[a], width
@@ -296,7 +296,7 @@ def chain(
         width += 1
         sparse = 3 * (n - 1 - step) <= 2 * width
         if sparse or width - unwritten == _BATCH:
-            _write_columns(cells, start, owner[:taken], entry, gone, unwritten, width, pairs)
+            _write_columns(table, start, owner[:taken], entry, gone, unwritten, width, pairs)
             unwritten = width
         if not sparse:
             continue
@@ -308,7 +308,7 @@ def chain(
                 live += 1
                 live_leaves += p < leaves
         for k in range(taken):
-            _select(cells[start[k] :], pairs, live)
+            _select(table[start[k] :], pairs, live)
         for k in range(len(columns)):
             _select(columns[k], pairs, live_leaves)
         for p in range(live):

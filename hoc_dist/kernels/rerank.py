@@ -127,7 +127,7 @@ def _find_listers(
     n, slots = nearest.shape
     for x in range(n):
         for j in range(slots):
-            starts[nearest[x, j] + 2] += nearest[x, j] >= 0
+            starts[_u(nearest[x, j] + 2)] += nearest[x, j] >= 0
     for x in range(n):
         starts[x + 2] += starts[x + 1]
     for x in range(n):

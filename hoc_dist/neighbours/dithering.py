@@ -5,7 +5,6 @@ noise the data's own size and shape. Each node then ranks its candidates, found 
 """
 
 from functools import cached_property, partial
-from operator import call
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from hoc_dist.neighbours.lists import Neighbours
 from hoc_dist.neighbours.space import spans
 from hoc_dist.neighbours.strengths import rough_memberships
 from hoc_dist.network import Dendrogram
-from hoc_dist.parallel import each
+from hoc_dist.parallel import each, together
 from hoc_dist.trials import paris
 from hoc_dist.trials.graph import Graph
 from hoc_dist.trials.metrics import length_power
@@ -30,11 +29,15 @@ FULL = 255  # the weight of a nearest neighbour. Whole numbers add up the same i
 
 def linked_graph(lists: Neighbours, k: int, weights: np.ndarray | None = None) -> Graph:
     """The graph of some `weights` (n, K). By default, UMAP's of the first k neighbours."""
-    nearest = lists.nearest
-    if weights is None:
-        nearest = np.ascontiguousarray(nearest[:, :k])
-        weights = rough_memberships(lists.distances[:, :k]) * lists.linked[:, :k]
-    csr = fuzzy_union(nearest, find_listers(nearest), weights)
+    nearest = np.ascontiguousarray(lists.nearest[:, :k]) if weights is None else lists.nearest
+
+    def weigh() -> np.ndarray:
+        if weights is not None:
+            return weights
+        return rough_memberships(lists.distances[:, :k]) * lists.linked[:, :k]
+
+    steps = together(partial(find_listers, nearest), weigh)
+    csr = fuzzy_union(nearest, *steps)
     return Graph(*csr, lists.original, lists.bridges)
 
 
@@ -48,18 +51,25 @@ class DitheredPoints:
         self.nodes = nodes = self._plain.order[lists.nearest[self._plain.order, 0] >= 0]
         place = np.full(len(lists.original) + 1, -1, np.int32)
         place[nodes] = np.arange(len(nodes))
-        self._nearest = place[lists.nearest[nodes]]
-        self._linked = lists.linked[nodes] & (self._nearest >= 0)
-        self._distances = lists.distances[nodes]
+        shape = len(nodes), lists.nearest.shape[1]
+        self._nearest, self._linked = np.empty(shape, np.int32), np.empty(shape, bool)
+        self._distances = np.empty(shape, np.float32)
+
+        def reorder(span: slice) -> None:
+            self._nearest[span] = nearest = place[lists.nearest[nodes[span]]]
+            self._linked[span] = lists.linked[nodes[span]] & (nearest >= 0)
+            self._distances[span] = lists.distances[nodes[span]]
+
+        each(reorder, spans(*shape))
         self._points = coordinates(points, metric, nodes) if len(nodes) else np.zeros((0, 0), "f4")
         self._squares = np.empty(self._nearest.shape, np.float32)
         still = np.zeros((1, self._points.shape[1]), np.float32), np.zeros(len(nodes), np.int32)
 
-        def measure() -> None:
-            for span in spans(*self._nearest.shape):
-                self._squares[span] = self._moved_squares(*still, span)
+        def measure(span: slice) -> None:
+            self._squares[span] = self._moved_squares(*still, span)
 
-        self._listers = each(call, [partial(find_listers, self._nearest), measure])[0]
+        steps = [partial(measure, span) for span in spans(*shape)]
+        self._listers = together(partial(find_listers, self._nearest), *steps)[0]
         self._made: dict[int, np.ndarray] = {}
 
     def dendrogram(self, seed: int, index: int | None, noise: float) -> Dendrogram:
@@ -71,7 +81,7 @@ class DitheredPoints:
         csr = fuzzy_union(self._nearest, self._listers, weights, 1 / FULL)
         graph = Clusters(*csr, np.empty(0, np.float32), self.nodes)
         n, ones = len(self._plain.order), np.ones(2**FACTOR_BITS, np.float32)
-        merges = paris.linkage(graph, n, ones, 0)
+        merges = paris.linkage(graph, n, ones, 0, paris.buffer_over(graph))
         # Copies join first, and whatever is still apart joins last, as it does without noise.
         left, right, heights = self._plain_merges
         copies = np.searchsorted(heights, 0, "right")

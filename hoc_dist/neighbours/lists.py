@@ -6,7 +6,8 @@ import numpy as np
 
 from hoc_dist.kernels.union_find import unite
 from hoc_dist.neighbours.pieces import find_bridges
-from hoc_dist.neighbours.space import Space
+from hoc_dist.neighbours.space import Space, spans
+from hoc_dist.parallel import each
 from hoc_dist.trials.graph import Bridges
 
 Arrays = dict[str, np.ndarray]
@@ -50,16 +51,24 @@ def cleaned(
     unit = _usual(distances)
     ratio = min(NEAR_COPY, round(BY_CHANCE ** (1 / _dimension(distances, power)), 4))
     first = _merge_copies(space, nearest, distances, unit * ratio**power, k)
-    with np.errstate(over="ignore"):
-        scaled = np.where(nearest < 0, np.inf, np.minimum(distances / unit, 1e30)).astype("f4")
-    rows = np.bincount(first[np.searchsorted(space.first, space.original)], minlength=space.n)
-    linked = _linked(nearest, scaled, rows, k, LONG_LINK**power)
-    links = np.column_stack([np.where(linked, nearest, -1)[:, :k], first])
-    source, target, gaps = find_bridges(space, links)
+    scaled = np.empty(distances.shape, np.float32)
+
+    def scale(span: slice) -> None:
+        with np.errstate(over="ignore"):
+            scaled[span] = np.minimum(distances[span] / unit, 1e30)
+        scaled[span][nearest[span] < 0] = np.inf
+
+    each(scale, spans(*scaled.shape))
+    counts_as = first[np.searchsorted(space.first, space.original)]
+    rows = np.bincount(counts_as, minlength=space.n)
+    linked, piece = _linked(nearest, scaled, rows, k, LONG_LINK**power)
+    source, target, gaps = find_bridges(space, np.column_stack([piece, first]))
     bridges = Bridges(space.first[first[source]], space.first[first[target]], gaps ** (1 / power))
-    original = space.first[first[np.searchsorted(space.first, space.original)]]
+    original = space.first[counts_as]
+    if space.n < len(space.original):
+        _replace(nearest, np.append(space.first, np.int32(-1)))
     return Neighbours(
-        _spread(np.append(space.first, np.int32(-1))[nearest], space, -1),
+        _spread(nearest, space, -1),
         _spread(scaled, space, np.inf),
         _spread(linked, space, False),
         original,
@@ -67,6 +76,11 @@ def cleaned(
         unit,
         _dimension(scaled[:, :k], power),
     )
+
+
+def _replace(nearest: np.ndarray, names: np.ndarray) -> None:
+    """Put each neighbour's entry of `names` in its place."""
+    each(lambda span: np.copyto(nearest[span], names[nearest[span]]), spans(*nearest.shape))
 
 
 def _spread(values: np.ndarray, space: Space, fill: float) -> np.ndarray:
@@ -79,7 +93,11 @@ def _spread(values: np.ndarray, space: Space, fill: float) -> np.ndarray:
 
 
 def _last(distances: np.ndarray) -> np.ndarray:
-    return np.max(distances, axis=1, where=distances < np.inf, initial=0)
+    """The last finite one of each row's rising distances, or 0."""
+    last = distances[:, -1].copy()
+    short = distances[last == np.inf]
+    last[last == np.inf] = np.max(short, axis=1, where=short < np.inf, initial=0)
+    return last
 
 
 def _usual(distances: np.ndarray) -> float:
@@ -103,14 +121,16 @@ def _merge_copies(
 ) -> np.ndarray:
     """Return the first of each row's near-copies, and leave only such firsts in the lists."""
     first = np.arange(space.n, dtype=np.int32)
-    rows, slots = np.nonzero(distances <= within)
+    close = np.flatnonzero(distances[:, 0] <= within)
+    rows, slots = np.nonzero(distances[close] <= within)
     if not len(rows):
         return first
-    unite(first, rows, nearest[rows, slots])
+    unite(first, close[rows], nearest[close[rows], slots])
     is_first = first == np.arange(space.n)
     nearest[~is_first], distances[~is_first] = -1, np.inf
-    dropped = ~np.append(is_first, True)[nearest]
-    changed = np.flatnonzero(dropped.any(axis=1))
+    gone = ~np.append(is_first, True)
+    dropped = np.concatenate(each(lambda span: gone[nearest[span]], spans(*nearest.shape)))
+    changed = np.unique(np.flatnonzero(dropped) // nearest.shape[1])
     nearest[dropped], distances[dropped] = -1, np.inf
     rising = changed[:, None], np.argsort(distances[changed], axis=1, kind="stable")
     nearest[changed], distances[changed] = nearest[rising], distances[rising]
@@ -127,22 +147,27 @@ def _merge_copies(
 
 def _linked(
     nearest: np.ndarray, distances: np.ndarray, rows: np.ndarray, k: int, factor: float
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
     """A link far longer than those of its target would tie separate groups together.
 
     A row keeps its shortest link all the same, and so does a piece that is too small for a group.
+    Returns which neighbours are linked, and the piece of each row.
     """
     n = len(nearest)
     reach = factor * _last(distances[:, : min(k, np.count_nonzero(rows) // 4 + 1)])
-    linked = (distances <= np.maximum(reach, np.median(reach))[nearest]) & (nearest >= 0)
+    reach = np.append(np.maximum(reach, np.median(reach)), np.float32(-1))
+    parts = each(lambda span: distances[span] <= reach[nearest[span]], spans(*nearest.shape))
+    linked = np.concatenate(parts)
     linked[:, 0] = nearest[:, 0] >= 0
     piece = np.arange(n, dtype=np.int32)
-    unite(piece, np.repeat(piece, k), np.where(linked, nearest, -1)[:, :k].reshape(-1))
+    unite(piece, np.repeat(piece, k), np.where(linked[:, :k], nearest[:, :k], -1).reshape(-1))
     small = np.flatnonzero(np.bincount(piece, rows > 0)[piece] < SMALLEST)
     row, slot = np.nonzero(
         (nearest[small, :k] >= 0) & (piece[nearest[small, :k]] != piece[small, None])
     )
     rising = np.argsort(distances[small[row], slot], kind="stable")
     shortest = rising[np.unique(piece[small[row[rising]]], return_index=True)[1]]
-    linked[small[row[shortest]], slot[shortest]] = True
-    return linked
+    added = small[row[shortest]], slot[shortest]
+    linked[added] = True
+    unite(piece, added[0], nearest[added])
+    return linked, piece

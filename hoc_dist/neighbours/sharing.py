@@ -26,3 +26,8 @@ def shared(key: Hashable, make: Callable[[], T], linger: float) -> Iterator[T]:
     holder = threading.Timer(linger, lambda: found)
     holder.daemon = True
     holder.start()
+
+
+def forget() -> None:
+    """Make every object anew for whoever asks next."""
+    _objects.clear()

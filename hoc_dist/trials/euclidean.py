@@ -17,6 +17,7 @@ from hoc_dist.kernels.kdtree_search import (
     search,
     ward_until,
 )
+from hoc_dist.kernels.mixing import STEP
 from hoc_dist.kernels.simd import LANES
 from hoc_dist.kernels.squared_distances import aligned, to_panels
 from hoc_dist.trials.pairwise import Merges
@@ -78,7 +79,7 @@ def _widest_first(points: np.ndarray) -> np.ndarray:
 
 def _may_repeat(points: np.ndarray) -> bool:
     bits = (points + 0.0).view(np.uint64)
-    factors = np.cumprod(np.full(points.shape[1], 0x9E3779B97F4A7C15, np.uint64))
+    factors = np.cumprod(np.full(points.shape[1], STEP))
     hashes = np.sort((bits ^ bits >> np.uint64(32)) @ factors)
     return bool((hashes[1:] == hashes[:-1]).any())
 
@@ -145,9 +146,9 @@ def _build_tree(
     panels = to_panels(rough, fill=np.nan)
 
     state = np.arange(n), np.full(n, UNKNOWN), np.zeros(n), np.full(n, np.inf)
-    cells = nodes, boxes, lightest, leaf, np.zeros(len(nodes), np.int64)
+    structure = nodes, boxes, lightest, leaf, np.zeros(len(nodes), np.int64)
     clusters = anchor, offset, size, name[order]
-    return Tree._make((*clusters, *state, panels, centre, scale, *cells)), order
+    return Tree._make((*clusters, *state, panels, centre, scale, *structure)), order
 
 
 def _packet(d: int) -> Packet:

@@ -58,7 +58,7 @@ class Chain:
     def __init__(self, method: str, sizes: np.ndarray):
         self._method, self._sizes = method, sizes
         rows, self._places = capacity(len(sizes))
-        self._cells = np.empty(rows * self._places)
+        self._table = np.empty(rows * self._places)
 
     def of_points(self, points: np.ndarray) -> Merges:
         return self._run(np.array(points.T, order="C"), np.empty(0), PairNoise())
@@ -75,7 +75,7 @@ class Chain:
             read_only(condensed),
             noise,
             np.append(self._sizes, np.ones(self._places - n)),
-            self._cells,
+            self._table,
             np.empty((8, self._places), np.int64),
             links,
             heights,

@@ -1,5 +1,7 @@
 """Paris linkage (Bonald, Charpentier, Galland and Hollocou, 2018) of a sparse graph."""
 
+from typing import Any
+
 import numpy as np
 
 from hoc_dist.kernels import paris_heaps
@@ -25,9 +27,15 @@ def new_buffer(entries: int) -> np.ndarray:
     return np.empty((2, 2, entries + 1), np.int32)
 
 
-def linkage(
-    graph: Clusters, n: int, factors: np.ndarray, key: int, buffer: np.ndarray | None = None
-) -> Merges:
+def buffer_over(graph: Clusters) -> tuple[Any, ...]:
+    """Scratch for a graph that is linked only once, and serves as the second copy itself.
+
+    That copy needs no spare entry, since a round has merged something before it is written.
+    """
+    return np.empty((2, len(graph.targets) + 1), np.int32), (graph.targets, graph.strengths)
+
+
+def linkage(graph: Clusters, n: int, factors: np.ndarray, key: int, buffer: Any = None) -> Merges:
     """Dither and link a graph whose every cluster has a link. Its nodes are below n.
 
     Each merge comes after its parts. Its height is w(A) w(B) / (W w(A, B)).
