@@ -85,7 +85,7 @@ def _find_groups(data: Any, **keywords: Any) -> Any:
 
 
 def _ours(row: Row, data: Any) -> tuple[np.ndarray, Figures]:
-    keywords: Any = {"metric": row.metric} if row.metric else {"kind": "edges"}
+    keywords: Any = {"kind": "points", "metric": row.metric} if row.metric else {"kind": "edges"}
     _find_groups(data[:WARM_ROWS], **keywords)
     groups, figures = _timed(lambda: _find_groups(data, **keywords))
     notes = [note for note in groups.run.notes if "approximate" in note]
