@@ -1,4 +1,4 @@
-"""`--method auto`: settings from the data alone. See docs/groups.md."""
+"""`--method auto`: settings from the data alone."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from hoc_dist.network import Network
 from hoc_dist.pipeline.pilot import prefers_single
-from hoc_dist.questions.evidence import FEW_NODES
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.settings import DATA_TRIALS, MAX_GRAPH_NOISE, NOISE, Settings
 from hoc_dist.trials import route
@@ -14,7 +13,7 @@ from hoc_dist.trials.doubts import swamping
 from hoc_dist.trials.metrics import distinct_rows
 from hoc_dist.trials.paths import is_graph
 
-MANY_NODES = 20_000
+FEW_NODES, MANY_NODES = 100, 20_000  # of a few, a node's neighbours are a large part of the data
 MARGIN = 4  # the distances differ by at least this many times what the noise moves them
 
 

@@ -27,7 +27,7 @@ from hoc_dist.trials.graph import Bridges, Graph
 from hoc_dist.trials.metrics import length_power
 from hoc_dist.trials.paths import is_graph, links_of
 
-FEW_NODES = 100  # below this, a node's neighbours are a large part of the data
+FEW_NODES = 40  # below this, neighbours are so large a part of the data that heights say more
 TRIALS = 16  # in which groups are sought; more tell little more
 MOST_LINKED_TRIALS = 2**22  # nodes times trials, where the links come from the trials
 
