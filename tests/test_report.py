@@ -76,8 +76,8 @@ def show(page, tmp_path):
 
 @pytest.fixture(scope="module")
 def run():
-    corners = 0.8 * np.array([[0, 0], [0, 1], [1, 0], [3, 3], [3, 4]])[np.arange(30) % 5]
-    points = corners + 0.6 * np.random.default_rng(0).random((30, 2))
+    corners = 0.7 * np.array([[0, 0], [0, 1], [1, 0], [6, 6], [6, 7]])[np.arange(30) % 5]
+    points = corners + np.random.default_rng(0).random((30, 2))
     table = pd.DataFrame(points, [*HOSTILE, *(f"node {i}" for i in range(24))])
     return hoc_dist.cluster(table, trials=20, noise=1)
 
@@ -148,13 +148,13 @@ def table_of(content):
 
 
 def test_each_button_shows_its_groups_or_blocks_with_their_own_numbers(show, run):
-    page = show(run, k=4, share=3, deltas=[0.2])
+    page = show(run, k=4, share=10, deltas=[0.2])
     assert page.text("h1").startswith("30 nodes form 4 groups, and")
     ks = sorted({4, *(layer.k for layer in run.hierarchy().layers)})
     assert page.texts("#ks button") == list(map(str, ks))
     assert page.texts("nav [aria-pressed=true]") == ["4"]
     deltas = list(map(float, page.texts("#deltas button")))
-    cuts = [run.groups(k, share=3) for k in ks]
+    cuts = [run.groups(k, share=10) for k in ks]
     assert 0.2 in deltas and cuts[-1].overlap
     for i, result in enumerate([*cuts, *run.coverings(deltas)]):
         page.use(f"view {i}")
