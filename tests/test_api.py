@@ -98,12 +98,12 @@ def test_what_cannot_fit_is_refused_with_need_limit_and_way_out():
     assert re.search(r"needs \d\d\.\d GiB.*limit is 4\.0 GiB.*method='single'", str(refusal.value))
 
 
-def test_a_plan_allows_for_the_groups_and_refuses_too_many_before_the_trials(tmp_path):
+def test_a_plan_allows_for_the_groups_and_refuses_them_before_the_trials(tmp_path):
     points, lean = blobs(30_000), {"tiles": "on-demand", "workers": 1}
-    few, many = (hoc_dist.cluster(points, groups=k, dry_run=True, **lean) for k in (2, 1000))
-    assert few.memory < 2**29 < many.memory
-    with pytest.raises(InputError, match="finding 1,000 groups needs"):
-        hoc_dist.cluster(points, groups=1000, memory=2**29, store=tmp_path / "run.zarr", **lean)
+    plain, both = (hoc_dist.cluster(points, groups=k, dry_run=True, **lean) for k in (None, 9))
+    assert plain.memory < (limit := (plain.memory + both.memory) // 2) < both.memory
+    with pytest.raises(InputError, match="finding the groups needs"):
+        hoc_dist.cluster(points, groups=9, memory=limit, store=tmp_path / "run.zarr", **lean)
     assert not list(tmp_path.iterdir())
 
 

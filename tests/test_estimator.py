@@ -44,8 +44,10 @@ def test_it_ends_a_pipeline_and_suggests_the_number_of_groups():
 
 def test_it_gives_the_groups_of_the_same_run():
     points = np.random.default_rng(0).random((60, 2))
-    model = OverlappingClustering(4, trials=10, noise=1, random_state=5, n_jobs=-1).fit(points)
-    groups = hoc_dist.cluster(points, trials=10, noise=1, seed=5).groups(4)
+    model = OverlappingClustering(4, share=20, trials=10, noise=1, random_state=5, n_jobs=-1).fit(
+        points
+    )
+    groups = hoc_dist.cluster(points, trials=10, noise=1, seed=5).groups(4, share=20)
     assert np.array_equal(model.membership_, groups.membership)
     assert np.flatnonzero(model.shared_).tolist() == groups.overlap != []
 

@@ -5,7 +5,7 @@ import logging
 import sys
 
 from benchmarks.measure import table
-from benchmarks.quality import doubts, hierarchy, labelled, overlapping, paper, tables
+from benchmarks.quality import doubts, following, hierarchy, labelled, overlapping, paper, tables
 
 PARTS = {
     "battery": labelled.battery,
@@ -22,6 +22,7 @@ PARTS = {
     "overlap-graphs": doubts.overlap_in_graphs,
     "outliers": doubts.outliers,
     "copies": doubts.copies,
+    "following": following.following,
     "tables": tables.tables,
 }
 

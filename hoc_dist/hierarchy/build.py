@@ -60,7 +60,8 @@ def find_tree(evidence: Evidence) -> Tree:
         holders = np.repeat(holders, (groups.stop - groups.start)[holders])
         for own in (labels, holders[labels]):
             limits = np.maximum(
-                limits, outliers.own_limits(np.where(counted, radii, np.inf), own, apart, factor)
+                limits,
+                outliers.own_limits(np.where(counted, radii, np.inf), own, apart, limit, factor),
             )
     # Split r makes the groups 2r + 1 and 2r + 2.
     gaps = chosen.gaps

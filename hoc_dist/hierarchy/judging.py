@@ -89,7 +89,7 @@ def by_links(
     priority = levels + 0.75 * pair - log(volumes[m:]) - nodes * flatness
     apart = apart + VALLEY * valley - 3 * flatness
     return Judged(
-        apart, distinct, suggestive | distinct, persistence, jaccard * (apart > -REAL), priority
+        apart, distinct, suggestive | distinct, persistence, jaccard * (apart > flatness), priority
     )
 
 

@@ -41,12 +41,12 @@ def limit(evidence: Evidence, radii: np.ndarray) -> tuple[float, float]:
 
 
 def own_limits(
-    radii: np.ndarray, labels: np.ndarray, apart: np.ndarray, factor: float
+    radii: np.ndarray, labels: np.ndarray, apart: np.ndarray, limit: float, factor: float
 ) -> np.ndarray:
-    """A group that lies well `apart` may be small or sparse: its nodes are held to each other."""
+    """A group that lies well `apart`, and mostly past the `limit`, is held to its own radii."""
     usual = np.zeros(len(apart))
     nodes = np.flatnonzero(apart[labels] & (radii < np.inf))
     nodes = nodes[np.lexsort((radii[nodes], labels[nodes]))]
     held, first, sizes = np.unique(labels[nodes], return_index=True, return_counts=True)
     usual[held] = radii[nodes[first + sizes // 2]]
-    return factor * usual[labels]
+    return np.where(usual > limit, factor * usual, limit)[labels]

@@ -12,6 +12,7 @@ from hoc_dist.kernels.products import add_product, solve_positive
 THRESHOLD = 0.25
 RIVALS = 3  # other groups that a node may be in
 NEAR_GROUPS = 8  # whose blends with a group are tried
+TAILS = 0.03  # of the squared distance between two centres: real groups trail towards each other
 SHRINKAGE = 0.3  # of the spread within groups, towards a round one
 FITS, MOST_IN_TWO = 6, 0.3  # of the planted partition
 EVENLY, LEAST_LINKS = 0.55, 1.5  # of a node's links to its own group, and in all
@@ -72,7 +73,7 @@ def by_blends(points: np.ndarray, labels: np.ndarray, k: int) -> Rivals:
             blend = np.clip(way, 0.3, 0.7)
             gain = length * (blend * (2 * way - blend) - np.maximum(2 * way - 1, 0))
             remoteness = np.clip(np.square(offsets).sum(axis=0) / usual, 0.5, 2)
-            excess = gain / (remoteness * needed) - 1
+            excess = gain / (remoteness * (needed + TAILS * length)) - 1
             best = np.argsort(-excess, axis=0, kind="stable")[:kept]
             excess = np.take_along_axis(excess, best, axis=0).T
             rivals.groups[nodes, :kept] = near[best.T]
