@@ -101,7 +101,8 @@ def test_what_cannot_fit_is_refused_with_need_limit_and_way_out():
 def test_a_plan_allows_for_the_groups_and_refuses_them_before_the_trials(tmp_path):
     points, lean = blobs(30_000), {"tiles": "on-demand", "workers": 1}
     plain, both = (hoc_dist.cluster(points, groups=k, dry_run=True, **lean) for k in (None, 9))
-    assert plain.memory < (limit := (plain.memory + both.memory) // 2) < both.memory
+    limit = both.memory * 9 // 10
+    assert plain.memory < limit
     with pytest.raises(InputError, match="finding the groups needs"):
         hoc_dist.cluster(points, groups=9, memory=limit, store=tmp_path / "run.zarr", **lean)
     assert not list(tmp_path.iterdir())

@@ -85,7 +85,7 @@ def mean_field(
         if not active[x] or starts[x] == starts[x + 1]:
             continue
         active[x] = False
-        main, before, count, links = groups[x, 0], shares[x, 0], np.int64(0), 0.0
+        main, before, count, links = groups[x, 0], shares[x, 0], x - x, 0.0
         for slot in range(slots):
             volumes[groups[x, slot]] -= degrees[x] * shares[x, slot]
         for p in range(starts[x], starts[x + 1]):
@@ -140,7 +140,7 @@ def count_links(
     (float32). A neighbour that is in the node's own group counts for no other.
     """
     for x in range(len(labels)):
-        count, own = np.int64(0), 0.0
+        count, own = x - x, 0.0  # a literal 0 would compile `_add` twice
         for p in range(starts[x], starts[x + 1]):
             y, link = targets[p], strengths[p]
             if labels[y] == labels[x]:

@@ -227,12 +227,13 @@ def _groups_memory(store: Store, route: Route, questions: Questions, pool: Pool)
     """Return the peak of finding the job's groups, and refuse a given k that cannot fit."""
     if questions.k is None and (questions.deltas or not questions.summary):
         return 0
-    peaks = [evidence.need(store)]
-    if questions.k is not None:
-        pool.require("finding the groups", peaks[0])
+    peaks = [least := evidence.need(store)]
     if (settings := evidence.graph_settings(store)) is not None:
         search = neighbours.memory(route.network, settings)
         peaks.append(pool.cluster.process_threads * search.task + search.shared)
+        least = max(least, search.task + search.shared)
+    if questions.k is not None:
+        pool.require("finding the groups", least)
     return max(peaks)
 
 
