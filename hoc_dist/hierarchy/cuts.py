@@ -6,7 +6,6 @@ import numpy as np
 
 from hoc_dist.hierarchy import sharing
 from hoc_dist.hierarchy.binary import chance, log
-from hoc_dist.hierarchy.judging import REAL
 from hoc_dist.hierarchy.sharing import THRESHOLD, Rivals
 from hoc_dist.hierarchy.tree import Tree
 from hoc_dist.kernels.label_propagation import sum_within
@@ -15,6 +14,7 @@ from hoc_dist.kernels.label_propagation import sum_within
 CONFIDENCE = {"constant": 0.4, "stays": 0.3, "share": 0.25, "degree": 0.65, "distinct": 0.7}
 SUPPORT, SUPPORT_IN_GRAPH = (-0.25, 1.75), (-0.6, 0.5)  # a constant, and a weight
 TOUCHING = 0.02  # of a group's links lead to another that it runs into
+PIECE = 0.3  # the separation under which a group is just a piece of a cloud
 MOST_BLENDED = 1024  # groups
 
 
@@ -99,7 +99,7 @@ def _rivals(
     flows = rivals.shares * links.degrees[:, None]
     pairs = labels[:, None] * k + rivals.groups
     piece = ~distinct & (
-        (tree.separation[tree.judged(numbers)] < REAL / 2) | (numbers >= len(tree.ids))
+        (tree.separation[tree.judged(numbers)] < PIECE) | (numbers >= len(tree.ids))
     )
     vague = (flows > 0) & piece[labels, None] & piece[rivals.groups]
     found, same = np.unique(pairs[vague], return_inverse=True)

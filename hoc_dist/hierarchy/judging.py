@@ -14,7 +14,6 @@ from hoc_dist.network import Dendrogram
 from hoc_dist.parallel import each
 
 DISTINCT = 1.45  # the separation that a piece of one cloud seldom reaches
-REAL = 0.6  # that from which a group may well be real
 VALLEY = 3.0  # the weight, in a separation, of the log of how much sparser the border is
 SUGGESTIVE, MANY_TRIES = 0.42, 0.1  # a weaker bound, and its rise with the log of the groups tried
 OVER_RANDOM = 0.5  # the log of the evidence that a split of a random graph seldom reaches
@@ -71,7 +70,7 @@ def by_links(
         split = split[np.maximum(groups.parent - m, -1)]
         distinct = split - 0.4 * log(1.05 - jaccard) + 0.3 * np.minimum(apart, 2) > OVER_RANDOM
         persistence = _persistence(groups, np.append(own + 2, levels))
-        apart += (np.minimum(split, 1) - 1) / 2
+        apart += np.minimum(split, 1) / 2 - 1
         # Paris is rough on a sparse graph, so even a clear community is matched only in part.
         return Judged(apart, distinct, distinct, persistence, np.sqrt(jaccard), levels)
 
@@ -161,7 +160,7 @@ def by_heights(
     apart = persistence - 2 / np.sqrt(np.maximum(sizes, 1))
     distinct, suggestive = apart > DISTINCT, apart - _tries(sizes) > DISTINCT / 2
     return Judged(
-        apart - REAL - 2 * _tries(sizes),
+        apart - DISTINCT - 2 * _tries(sizes),
         distinct,
         suggestive,
         persistence,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hoc_dist.hierarchy.binary import APART, Binary, chance, log
-from hoc_dist.hierarchy.judging import REAL, Judged
+from hoc_dist.hierarchy.judging import Judged
 
 STEEPNESS = 3.0  # of the log odds that a group is real, in its separation
 WELL_APART = 2.3  # a separation
@@ -42,7 +42,11 @@ def choose(
         notable = _notable(groups, judged, sizes, neighbours) & large_enough
         # The separate pieces of a graph are never joined unasked.
         must = (groups.parent[groups.m :] < 0) | (priority > log(APART))
-        best = _best_cut(groups, merits, must, must | ~last)
+        # Nor is a group that lies well apart divided, unless some part of it is nearly as apart.
+        whole = (judged.separation > WELL_APART)[groups.m :] & ~_above(
+            groups, judged.separation > 1
+        )
+        best = _best_cut(groups, merits, must, must | ~(last | whole))
         cuts = _coarser(groups, merits, priority, best)
         cuts, suggested = [*cuts, *_finer(groups, merits, notable, best)], len(cuts)
         listed |= np.any([parts(groups, cut) for cut in cuts], axis=0)
@@ -57,7 +61,7 @@ def _merit(judged: Judged, jaccard: np.ndarray, sizes: np.ndarray, large: np.nda
     """What it tells of its nodes that they are in a group, times how sure we are of the group."""
     n = sizes.max()
     information = sizes * log(n / np.maximum(sizes, 1))
-    real = chance(STEEPNESS * (judged.separation - REAL))
+    real = chance(STEEPNESS * judged.separation)
     lasting = np.sqrt(np.minimum(judged.persistence, LASTING) + 0.5)
     return information * real * jaccard * lasting - np.where(large, COST * np.sqrt(n), n / 10)
 

@@ -44,8 +44,7 @@ def of_links(evidence: Evidence, links: Links, counted: np.ndarray, together: np
     labels, height = _first_cut(tree, degrees, counted & ~together, pieces, count, evidence)
     labels[together] = labels.max() + 1
 
-    # A user's graph is rougher than one of neighbours, and a small one can afford more rounds.
-    effort, strong = 3 if evidence.distances is None and evidence.n < 50_000 else 1, links.strong()
+    effort, strong = 3 if evidence.n < 25_000 else 1, links.strong()  # rounds are then cheap
     ladder: list[tuple[np.ndarray, float, list[tuple[float, int]]]] = []  # fine to coarse
     labels = numbered(np.where(counted, labels, labels[counted.argmax()]))
     between = links.quotient(labels)

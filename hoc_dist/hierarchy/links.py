@@ -10,7 +10,7 @@ from hoc_dist.kernels.union_find import unite
 
 SLOTS = 3  # groups that a node may lean to, while labels are soft
 WEAK = 0.02  # of a node's strength: a weaker link hardly moves it
-SETTLED = 0.01  # of the nodes still move
+SETTLED = 0.005  # of the nodes still move
 
 
 @dataclass(frozen=True, eq=False)
