@@ -1,5 +1,5 @@
 # A scheduler, workers and an S3 store on one machine, with no published port.
-# docs/deploy.md shows how to make ./certs, ./data and ./.env.
+# docs/clusters.md shows how to make ./certs, ./data and ./.env.
 name: hoc-dist
 
 x-confined: &confined

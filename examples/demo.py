@@ -1,6 +1,6 @@
-"""From a file to groups, a report and new rows: python examples/demo.py [FOLDER]
+"""From a file to a tree, new rows and a report: python examples/demo.py [FOLDER]
 
-The data are chemical analyses of 178 wines (M. Forina and others), which ship with scikit-learn.
+The data are 1,797 handwritten digits (E. Alpaydin and C. Kaynak), which ship with scikit-learn.
 """
 
 import contextlib
@@ -8,30 +8,35 @@ import shlex
 import sys
 from pathlib import Path
 
-from sklearn.datasets import load_wine
+from sklearn.datasets import load_digits
 
+import hoc_dist
 from hoc_dist.cli import main
 
-STEPS = {
-    "Which kinds of wine are there? The cultivar is kept aside, as a check.": (
-        "groups wine.csv --ignore cultivar --standardize --out wine.zarr --overwrite"
-    ),
-    "Where do tomorrow's bottles belong? One is watered down.": "place wine.zarr new.csv",
-    "A page to explore, and to pass on.": "report wine.zarr --out report.html",
-}
+
+def ask(question, command):
+    print(f"\n# {question}\n$ hoc-dist {command}", flush=True)
+    if code := main(shlex.split(command)):
+        sys.exit(code)
+
 
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else "build/demo")
 folder.mkdir(parents=True, exist_ok=True)
-data = load_wine(as_frame=True)
-wines = data.data.assign(cultivar=data.target + 1)
-wines.to_csv(folder / "wine.csv", index=False)
-new = data.data.iloc[[0, 80, 170, 0]].mul([1.01, 1.01, 1.01, 0.5], axis=0)
-new.index = ["first", "second", "third", "watered"]
-new.to_csv(folder / "new.csv", index_label="bottle")
+data = load_digits(as_frame=True)
+data.data.assign(digit=data.target).to_csv(folder / "digits.csv", index=False)
+new = data.data.iloc[[0, 3, 4, 0]] * 0.9
+new.index = ["faint 0", "faint 3", "faint 4", "blot"]
+new.loc["blot"] = 16
+new.to_csv(folder / "new.csv", index_label="image")
 
 with contextlib.chdir(folder):
-    for question, command in STEPS.items():
-        print(f"\n# {question}\n$ hoc-dist {command}", flush=True)
-        if code := main(shlex.split(command)):
-            sys.exit(code)
+    ask(
+        "Which shapes are there? The digit is kept aside, as a check.",
+        "tree digits.csv --ignore digit --out digits.zarr --overwrite",
+    )
+    groups = hoc_dist.open("digits.zarr").groups()
+    fours = groups.group_ids[groups.labels[4]]
+    ask("Are there several ways to write a four?", f"tree digits.zarr --under {fours}")
+    ask("Where do new images belong? One is a blot of ink.", "place digits.zarr new.csv")
+    ask("A page to explore, and to pass on.", "report digits.zarr --out report.html")
 print(f"\nThe files are in {folder}.")

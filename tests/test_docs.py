@@ -1,4 +1,7 @@
-"""Every ```sh and ```python block of the manual runs, page by page, in an empty folder."""
+"""Every ```sh and ```python block of the manual runs, page by page, in an empty folder.
+
+A ```text block right after one quotes lines that it must print.
+"""
 
 import os
 import re
@@ -13,25 +16,31 @@ from hoc_dist.cli.parser import make_parser
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "benchmarks/README.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(
+    r"^```(sh|python)\n(.*?)^```(?:\n\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL
+)
 
 
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
 )
-def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
+def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch, capsys):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setenv("MPLBACKEND", "agg")
     names = {"__name__": "__main__"}
-    for language, code in BLOCK.findall(page.read_text()):
+    for language, code, quoted in BLOCK.findall(page.read_text()):
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
+            printed = capsys.readouterr().out
         else:
             shell = ("bash", "-euo", "pipefail", "-c", code)
             result = subprocess.run(shell, capture_output=True, text=True)
             assert result.returncode == 0, f"{code}\n{result.stderr}"
+            printed = result.stdout
+        untrue = set(quoted.splitlines()) - {"...", *printed.splitlines()}
+        assert not untrue, f"{code}\nnow prints\n{printed}"
 
 
 def anchors(page):
@@ -60,5 +69,13 @@ def test_the_reference_names_every_flag():
 
 def test_the_reference_names_every_public_name():
     reference = (ROOT / "docs/api.md").read_text()
-    names = [*hoc_dist.__all__, *(name for name in vars(hoc_dist.Run) if name[0] != "_")]
+    classes = hoc_dist.Run, hoc_dist.Hierarchy, hoc_dist.Group, hoc_dist.Groups
+    members = {name for kind in (*classes, hoc_dist.ShardedGroups) for name in dir(kind)}
+    names = [*hoc_dist.__all__, *sorted(name for name in members if name[0] != "_")]
     assert [name for name in names if not re.search(rf"\b{name}\b", reference)] == []
+
+
+def test_the_manual_stays_short():
+    pages = list(ROOT.glob("docs/*.md"))
+    assert len(pages) <= 14
+    assert sum(len(page.read_text().split()) for page in pages) <= 16_000

@@ -1,4 +1,4 @@
-"""The quick examples run as scripts. docs/paper.md holds the commands of the others."""
+"""The quick examples run as scripts. docs/quality.md holds the commands of the others."""
 
 import re
 import runpy
@@ -21,11 +21,20 @@ def script(monkeypatch, capsys):
     return run
 
 
-def test_the_demo_goes_from_a_file_to_groups_new_rows_and_a_report(script, tmp_path):
-    _, found, placed, _ = script("demo.py", tmp_path).split("$ hoc-dist")
-    assert "groups suggested" in found and "proline" in found
-    assert "4 rows placed" in placed and "fit no group: watered" in placed
+def test_the_demo_goes_from_a_file_to_a_tree_new_rows_and_a_report(script, tmp_path):
+    _, tree, inside, placed, _ = script("demo.py", tmp_path).split("$ hoc-dist")
+    assert all(f"digit = {digit} " in tree for digit in range(10))
+    assert "digit = 4" in inside and "└─" in inside
+    assert "4 rows placed" in placed and re.search("fit no group.*: blot", placed)
     assert (tmp_path / "report.html").exists()
+
+
+def test_the_readme_quotes_what_is_said_of_double_commands(script, shared):
+    said = script("two_intents.py", shared)
+    assert (
+        f"$ python examples/two_intents.py\n{said}```"
+        in (EXAMPLES.parent / "README.md").read_text()
+    )
 
 
 def test_the_karate_club_needs_no_data(script, monkeypatch, tmp_path):

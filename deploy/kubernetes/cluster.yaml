@@ -1,4 +1,4 @@
-# A standing cluster, for the Dask operator. docs/deploy.md shows how to make its two secrets.
+# A standing cluster, for the Dask operator. docs/clusters.md shows how to make its two secrets.
 #   IMAGE=... envsubst < cluster.yaml | kubectl apply -f -
 apiVersion: kubernetes.dask.org/v1
 kind: DaskCluster

@@ -1,5 +1,5 @@
 # One run on a cluster of its own, which the Dask operator deletes when the run ends.
-# docs/deploy.md shows how to make its two secrets.
+# docs/clusters.md shows how to make its two secrets.
 #   IMAGE=... INPUT=s3://... STORE=s3://... envsubst < job.yaml | kubectl apply -f -
 apiVersion: kubernetes.dask.org/v1
 kind: DaskJob
