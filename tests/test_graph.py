@@ -92,7 +92,9 @@ def test_a_search_resumes_from_the_parts_that_are_intact(approximate, monkeypatc
 DIGEST = """
 import hashlib
 from hoc_dist.neighbours import search
+from tests.digest import checksums
 from tests.test_graph import *
+print(checksums())
 search.EXACT_SECONDS = search.EXACT_ROWS = 0
 graph = neighbours.graph_of(points_network(embeddings(1200)), Settings("graph", "cosine"))
 print(hashlib.sha256(b"".join(map(bytes, (graph.distances, *graph.dendrogram(3, 1))))).hexdigest())
@@ -103,12 +105,13 @@ def test_one_answer_on_a_processor_with_no_wide_vectors_or_fused_products():
     from numpy._core._multiarray_umath import __cpu_dispatch__
 
     plain = {"NUMBA_CPU_NAME": "generic", "NPY_DISABLE_CPU_FEATURES": " ".join(__cpu_dispatch__)}
+    plain["OPENBLAS_CORETYPE"] = "Nehalem"
     root = os.path.dirname(os.path.dirname(__file__))
     digests = [
         subprocess.check_output([sys.executable, "-c", DIGEST], env=os.environ | extra, cwd=root)
         for extra in ({}, plain)
     ]
-    assert digests[0] == digests[1] and len(digests[0]) > 64
+    assert digests[0] == digests[1] and b"placed confidence" in digests[0]
 
 
 @pytest.mark.parametrize(

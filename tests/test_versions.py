@@ -4,6 +4,7 @@
 """
 
 import json
+import os
 import subprocess
 import sys
 import tomllib
@@ -16,6 +17,7 @@ from packaging.version import Version
 
 import hoc_dist
 from tests.conftest import need
+from tests.digest import checksums
 from tests.servers import S3
 from tests.services import Cluster
 from tests.support import blobs, matrix, write_points
@@ -66,6 +68,14 @@ def test_jobs_on_a_scheduler_and_s3_give_the_same_bits(name, tmp_path):
     found = hoc_dist.find_groups(wide, pca=8)
     assert found.run.settings["method"] == "graph" and groups["blocks"] == found.blocks
     assert matrix(hoc_dist.open(tmp_path / "auto.zarr")).tobytes() == matrix(found.run).tobytes()
+
+
+@pytest.mark.parametrize("name", ["lowest", "newest"])
+def test_the_hierarchy_its_doubts_and_placing_have_the_same_bits(name):
+    python = python_of(name)
+    env = os.environ | {"NUMBA_CACHE_DIR": str(python.parents[1] / "jit")}
+    printed = subprocess.check_output([python, "-m", "tests.digest"], env=env, cwd=ROOT)
+    assert json.loads(printed) == checksums()
 
 
 def test_a_worker_on_another_python_is_refused_and_unharmed(tmp_path):
