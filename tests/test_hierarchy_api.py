@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from sklearn.metrics import adjusted_rand_score
 
 import hoc_dist
-from hoc_dist.views.outline import ROWS
+from hoc_dist.views.outline import ROWS, outline
 from hoc_dist.views.text import LINE
 
 
@@ -242,6 +242,12 @@ def test_many_groups_still_fit_a_screen():
     tree = hoc_dist.find_hierarchy(30 * np.eye(60).repeat(12, axis=0) + rng.normal(size=(720, 60)))
     lines = str(tree).splitlines()
     assert len(lines) <= ROWS + 4 and max(map(len, lines)) <= LINE
+
+
+def test_a_layer_that_would_fill_the_screen_alone_gives_way_to_coarser_ones(tree):
+    assert [layer.k for layer in tree.layers[:2]] == [3, 9] and tree.suggested_layer == 1
+    shown = {int(id) for id in re.findall(r"^ *(\d+) .*─", outline(tree, rows=11), re.MULTILINE)}
+    assert set(tree.layer(0).group_ids) < shown and len(shown) < 11
 
 
 def test_the_command_says_the_same_in_every_form(tree, store, cli):

@@ -83,10 +83,13 @@ class _Outline:
         self._open = self._opened()
 
     def _fitting_layers(self, rows: int) -> list[Any]:
-        """Leave out any coarser layers that would keep the suggested one off the screen."""
+        """Start from the finest layer, up to the suggested one, that fits with the one above it.
+
+        Alone it would be a flat list. Coarser ones that would crowd it out are left out.
+        """
         layers, last = self._listing.layers, self._tree.suggested_layer
         under = [set(self._listing.inside(self._top, layer)) for layer in layers]
-        while last and len(under[last]) >= rows:
+        while last and len(under[last] | under[last - 1]) >= rows:
             last -= 1
         chosen, shown = layers[last:], under[last]
         for number in reversed(range(last)):
