@@ -1,4 +1,4 @@
-"""Faults on a cluster of four hosts, with S3 on a fifth. docs/faults.md gives the table."""
+"""Faults on a cluster of four hosts, with S3 on a fifth. docs/clusters.md gives the table."""
 
 import json
 import os

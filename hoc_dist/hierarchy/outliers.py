@@ -5,9 +5,12 @@ import numpy as np
 from hoc_dist.hierarchy.binary import exp, log
 from hoc_dist.hierarchy.evidence import Evidence, mean_distances
 from hoc_dist.hierarchy.leaves import FEW_DIMENSIONS
+from hoc_dist.hierarchy.links import Links
 
 SPARSER = 50  # times than usual: in any dimension, under 1% of a Gaussian cloud is as sparse
-PART_WAY = 0.4  # from the usual radius to the usual distance between any two nodes
+GAUSSIAN_TAIL = (
+    1.5  # in d dimensions, under 1% of its radii pass 1 + this / sqrt(d) times the usual
+)
 MOST = 0.043  # of the nodes may be outliers, so that under 5% of new ones like them are
 
 
@@ -27,17 +30,19 @@ def limit(evidence: Evidence, radii: np.ndarray) -> tuple[float, float]:
         return 1.0, 1.0
     factor = float(exp(log(SPARSER) / max(evidence.dimension or 2, 2)))
     points, many = evidence.coordinates, (evidence.dimension or 0) > FEW_DIMENSIONS
-    if points is not None and many and len(evidence.links.targets):  # where distances differ little
-        some = np.flatnonzero(evidence.links.counts)
-        some = some[:: len(some) // 1000 + 1]
-        near = points[evidence.links.targets[evidence.links.starts[some]]]
-        far = points[some[np.arange(len(some)) * 7919 % len(some)]]
-        squares = (
-            np.median(np.square(points[some] - to, dtype=float).sum(axis=1)) for to in (far, near)
-        )
-        spread = np.sqrt(next(squares) / (next(squares) or 1))
-        factor = min(factor, max(1 + PART_WAY * (spread - 1), np.sqrt(factor)))
+    if points is not None and many and len(evidence.links.targets):
+        factor = min(factor, 1 + GAUSSIAN_TAIL / np.sqrt(_directions(points, evidence.links)))
     return float(max(factor * np.median(known), np.quantile(known, 1 - MOST)) or 1), factor
+
+
+def _directions(points: np.ndarray, links: Links) -> float:
+    """In how many dimensions the links spread: the squared cosine of two is one over that."""
+    some = np.flatnonzero(links.counts)
+    some = some[:: len(some) // 1000 + 1]
+    steps = points[links.targets[links.starts[some]]].astype(float) - points[some]
+    steps /= np.sqrt(np.square(steps).sum(axis=1, keepdims=True)).clip(1e-300)
+    cosines = (steps * np.roll(steps, len(steps) // 3, axis=0)).sum(axis=1)
+    return float(1 / max(np.square(cosines).mean(), 1 / points.shape[1]))
 
 
 def own_limits(
