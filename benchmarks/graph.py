@@ -1,4 +1,4 @@
-"""Whole `--method graph` commands beside neighbours and Leiden: the tables of docs/performance.md."""
+"""Whole `--method graph` commands beside neighbours and Leiden: see docs/performance.md."""
 
 import time
 from collections.abc import Callable, Iterator
