@@ -14,7 +14,7 @@ from sklearn.metrics import adjusted_rand_score
 import hoc_dist
 from hoc_dist.questions.describing import find
 from hoc_dist.questions.describing.profiles import given_table, profiles
-from hoc_dist.views.captions import captions
+from hoc_dist.views.picture_captions import captions
 from hoc_dist.views.workbook import workbook
 
 TOPICS = {

@@ -1,6 +1,5 @@
 """Groups in words, which the text output, the notebook, the figures and the report share."""
 
-import re
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +14,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 NO_GROUPS = "These data show no more grouping than noise would."
-CAPTION = 22  # characters
 
 
 def verdict(groups: Groups) -> str:
@@ -55,26 +53,6 @@ def known_traits(groups: Groups) -> list[Traits]:
 
 def phrases(groups: Groups, most: int = 4) -> list[list[str]]:
     return [[label(text, 60) for text in traits.phrases(most)] for traits in known_traits(groups)]
-
-
-def captions(groups: Groups) -> list[str]:
-    """Return a word or two for each group, to write beside its number in a picture.
-
-    It is the group's name, or else its first trait that no larger group has taken, or else its
-    most typical member if that has a name. It is empty if there is none of these.
-    """
-    found: list[str] = []
-    taken = set(groups.names)
-    for g, (name, traits) in enumerate(zip(groups.names, known_traits(groups), strict=True)):
-        features = (str(f) for f in traits.features if not f.name.startswith("column "))
-        texts = [*traits.words, *(x.value for x in traits.labels if x.is_word), *features]
-        if not texts and len(groups.members[g]):
-            title = node_titles(groups)[ranked(groups, g)[0]]
-            texts.append(title if isinstance(title, str) and not re.search(r"\d", title) else "")
-        text = name or next((text for text in texts if text not in taken), "")
-        taken.add(text)
-        found.append(label(text, CAPTION))
-    return found
 
 
 def guest_counts(groups: Groups) -> np.ndarray:
