@@ -14,6 +14,7 @@ from hoc_dist.network import Dendrogram
 from hoc_dist.parallel import each
 
 DISTINCT = 1.45  # the separation that a piece of one cloud seldom reaches
+REAL = 0.6  # that at which a group is as likely real as not, in many dimensions
 VALLEY = 3.0  # the weight, in a separation, of the log of how much sparser the border is
 SUGGESTIVE, MANY_TRIES = 0.42, 0.1  # a weaker bound, and its rise with the log of the groups tried
 OVER_RANDOM = 0.5  # the log of the evidence that a split of a random graph seldom reaches
@@ -30,6 +31,7 @@ class Judged(NamedTuple):
     persistence: np.ndarray  # the log of its parent's height over its own
     recurs: np.ndarray  # from 0 to 1: how well the trials find it, unless it is a mere piece
     priority: np.ndarray  # the higher, the sooner it is split
+    real_from: float = 0.0  # the separation at which a group is as likely real as not
 
 
 class Matches(NamedTuple):
@@ -70,9 +72,9 @@ def by_links(
         split = split[np.maximum(groups.parent - m, -1)]
         distinct = split - 0.4 * log(1.05 - jaccard) + 0.3 * np.minimum(apart, 2) > OVER_RANDOM
         persistence = _persistence(groups, np.append(own + 2, levels))
-        apart += np.minimum(split, 1) / 2 - 1
+        apart += (np.minimum(split, 1) - 1) / 2
         # Paris is rough on a sparse graph, so even a clear community is matched only in part.
-        return Judged(apart, distinct, distinct, persistence, np.sqrt(jaccard), levels)
+        return Judged(apart, distinct, distinct, persistence, np.sqrt(jaccard), levels, REAL)
 
     flatness = 1 / evidence.dimension  # chance leaves wider gaps in fewer dimensions
     valley = np.zeros(1)
@@ -87,9 +89,8 @@ def by_links(
     nodes = log(2 * sizes[left] * sizes[right] / np.maximum(sizes[m:], 1))
     priority = levels + 0.75 * pair - log(volumes[m:]) - nodes * flatness
     apart = apart + VALLEY * valley - 3 * flatness
-    return Judged(
-        apart, distinct, suggestive | distinct, persistence, jaccard * (apart > flatness), priority
-    )
+    recurs, real_from = jaccard * (apart > flatness), REAL * max(1 - 2 * flatness, 0)
+    return Judged(apart, distinct, suggestive | distinct, persistence, recurs, priority, real_from)
 
 
 def _strengths(groups: Binary, between: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

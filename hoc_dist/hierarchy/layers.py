@@ -61,7 +61,7 @@ def _merit(judged: Judged, jaccard: np.ndarray, sizes: np.ndarray, large: np.nda
     """What it tells of its nodes that they are in a group, times how sure we are of the group."""
     n = sizes.max()
     information = sizes * log(n / np.maximum(sizes, 1))
-    real = chance(STEEPNESS * judged.separation)
+    real = chance(STEEPNESS * (judged.separation - judged.real_from))
     lasting = np.sqrt(np.minimum(judged.persistence, LASTING) + 0.5)
     return information * real * jaccard * lasting - np.where(large, COST * np.sqrt(n), n / 10)
 
