@@ -8,9 +8,7 @@ from hoc_dist.hierarchy.leaves import FEW_DIMENSIONS
 from hoc_dist.hierarchy.links import Links
 
 SPARSER = 50  # times than usual: in any dimension, under 1% of a Gaussian cloud is as sparse
-GAUSSIAN_TAIL = (
-    1.5  # in d dimensions, under 1% of radii pass 1 + this / sqrt(d) times the usual
-)
+GAUSSIAN_TAIL = 1.5  # in d dimensions, under 1% of radii pass 1 + this / sqrt(d) times the usual
 MOST = 0.043  # of the nodes may be outliers, so that under 5% of new ones like them are
 
 
