@@ -58,7 +58,7 @@ def cleaned(
             scaled[span] = np.minimum(distances[span] / unit, 1e30)
         scaled[span][nearest[span] < 0] = np.inf
 
-    each(scale, spans(len(scaled), scaled.shape[1]))
+    each(scale, spans(*distances.shape))
     counts_as = first[np.searchsorted(space.first, space.original)]
     rows = np.bincount(counts_as, minlength=space.n)
     linked, piece = _linked(nearest, scaled, rows, k, LONG_LINK**power)
