@@ -26,7 +26,7 @@ SHARED = Path(os.environ.get("HOC_DIST_SHARED", Path(__file__).parents[2] / "sha
 SLOW = (
     # These start clusters, servers, browsers or other environments.
     *("cluster.py*", "deploy_*", "faults.py*", "graph_faults.py*", "install.py*", "notebook.py*"),
-    *("remote_stores.py*", "report.py*", "versions.py*", "workers.py*"),
+    *("remote_stores.py*", "report.py*", "shards_cluster.py*", "versions.py*", "workers.py*"),
     *("temporary.py::*command*", "temporary.py::*imports*", "*::test_s3*"),
     # These compile the kernels again, for another processor.
     *("simd.py*", "*::*_processor*"),
