@@ -80,9 +80,6 @@ class StoredRun:
     def traits(self, groups: Groups) -> list[Traits]:
         return self._describer.of_labels(groups.labels, groups.k)
 
-    def traits_of(self, labels: np.ndarray) -> list[Traits]:
-        return self._describer.of_labels(labels, int(labels.max()) + 1)
-
     def contrast(self, members: Sequence[np.ndarray]) -> list[Traits]:
         return self._describer.contrast(members)
 

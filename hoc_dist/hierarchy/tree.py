@@ -80,10 +80,6 @@ class Tree:
         sizes = np.diff(np.sort(self.gaps[: k - 1]), prepend=0, append=self.n)
         return np.repeat(np.arange(k), sizes)[self.places]
 
-    def ids_at(self, k: int) -> np.ndarray:
-        """The id of each node's group in `cut(k)`."""
-        return self.ids_of(self.cut(k))[self.runs(k)]
-
     def cut(self, k: int) -> np.ndarray:
         """The numbers of the groups that the first k - 1 splits leave, from left to right."""
         ranks = np.concatenate([[-1], np.argsort(self.gaps[: k - 1]), [-1]])

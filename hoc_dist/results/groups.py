@@ -226,7 +226,8 @@ class Groups(Reuse, Blocks):
     def _id_column(self, groups: np.ndarray) -> dict[str, np.ndarray]:
         return {"group_id": np.array(self.group_ids)[groups]} if self.group_ids else {}
 
-    def _node_columns(self) -> dict[str, np.ndarray]:
+    def _label_columns(self) -> dict[str, np.ndarray]:
+        """Those that a row has by itself, so also in a shard."""
         return {
             "group": self.labels,
             "second_group": self.second,
@@ -234,9 +235,10 @@ class Groups(Reuse, Blocks):
             "confidence": self.confidence,
             "outlier": self.is_outlier,
             "outlier_score": self.outlier_score,
-            "copy_of": self.copy_of,
-            **self._id_column(self.labels),
         }
+
+    def _node_columns(self) -> dict[str, np.ndarray]:
+        return self._label_columns() | {"copy_of": self.copy_of} | self._id_column(self.labels)
 
     def __repr__(self) -> str:
         shared = int((self.counts > 1).sum())

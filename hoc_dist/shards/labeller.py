@@ -75,23 +75,12 @@ class Cut:
         return Groups(range(store.n), held, labels, membership, threshold, **fields), arrays
 
 
-def _columns(groups: Groups) -> Columns:
-    return {
-        "group": groups.labels,
-        "second_group": groups.second,
-        "shared": groups.counts > 1,
-        "confidence": groups.confidence,
-        "outlier": groups.is_outlier,
-        "outlier_score": groups.outlier_score,
-    }
-
-
 class Labeller:
     """A row's labels do not depend on the other rows. Threads may share one."""
 
     def __init__(self, store: Store, cut: Cut, places: bool):
         self._groups, self._layers = cut.load(store)
-        self._nodes = _columns(self._groups) | self._layers
+        self._nodes = self._groups._label_columns() | self._layers
         self._settler = None
         if not places:
             return
@@ -132,4 +121,4 @@ class Labeller:
         placement = placer.among(groups, *placer.search.nearest(points, NEIGHBOURS))
         new = Network.of_points(points, list(range(len(gaps))), attachments={GAPS: {"share": gaps}})
         layers = {name: column[placement.like] for name, column in self._layers.items()}
-        return _columns(vote(groups, new, placement)) | layers
+        return vote(groups, new, placement)._label_columns() | layers

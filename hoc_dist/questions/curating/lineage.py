@@ -98,9 +98,3 @@ class Lineage:
             changes=flows.changes(np.array(groups.group_ids), self.group_ids, str(self.matched_by)),
         )
         return renumbered(groups, numbering(forerunners)) if renumber else groups
-
-
-def public_ids(store: Store, stored: StoredTree) -> Ids:
-    """The ids that users see of a run's groups."""
-    lineage = Lineage.load(store)
-    return Ids(2 * len(stored.tree.gaps) + 1) if lineage is None else lineage.ids(stored)
