@@ -7,7 +7,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from hoc_dist.errors import InputError
@@ -146,6 +146,8 @@ OBJECTS = st.one_of(
     st.sampled_from([list, lambda rows: pd.DataFrame(rows, dtype=object), lambda r: [*r, 1]]),
     SETTINGS,
 )
+@example([], pd.DataFrame, {"skip_first": 1})
+@example([], pd.DataFrame, {"skip_last": 1})
 def test_any_rows_of_objects(rows, form, options):
     check(form(rows), options)
 

@@ -120,8 +120,10 @@ class Context:
 
     def kept_rows(self, rows: int) -> slice:
         """The rows that --skip-first and --skip-last leave."""
+        if not rows:
+            return slice(0, 0)
         first, last = self.reading.skip_first or 0, self.reading.skip_last or 0
-        if rows and first + last >= rows:
+        if first + last >= rows:
             raise InputError("--skip-first and --skip-last leave no row: give smaller numbers")
         for end, skipped in (("first", first), ("last", last)):
             if skipped:
