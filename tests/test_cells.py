@@ -225,7 +225,7 @@ def test_markers_come_from_the_expression_and_against_siblings(prepared, keyword
 
 def test_the_kept_cells_do_not_depend_on_order_or_format(prepared, monkeypatch, tmp_path):
     monkeypatch.setattr("hoc_dist.inputs.expression.CELLS", 50)
-    monkeypatch.setattr("hoc_dist.inputs.anndata._GAP", 100)
+    monkeypatch.setattr("hoc_dist.inputs.anndata_elements._GAP", 100)
     by_columns = prepared.copy()
     by_columns.X = by_columns.X.tocsc()
     by_columns.write_h5ad(tmp_path / "columns.h5ad")

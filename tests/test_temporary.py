@@ -23,7 +23,6 @@ from hoc_dist.runtime.cluster import Embedded
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.runtime.progress import Progress
 from hoc_dist.runtime.worker import PROCESS_BYTES, stopping
-from hoc_dist.store import files
 from tests.services import HOC_DIST
 from tests.support import blobs, matrix, until, write_points
 
@@ -65,7 +64,7 @@ def test_asking_for_the_store_gives_a_whole_and_private_one(temporary):
 @pytest.mark.parametrize("limit", [0, 20_000, 60_000])
 def test_a_run_that_outgrows_memory_moves_to_disk_at_any_point(limit, temporary, monkeypatch):
     expected = hoc_dist.cluster(POINTS, method="graph")
-    monkeypatch.setattr(files, "IN_MEMORY_BYTES", limit)
+    monkeypatch.setattr("hoc_dist.store.temporary.IN_MEMORY_BYTES", limit)
     run = hoc_dist.cluster(POINTS, method="graph")
     assert not run._store.files.in_memory
     assert np.array_equal(matrix(hoc_dist.open(run.store)), matrix(expected))
@@ -139,8 +138,8 @@ def test_cancelling_or_an_error_ends_the_running_tasks_and_starts_no_more(error)
 
 ON_DISK = """
 from hoc_dist import cli
-from hoc_dist.store import files
-files.IN_MEMORY_BYTES = 0
+from hoc_dist.store import temporary
+temporary.IN_MEMORY_BYTES = 0
 cli.entry()
 """
 

@@ -38,9 +38,10 @@ from hoc_dist.runtime.cluster import Resources
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.runtime.progress import Progress
 from hoc_dist.settings import Settings
-from hoc_dist.store.files import Files, TemporaryFiles
+from hoc_dist.store.files import Files
 from hoc_dist.store.manifest import read_manifest
 from hoc_dist.store.store import Store
+from hoc_dist.store.temporary import TemporaryFiles
 from hoc_dist.validation import check_size, check_whole
 
 if TYPE_CHECKING:

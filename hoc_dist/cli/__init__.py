@@ -74,8 +74,8 @@ def _stop_signals() -> list[int]:
 def _abort(code: int) -> NoReturn:
     """End at once. A kernel in another thread cannot be stopped, and would hold up the exit."""
     try:
-        if files := sys.modules.get("hoc_dist.store.files"):
-            files.TemporaryFiles.remove_all()
+        if temporary := sys.modules.get("hoc_dist.store.temporary"):
+            temporary.TemporaryFiles.remove_all()
     finally:
         os._exit(code)
 

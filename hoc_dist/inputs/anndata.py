@@ -1,17 +1,23 @@
-"""AnnData, as an object, an .h5ad file or a Zarr store. Only the elements in use are read."""
+"""From an AnnData to a network: which element is clustered, and what is kept beside it."""
 
 import sys
 import warnings
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
-from importlib import import_module
-from importlib.util import find_spec
 from typing import IO, Any
 
 import numpy as np
 
 from hoc_dist.errors import InputError, describe, require
+from hoc_dist.inputs.anndata_elements import (
+    Elements,
+    InMemory,
+    OnDisk,
+    gene_names,
+    library,
+    some_rows,
+)
 from hoc_dist.inputs.checks import Context, show
 from hoc_dist.inputs.display import MOST_COLUMNS
 from hoc_dist.inputs.expression import (
@@ -34,13 +40,9 @@ from hoc_dist.network import Network
 from hoc_dist.wording import count, listing
 
 LOADINGS = "loadings"  # the attachment with the genes behind X_pca
-_SLOTS = ("obsm", "layers", "obsp")
 _PCA = "obsm/X_pca"
 _COUNTS = ("layers/counts", "X", "raw/X")  # where raw counts are usually kept
 _GENES = ("layers/counts", "raw/X", "X")
-_GAP, _BLOCK = 2**16, 2**22  # entries that are skipped within one read, and that it may hold
-_WHOLE = 2**26  # entries of a matrix by columns, up to which it is read for a few rows
-_ENTRIES = ("data", "indices")
 _SAMPLE = 200  # cells
 
 
@@ -51,26 +53,12 @@ def is_anndata(data: object) -> bool:
 
 def from_anndata(adata: Any, context: Context) -> Network:
     """Read the element that `--key` names: by default ``X_pca``, or else ``X``."""
-    return _read(_InMemory(adata, context), context)
+    return _read(InMemory(adata, context), context)
 
 
 def from_anndata_file(root: Any, context: Context) -> Network:
     """Read the root group of an open .h5ad file or Zarr store."""
-    return _read(_OnDisk(root, context), context)
-
-
-def _library() -> Any:
-    """Import anndata, or say what stands in the way: 0.11 fails beside Zarr 3, for one."""
-    if find_spec("anndata") is None:
-        require("anndata", "cells", "reading AnnData")
-    try:
-        import_module("anndata.io")
-    except ImportError as error:
-        raise InputError(
-            f"anndata is installed, but cannot be imported ({describe(error)}): "
-            "it must be 0.12 or later, so run pip install --upgrade anndata"
-        ) from None
-    return sys.modules["anndata"]
+    return _read(OnDisk(root, context), context)
 
 
 def read_h5ad(file: IO[bytes], context: Context) -> Network:
@@ -87,131 +75,13 @@ def read_h5ad(file: IO[bytes], context: Context) -> Network:
         # Before anndata 0.7, a file had no elements that can be read alone.
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            adata = _library().read_h5ad(file)
+            adata = library().read_h5ad(file)
     except OSError as error:
         raise InputError(f"the .h5ad file is damaged or cut short ({describe(error)})") from None
     return from_anndata(adata, context)
 
 
-class _InMemory:
-    """The elements of an AnnData by their paths in a file, such as ``obsm/X_pca``."""
-
-    def __init__(self, adata: Any, context: Context):
-        self._adata, self._context = adata, context
-
-    def shapes(self) -> dict[str, tuple[int, ...]]:
-        adata, found = self._adata, {}
-        if adata.X is not None:
-            found["X"] = adata.shape
-        if adata.raw is not None:
-            found["raw/X"] = adata.raw.shape
-        for slot in (*_SLOTS, "varm"):
-            found |= {f"{slot}/{k}": v.shape for k, v in getattr(adata, slot).items() if k}
-        return found
-
-    def get(self, path: str) -> Any:
-        element = self._element(path)
-        if hasattr(getattr(element, "_meta", None), "tocsr"):  # Dask's, from read_lazy
-            return _computed(element, path, self._context)
-        return element.to_memory() if hasattr(element, "to_memory") else element
-
-    def rows(self, path: str, rows: np.ndarray) -> Any:
-        some = self._element(path)[rows]
-        return some.compute() if hasattr(some, "compute") else some
-
-    def _element(self, path: str) -> Any:
-        element = self._adata
-        for part in path.split("/", 1):
-            element = element[part] if hasattr(element, "keys") else getattr(element, part)
-        return element
-
-
-def _computed(matrix: Any, path: str, context: Context) -> Any:
-    """Load a Dask array of sparse chunks, for as long as they fit."""
-    from scipy.sparse import hstack, vstack
-
-    by_rows = matrix.numblocks[0] >= matrix.numblocks[1]
-    parts, entries = [], 0
-    for at in range(max(matrix.numblocks)):
-        try:
-            parts.append((matrix.blocks[at] if by_rows else matrix.blocks[:, at]).compute())
-        except Exception as error:  # whatever its tasks raise
-            raise InputError(
-                f"cannot compute {path} of the AnnData ({describe(error)}): give its file instead"
-            ) from None
-        entries += parts[-1].nnz
-        context.check_memory(32 * entries, f"reading {entries:,} entries of {path}")
-    return (vstack if by_rows else hstack)(parts)
-
-
-class _OnDisk:
-    def __init__(self, root: Any, context: Context):
-        self._root, self._context = root, context
-        self._io = _library().io
-        self._whole: dict[str, Any] = {}
-
-    def shapes(self) -> dict[str, tuple[int, ...]]:
-        root = self._root
-        slots = [slot for slot in (*_SLOTS, "varm") if slot in root]
-        paths = [path for path in ("X", "raw/X") if path in root]
-        paths += [f"{slot}/{name}" for slot in slots for name in sorted(root[slot])]
-        return {
-            path: tuple(getattr(root[path], "shape", None) or root[path].attrs.get("shape", ()))
-            for path in paths
-        }
-
-    def get(self, path: str) -> Any:
-        try:
-            element = self._root[path]
-            encoding = element.attrs.get("encoding-type")
-            if hasattr(element, "shape"):
-                return element  # read later, a few rows at a time
-            if encoding in ("csr_matrix", "csc_matrix"):
-                entries = element["data"].shape[0]
-                self._context.check_memory(16 * entries, f"reading {entries:,} entries of {path}")
-            return self._io.read_elem(element)
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # anndata, h5py and Zarr each have errors of their own
-            raise InputError(f"cannot read {path} of the AnnData: {describe(error)}") from None
-
-    def rows(self, path: str, rows: np.ndarray) -> Any:
-        """Some rows, in rising order. None if that would take reading all of a large matrix."""
-        element = self._root[path]
-        if hasattr(element, "shape"):
-            return element[rows, :]
-        if element.attrs.get("encoding-type") != "csr_matrix":
-            if path not in self._whole and element["data"].shape[0] <= _WHOLE:
-                self._whole = {path: self.get(path).tocsr()}
-            return self._whole[path][rows] if path in self._whole else None
-        from scipy.sparse import csr_array
-
-        bounds = element["indptr"][:]
-        spans = [slice(*bounds[row : row + 2].tolist()) for row in rows]
-        data, indices = (np.concatenate(list(_slices(element[x], spans))) for x in _ENTRIES)
-        starts = np.cumsum([0, *(span.stop - span.start for span in spans)])
-        some = csr_array((data, indices, starts), (len(rows), element.attrs["shape"][1]))
-        some.check_format(full_check=True)
-        return some
-
-
-def _slices(array: Any, spans: list[slice]) -> Iterator[np.ndarray]:
-    """Yield rising slices of an array on disk, reading those that lie close together at once."""
-    first = 0
-    for last, span in enumerate(spans, 1):
-        start = spans[first].start
-        if last == len(spans) or spans[last].start - span.stop > _GAP or span.stop - start > _BLOCK:
-            block = array[start : span.stop]
-            yield np.concatenate(
-                [block[x.start - start : x.stop - start] for x in spans[first:last]]
-            )
-            first = last
-
-
-_Source = _InMemory | _OnDisk
-
-
-def _read(source: _Source, context: Context) -> Network:
+def _read(source: Elements, context: Context) -> Network:
     context.refuse_flags(("ignore", "features"), "is not for AnnData: --key names what to cluster")
     shapes, obs = source.shapes(), source.get("obs")
     paths = [path for path in shapes if not path.startswith("varm/")]
@@ -226,7 +96,7 @@ def _read(source: _Source, context: Context) -> Network:
 
 
 def _network(
-    source: _Source,
+    source: Elements,
     shapes: dict[str, tuple[int, ...]],
     path: str,
     ids: list[Hashable],
@@ -248,7 +118,7 @@ def _network(
         else:
             values = values.to_numpy()
     elif not path.startswith("obsm/"):
-        names, context.of_cells = _genes(source, path), True
+        names, context.of_cells = gene_names(source, path), True
     if values.dtype.kind not in "biuf" or len(values.shape) > 2:
         raise InputError(f"{path} is not a matrix of numbers: give another --key")
     if names and context.fitted and not (context.fitted.names or run_of_counts(names, context)):
@@ -271,7 +141,7 @@ def _network(
 
 
 def _with_expression(
-    source: _Source,
+    source: Elements,
     shapes: dict[str, tuple[int, ...]],
     ids: list[Hashable],
     network: Network,
@@ -282,7 +152,7 @@ def _with_expression(
     rows = np.array([position[network.ids[cell]] for cell in cells.tolist()])
     few = rows[id_order([ids[row] for row in rows.tolist()])][:: -(-len(rows) // _SAMPLE)]
     network.attachments[DEPTH] = {"cells": cells[:0], "totals": np.zeros(0)}
-    firsts = {path: _sample(source, path, few) for path in _GENES if path in shapes}
+    firsts = {path: some_rows(source, path, few) for path in _GENES if path in shapes}
     usable = {path: x for path, x in firsts.items() if x is not None and x.nnz}
     if not usable:
         return network
@@ -293,8 +163,8 @@ def _with_expression(
         context.check_memory(need, f"reading {path}", "do without them")
     except InputError as error:  # the run does not need them
         return replace(network, notes=(*network.notes, f"no genes are kept for markers: {error}"))
-    read = partial(_sample, source, path)
-    if found := read_expression(read, rows, _genes(source, path), usable[path]):
+    read = partial(some_rows, source, path)
+    if found := read_expression(read, rows, gene_names(source, path), usable[path]):
         network.attachments[EXPRESSION] = {**found[0], "cells": cells}
         if found[1] is not None:
             network.attachments[DEPTH] = {"cells": cells, "totals": found[1]}
@@ -310,24 +180,8 @@ def _check_unnamed(width: int, path: str, genes: int) -> None:
         )
 
 
-def _genes(source: _Source, path: str) -> list[str]:
-    return list(map(str, source.get("raw/var" if path == "raw/X" else "var").index))
-
-
-def _sample(source: _Source, path: str, rows: np.ndarray) -> Any:
-    """Some rows as a CSR matrix, or None. The run does not need them, so no fault stops it."""
-    from scipy.sparse import csr_array
-
-    try:
-        order = np.argsort(rows)
-        some = source.rows(path, rows[order])
-        return None if some is None else csr_array(some)[np.argsort(order)].sorted_indices()
-    except Exception:  # anndata, h5py and Zarr each have errors of their own
-        return None
-
-
 def _path_of_counts(
-    source: _Source, shapes: dict[str, tuple[int, ...]], context: Context
+    source: Elements, shapes: dict[str, tuple[int, ...]], context: Context
 ) -> str | None:
     """Where the raw counts are, if those are wanted and --key does not say."""
     reading, fitted = context.reading, context.fitted
@@ -343,7 +197,7 @@ def _path_of_counts(
     paths = [path for path in _COUNTS if wanted and path in shapes]
     for path in paths:
         n, d = shapes[path]
-        some = _sample(source, path, np.arange(0, n, -(-n // _SAMPLE) or 1))
+        some = some_rows(source, path, np.arange(0, n, -(-n // _SAMPLE) or 1))
         enough = d >= FEWEST_GENES or fitted is not None or reading.counts
         if enough and are_counts(source.get(path) if some is None else some):
             return path
@@ -352,7 +206,7 @@ def _path_of_counts(
 
 
 def _keep_reference(
-    source: _Source, shapes: dict[str, tuple[int, ...]], var: Any, network: Network
+    source: Elements, shapes: dict[str, tuple[int, ...]], var: Any, network: Network
 ) -> None:
     """Add to the transform the steps from counts to X_pca, if they can be found."""
     rows = network.rows[:: -(-network.n // _SAMPLE)]
@@ -361,9 +215,9 @@ def _keep_reference(
     scaled = var[["mean", "std"]].to_numpy(float).T if {"mean", "std"} <= set(var) else None
     layers = [path for path in shapes if path.startswith("layers/")]
     for path in ("X", "raw/X", *layers):
-        if path not in shapes or (logs := _sample(source, path, rows)) is None:
+        if path not in shapes or (logs := some_rows(source, path, rows)) is None:
             continue
-        genes = _genes(source, path)
+        genes = gene_names(source, path)
         used = positions(list(var.index), genes)
         order = np.argsort(used)
         if used.min() < 0:
@@ -415,7 +269,7 @@ def _ids(obs: Any, context: Context) -> list[Hashable]:
 
 
 def _keep_for_display(
-    source: _Source, shapes: dict[str, tuple[int, ...]], obs: Any, context: Context
+    source: Elements, shapes: dict[str, tuple[int, ...]], obs: Any, context: Context
 ) -> None:
     """Keep layouts, then labels, then numbers, but not what an earlier `annotate` wrote."""
     written = [name for name in obs.columns if f"{name}_second" in obs and f"{name}_outlier" in obs]

@@ -5,7 +5,8 @@ import zipfile
 
 import numpy as np
 
-from hoc_dist.store.files import IN_MEMORY_BYTES, Content, Files
+from hoc_dist.store.files import Content, Files
+from hoc_dist.store.temporary import IN_MEMORY_BYTES
 
 _OWNER = "_fingerprint"
 _OVERHEAD = 256  # bytes that a zip file spends on a member

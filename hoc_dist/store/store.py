@@ -14,10 +14,11 @@ from hoc_dist.store import ledger
 from hoc_dist.store.archive import Archive, is_intact
 from hoc_dist.store.arrays import Array, Position, checksum, unseal
 from hoc_dist.store.attachments import Attachments
-from hoc_dist.store.files import Files, TemporaryFiles
+from hoc_dist.store.files import Files
 from hoc_dist.store.input import decode_ids, network_from
 from hoc_dist.store.layout import Layout
 from hoc_dist.store.manifest import Manifest, read_manifest
+from hoc_dist.store.temporary import TemporaryFiles
 
 FULL_CHECK_BYTES = 32 * 2**20
 REPAIR = "Repeat the `hoc-dist run` command to repair it"
