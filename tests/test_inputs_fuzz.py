@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from unittest import mock
 
 import numpy as np
@@ -22,6 +23,10 @@ from tests.reading import as_file, read, values
 pytestmark = pytest.mark.filterwarnings("error")
 thorough = settings(max_examples=5 * settings.default.max_examples)
 
+# Bytes that start so go to a library's reader.
+LIBRARY_MARKS = re.compile(
+    rb"\x1f\x8b|BZh|\xfd7zXZ|\(\xb5/\xfd|.\*M\x18|\x93NUMPY|PAR1|ARROW1|\xff{4}|\x89HDF"
+)
 WORDS = ["a", "b", "c", "id", "source", "target", "weight", "Total", "a b", "#", "# x", "%", "é"]
 NUMBERS = [
     "0",
@@ -96,12 +101,12 @@ def damaged(draw):
     return text
 
 
-def check(data, options):
+def check(data, options, ours=True):
     try:
         network = read(data, **options)
     except InputError as error:
         # A file's reader puts what a library raises in this form. Our own parsers must not need it.
-        assert len(str(error).splitlines()) == 1 and "it is damaged" not in str(error)
+        assert len(str(error).splitlines()) == 1 and not (ours and "it is damaged" in str(error))
         return
     n = len(set(network.ids))
     assert n > 0 and sorted(network.rows) == list(range(n))
@@ -128,8 +133,12 @@ def test_any_damage_to_a_sound_file(text, options):
 
 @thorough
 @given(st.binary() | st.text().map(lambda text: text.encode("utf-16")), SETTINGS)
+@example(b"PK\x03\x04", {})
+@example(b"\x1f\x8b", {})
+@example(b"\x93NUMPY", {})
+@example(b"PAR1\0", {})
 def test_any_bytes(content, options):
-    check(as_file(content), options)
+    check(as_file(content), options, ours=not LIBRARY_MARKS.match(content))
 
 
 OBJECTS = st.one_of(

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
 
@@ -29,12 +29,13 @@ def heights_between(strengths, clusters):
     )
 
 
-def plain_paris(strengths):
+def plain_paris(strengths, untied=bool):
     clusters, u = (
         [[node] for node in range(len(strengths))],
         np.where(np.eye(len(strengths)), 0, np.inf),
     )
     while (heights := heights_between(strengths, clusters)).min() < np.inf:
+        untied(np.count_nonzero(heights <= heights.min() * (1 + 1e-5)) == 2)
         a, b = sorted(divmod(heights.argmin(), len(clusters)))
         u[np.ix_(clusters[a], clusters[b])] = u[np.ix_(clusters[b], clusters[a])] = heights.min()
         clusters[a] += clusters.pop(b)
@@ -63,10 +64,12 @@ def test_heights_are_those_of_the_definition(algorithm, seed, n, density):
     while (leaves := np.isfinite(distances).sum(axis=1) == 2).any():
         distances[(leaves | leaves[:, None]) & (distances > 0)] = np.inf
     tree = graph_of(graph_network(distances)).dendrogram(0, None)
-    np.testing.assert_allclose(ultrametric(tree), plain_paris(strengths_of(distances)), 1e-5)
+    expected = plain_paris(strengths_of(distances), assume)  # a merge may make a new hub
+    np.testing.assert_allclose(ultrametric(tree), expected, 1e-5)
 
 
 @given(st.integers(0, 2**32), st.integers(2, 30), st.sampled_from([0.08, 0.3, 1]))
+@example(seed=782, n=5, density=0.3)
 def test_under_ties_every_merge_is_at_the_least_height(algorithm, seed, n, density):
     distances = random_links(np.random.default_rng(seed), n, density)
     linked = np.isfinite(distances)

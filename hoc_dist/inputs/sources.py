@@ -11,6 +11,7 @@ import shutil
 import sys
 import tempfile
 import zipfile
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -26,6 +27,7 @@ _MOST_LAYERS = 3  # of packing; an archive can be made to hold itself
 _PART = 2**22  # bytes that are read at a time
 _NETWORK_LIBRARIES = ("aiohttp", "botocore", "aiobotocore", "azure", "gcsfs", "requests", "urllib3")
 _PASSING_ERRNOS = (errno.EIO, errno.ESTALE, errno.EHOSTUNREACH, errno.ENETUNREACH)
+_PACKING_ERRORS = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError)
 PAPERWORK = re.compile(r"(^|/)(__macosx/|\.|readme|licen[cs]e|citation)|/$", re.I)
 
 
@@ -93,7 +95,9 @@ def _explain(error: BaseException, location: str, options: dict[str, Any]) -> Ex
         return StoreError(f"cannot read {shown} just now ({reason}): try again")
     if isinstance(error, FileNotFoundError) and (fault is None or http_status(fault) == 404):
         reason = "there is no such file"
-    elif not fault and (not isinstance(error, OSError) or isinstance(error, gzip.BadGzipFile)):
+    elif not fault and isinstance(error, _PACKING_ERRORS):
+        reason = f"its packing is damaged or cut short ({reason}): fetch or pack it again"
+    elif not fault and not isinstance(error, OSError):
         reason = f"it is damaged, or needs --input-format ({reason})"
     return InputError(f"cannot read {shown}: {reason}")
 
