@@ -90,6 +90,19 @@ def test_the_answer_does_not_depend_on_sharding_order_types_or_workers(cli, monk
     assert {**first, "store": 0, "export": 0} == {**second, "store": 0, "export": 0}
 
 
+@pytest.mark.parametrize("sample", [300, "all"])
+def test_a_copy_names_the_fitted_row_that_it_copies(cli, sample):
+    rows = np.append(np.arange(1200), np.arange(200))
+    ids = pa.array([f"doc {row:04}" for row in range(1400)])
+    write_shards("copies", TABLE.take(rows).set_column(0, "doc_id", ids))
+    summary(cli("groups", "copies", *JOB, "--sample", sample))
+    table = labels("labels")
+    assert table.fitted[1200:].sum() > 20
+    assert (
+        table.copy_of.tolist() == table.doc_id[np.where(table.fitted, rows, range(1400))].tolist()
+    )
+
+
 def test_many_copies_do_not_shrink_the_sample(cli):
     rows = np.arange(6000) % 400
     write_shards("copies", TABLE.take(rows).drop_columns(["doc_id", "topic"]))

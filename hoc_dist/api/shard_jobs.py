@@ -113,7 +113,9 @@ class ShardJob:
         )
         found = choose(store, Resources(memory=cluster.stated_memory, **where))
         whole = self.fit is not None and self.fit.size is None
-        labelling = Labelling(store, Cut.save(store, found), self.rules, whole)
+        labelling = Labelling(
+            store, Cut.save(store, found), self.rules, self.fit is not None, whole
+        )
         folder, bad = self.outputs.folder, self.outputs.bad
         tally = label_all(source, labelling, folder, bad, pool)
         described = (

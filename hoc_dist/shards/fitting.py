@@ -20,8 +20,9 @@ from hoc_dist.reading import Reading
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.settings import NEIGHBOURS
 from hoc_dist.shards import rare
+from hoc_dist.shards.columns import storage
 from hoc_dist.shards.plan import Snapshot, search_memory, staging_memory
-from hoc_dist.shards.rows import BadRows, Rules
+from hoc_dist.shards.rows import BadRows, Rules, to_bytes
 from hoc_dist.shards.sampling import (
     ATTACHMENT,
     FOLDER,
@@ -205,6 +206,7 @@ class _Sample:
             table, added = self._with_rare_rows(table, self.wave)
         network, n = self._network(table), len(table)
         marks = {"rows": table[ROW].to_numpy()} if whole else {"hashes": table[HASH].to_numpy()}
+        marks["ids"] = to_bytes(pa.table({"id": storage(table[self.reader.id or ROW])}))
         del table
         if network.n != n:
             raise InputError("preparing left out some rows: give --bad-rows FILE to set them aside")

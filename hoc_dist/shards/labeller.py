@@ -21,7 +21,7 @@ from hoc_dist.shards.settling import Columns, Settler
 from hoc_dist.store.store import Store
 
 STEP = 2**13  # rows that are searched at a time: their votes take memory
-_FIELDS = ("labels", "confidence", "typicality", "is_outlier", "outlier_score")
+_FIELDS = ("labels", "confidence", "typicality", "is_outlier", "outlier_score", "copy_of")
 _SPARSE = ("data", "indices", "indptr")
 
 
@@ -89,6 +89,10 @@ class Labeller:
         self._space = space = placer.search._space
         if (prototypes := Prototypes.of(space)) is not None:
             self._settler = Settler(placer, self._groups, space, prototypes)
+
+    def originals(self, nodes: np.ndarray) -> np.ndarray:
+        """The first of each node's copies and near-copies, all as input positions."""
+        return self._groups.copy_of[nodes]
 
     def fitted(self, nodes: np.ndarray) -> Columns:
         """Copy the columns of some nodes, given by their input positions."""

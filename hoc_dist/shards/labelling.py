@@ -12,11 +12,13 @@ import pyarrow as pa
 from hoc_dist.neighbours.sharing import shared
 from hoc_dist.results.groups import Groups
 from hoc_dist.runtime.pool import Pool
+from hoc_dist.shards.columns import storage
 from hoc_dist.shards.labeller import Cut, Labeller, layer_columns
 from hoc_dist.shards.output import Output, part_name
 from hoc_dist.shards.plan import labelling_memory, search_memory
-from hoc_dist.shards.rows import BadRows, Batch, Rules, bad_rows_key, checked, to_bytes
+from hoc_dist.shards.rows import BadRows, Batch, Rules, bad_rows_key, checked, from_bytes, to_bytes
 from hoc_dist.shards.sampling import ATTACHMENT
+from hoc_dist.shards.settling import Columns
 from hoc_dist.shards.source import Reader, Shard, Source, digest
 from hoc_dist.shards.tally import Tally
 from hoc_dist.store.store import Store
@@ -25,13 +27,13 @@ LINGER = 3.0  # seconds
 ROW = "row"  # the column of row numbers, where there are no ids
 
 
-def label_schema(cut: Cut) -> pa.Schema:
+def label_schema(cut: Cut, ids: pa.DataType) -> pa.Schema:
     number, flag, score = pa.int32(), pa.bool_(), pa.float32()
     return pa.schema(
         [
             *[("group", number), ("second_group", number), ("shared", flag)],
             *[("confidence", score), ("outlier", flag), ("outlier_score", score)],
-            ("group_id", number),
+            *[("copy_of", ids), ("group_id", number)],
             *([("name", pa.string())] if any(cut.names) else []),
             *((f"layer_{layer}", number) for layer in range(cut.layers)),
             ("fitted", flag),
@@ -48,15 +50,17 @@ def with_input(labels: pa.Schema, ids: pa.Field, keys: list[pa.Field]) -> pa.Sch
     return pa.schema([renamed(ids), *labels, *map(renamed, keys)])
 
 
-def as_arrays(columns: dict[str, np.ndarray], cut: Cut) -> list[pa.Array]:
+def as_arrays(columns: dict[str, np.ndarray], copy_of: pa.Array, cut: Cut) -> list[pa.Array]:
     def array(field: pa.Field) -> pa.Array:
+        if field.name == "copy_of":
+            return copy_of
         if field.name == "name":
             return pa.array([name or "" for name in cut.names]).take(columns["group"])
         if field.name == "group_id":
             return pa.array(cut.ids, field.type).take(columns["group"])
         return pa.array(columns[field.name].astype(field.type.to_pandas_dtype(), copy=False))
 
-    return [array(field) for field in label_schema(cut)]
+    return [array(field) for field in label_schema(cut, copy_of.type)]
 
 
 class _Held:
@@ -68,6 +72,7 @@ class _Held:
         marks = saved.get("rows" if by_number else "hashes", np.zeros(0, np.uint64))
         self._nodes = np.argsort(marks)
         self._marks = marks[self._nodes]
+        self._ids = storage(from_bytes(saved["ids"])["id"]) if "ids" in saved else None
 
     def nodes(self, marks: np.ndarray) -> np.ndarray:
         """Return the input position of the node that each row is, or -1."""
@@ -75,6 +80,14 @@ class _Held:
             return np.full(len(marks), -1)
         at = np.minimum(np.searchsorted(self._marks, marks), len(self._marks) - 1)
         return np.where(self._marks[at] == marks, self._nodes[at], -1)
+
+    def originals(self, nodes: np.ndarray, ids: pa.Array) -> pa.Array:
+        """For rows with these nodes and ids, the id of the fitted row each copies, or its own."""
+        assert self._ids is not None
+        fitted = nodes >= 0
+        theirs = self._ids.take(self.labeller.originals(nodes[fitted])).cast(ids.type)
+        at = np.where(fitted, len(ids) + np.cumsum(fitted) - 1, np.arange(len(ids)))
+        return pa.concat_arrays([ids, theirs]).take(at)
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,18 +97,21 @@ class Labelling:
     store: Store
     cut: Cut
     rules: Rules
-    whole: bool = False  # the run is of these very rows, all of them, so they go by their numbers
+    own: bool = False  # the run was drawn from these very rows, so its ids are theirs
+    whole: bool = False  # and it has them all, so they go by their numbers
 
     def schema(self, reader: Reader) -> pa.Schema:
         given = reader.schema(along=False)
         ids = reader.id_field or pa.field(ROW, pa.int64())
-        return with_input(label_schema(self.cut), ids, [given.field(key) for key in reader.keys])
+        keys = [given.field(key) for key in reader.keys]
+        return with_input(label_schema(self.cut, ids.type), ids, keys)
 
     def digest(self, reader: Reader, shard: Shard) -> str:
         """Name the contents of a shard's part."""
         first = shard.first if reader.id is None or self.whole else None
         rules = astuple(self.rules)[:-1]  # a part without bad rows does not depend on their fate
-        return digest(self.cut.digest, reader.identity, shard.identity, first, rules, self.whole)
+        kind = self.own, self.whole
+        return digest(self.cut.digest, reader.identity, shard.identity, first, rules, kind)
 
     @contextlib.contextmanager
     def _held(self) -> Iterator[_Held]:
@@ -108,18 +124,16 @@ class Labelling:
         tables = [schema.empty_table()]
         with self._held() as held:
             for batch in checked(reader, shard, self.rules, self.store.scratch()):
-                ids = (
-                    pa.array(shard.first + batch.rows)
-                    if reader.id is None
-                    else batch.table[reader.id]
-                )
-                labels = as_arrays(self._columns(held, shard, batch), self.cut)
+                rows = shard.first + batch.rows
+                ids = pa.array(rows) if reader.id is None else storage(batch.table[reader.id])
+                nodes = held.nodes(rows if self.whole else batch.hashes)
+                copy_of = held.originals(nodes, ids) if self.own else ids
+                labels = as_arrays(self._columns(held, shard, batch, nodes), copy_of, self.cut)
                 arrays = [ids, *labels, *(batch.table[key] for key in reader.keys)]
                 tables.append(pa.table(arrays, schema.names).cast(schema))
         return pa.concat_tables(tables)
 
-    def _columns(self, held: _Held, shard: Shard, batch: Batch) -> dict[str, np.ndarray]:
-        nodes = held.nodes(shard.first + batch.rows if self.whole else batch.hashes)
+    def _columns(self, held: _Held, shard: Shard, batch: Batch, nodes: np.ndarray) -> Columns:
         fitted = nodes >= 0
         columns = held.labeller.fitted(np.maximum(nodes, 0))
         if len(new := np.flatnonzero(~fitted)):

@@ -23,7 +23,8 @@ from hoc_dist.store.archive import Archive
 # Columns that a drawn row gains. Rows are kept by rising rank, and then by rising hash.
 RANK, HASH, ROW = "__rank", "__hash", "__row"
 FOLDER = "sample"
-ATTACHMENT = "sample"  # of the run: the "hashes" of its nodes, or if it has every row, their "rows"
+# Of the run: its nodes' "ids" in Arrow's own type, and "hashes" or, if it has every row, "rows".
+ATTACHMENT = "sample"
 
 
 class Entry(NamedTuple):
