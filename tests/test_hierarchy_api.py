@@ -250,6 +250,14 @@ def test_a_layer_that_would_fill_the_screen_alone_gives_way_to_coarser_ones(tree
     assert set(tree.layer(0).group_ids) < shown and len(shown) < 11
 
 
+def test_the_parts_under_a_group_are_those_that_a_split_gives(tree):
+    for group in tree:
+        shown = re.findall(r"^ *(\d+) [^│─]{,17}[├└]─", outline(tree, group.id), re.MULTILINE)
+        cut = tree.choose([group.id])
+        made = set(cut.split(group.id).group_ids) - set(cut.group_ids)
+        assert set(map(int, shown)) == made == set(group.children or made)
+
+
 def test_the_command_says_the_same_in_every_form(tree, store, cli):
     frame = tree.to_frame().fillna("")
     said = cli("tree", store, "--name", "1==first").stdout

@@ -97,7 +97,7 @@ class Cutter:
         (number,) = _numbers_in(groups, [id])
         parts = self.own(groups.parts[number]).tolist()
         if len(parts) == 1:
-            parts = self.listing.children(parts[0]) or self.listing.halves(parts[0])
+            parts = self.listing.parts(parts[0])
         if not parts:
             raise InputError(f"group {id} cannot be split: it is one node, or identical ones")
         start, stop = self.listing.spans(parts)

@@ -60,7 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def add_tree_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags of `tree`."""
     add = parser.add_argument
-    add("--under", type=int, default=0, metavar="ID", help="print the groups inside this one")
+    add("--under", type=int, metavar="ID", help="print the parts that --split makes of this group")
     add("--all", action="store_true", help="print every group, and not a screenful of the layers")
     text = "with --format csv or --export: one row a node, with its group at each layer"
     add("--by-node", action="store_true", help=text)

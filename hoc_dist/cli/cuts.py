@@ -83,11 +83,8 @@ def chosen(run: Run, args: Namespace) -> Groups:
 def _is_divided(found: Groups, id: int) -> bool:
     if not found.kept or id not in (tree := found.hierarchy):
         return False
-    return any(child in parts for child in _parts(tree, id) for parts in found.parts)
-
-
-def _parts(tree: Any, id: int) -> list[int]:
-    return tree[id].children or tree._public(tree._listing.halves(tree._own(id)))
+    pieces = tree._public(tree._listing.parts(tree._own(id)))
+    return any(piece in parts for piece in pieces for parts in found.parts)
 
 
 def _are_merged(found: Groups, ids: list[int]) -> bool:
@@ -118,7 +115,7 @@ def tree(run: Run, args: Namespace, source: Sequence[str]) -> None:
 
     _follow(run, args)
     found = run.hierarchy()
-    found[args.under]
+    found[args.under or 0]
     found.set_names(_names(args.name or []))
     if args.export:
         exports.export(found, args.export, by_node=args.by_node)

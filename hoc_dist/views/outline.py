@@ -29,13 +29,15 @@ class Row(NamedTuple):
     about: str
 
 
-def outline(tree: Any, top: int = 0, rows: int | None = ROWS) -> str:
-    """Describe the groups under `top` in about so many `rows`, or all that are listed."""
-    tree[top]
+def outline(tree: Any, top: int | None = None, rows: int | None = ROWS) -> str:
+    """Describe the layers in about so many `rows`, or every listed group.
+
+    Under a `top`, each group's branches are the parts that splitting it gives.
+    """
     if len(tree) == 1:
         return _head(tree)
     table = [Row("id", "nodes", "support", "", "", "set apart from its siblings by")]
-    table += _Outline(tree, tree._own(top), rows).rows()
+    table += _Outline(tree, None if top is None else tree._own(top), rows).rows()
     ids, nodes = (max(len(row[column]) for row in table) for column in (0, 1))
     lines = (
         f"{row.id:>{ids}} {row.nodes:>{nodes}} {row.support:>7} {row.marks:2} "
@@ -52,7 +54,7 @@ def outline_html(tree: Any) -> str:
         return head
     rows = (
         (*row[:4], row.branch.replace(" ", "\N{EN SPACE}") + row.about)
-        for row in _Outline(tree, 0, ROWS).rows()
+        for row in _Outline(tree, None, ROWS).rows()
     )
     table = html_table(("id", "nodes", "support", "", "set apart from its siblings by"), rows)
     return f"<div>{head}{table}<p>{html.escape(KEY)}</p></div>"
@@ -72,14 +74,14 @@ def _head(tree: Any) -> str:
 class _Outline:
     """It works with the tree's own ids."""
 
-    def __init__(self, tree: Any, top: int, rows: int | None):
-        self._tree, self._listing, self._top, self._most = tree, tree._listing, top, rows
+    def __init__(self, tree: Any, top: int | None, rows: int | None):
+        self._tree, self._listing, self._top, self._most = tree, tree._listing, top or 0, rows
         self._names = tree._names()
         self._named = tree._cutter.own(tree._names(listed=True)).tolist()
         self._suggested = set(self._listing.layers[tree.suggested_layer].tolist())
         self._width = LINE - len(f"{tree[0].size:,}") - 13
         self._width -= max(len(str(group.id)) for group in tree.groups) + 1
-        self._layers = [] if rows is None else self._fitting_layers(rows)
+        self._layers = [] if rows is None or top is not None else self._fitting_layers(rows)
         self._open = self._opened()
 
     def _fitting_layers(self, rows: int) -> list[Any]:
@@ -88,7 +90,7 @@ class _Outline:
         Alone it would be a flat list. Coarser ones that would crowd it out are left out.
         """
         layers, last = self._listing.layers, self._tree.suggested_layer
-        under = [set(self._listing.inside(self._top, layer)) for layer in layers]
+        under = [set(layer.tolist()) - {0} for layer in layers]
         while last and len(under[last] | under[last - 1]) >= rows:
             last -= 1
         chosen, shown = layers[last:], under[last]
@@ -102,7 +104,7 @@ class _Outline:
         for layer in self._layers:
             if parts := self._listing.inside(own, layer):
                 return self._largest([*parts, *self._listing.inside(own, self._named)])
-        return self._listing.children(own)
+        return self._listing.parts(own) if own == self._top else self._listing.children(own)
 
     def _largest(self, some: list[int]) -> list[int]:
         """Those of some groups that lie in none of the others."""
@@ -117,11 +119,11 @@ class _Outline:
     def _opened(self) -> dict[int, list[int]]:
         """Open the largest groups whose parts fit: down to the suggested ones, and then further."""
         opened: dict[int, list[int]] = {}
-        waiting, used, groups = [(False, self._top)], 1, self._tree.groups
+        waiting, used = [(False, self._top)], 1
         while waiting:
             further, own = heapq.heappop(waiting)
             parts = self._parts(own)
-            dull = further and sum(groups[part].distinct for part in parts) < 2
+            dull = further and sum(self._group(part).distinct for part in parts) < 2
             if self._most and opened and (used + len(parts) > self._most or dull):
                 continue
             opened[own], used = parts, used + len(parts)
@@ -129,12 +131,15 @@ class _Outline:
                 heapq.heappush(waiting, (further or part in self._suggested, part))
         return opened
 
+    def _group(self, own: int) -> Any:
+        return self._tree[self._tree._public(own)]
+
     def rows(self) -> Iterator[Row]:
-        return self._rows(self._top, self._tree[self._tree._public(self._top)].traits, "", "")
+        return self._rows(self._top, self._group(self._top).traits, "", "")
 
     def _rows(self, own: int, traits: Traits, stem: str, branch: str) -> Iterator[Row]:
         tree, parts = self._tree, self._open.get(own, [])
-        group = tree[tree._public(own)]
+        group = self._group(own)
         closed = f" [+{more}]" if not parts and (more := len(self._parts(own))) else ""
         width = max(self._width - len(stem + branch + closed), 20)
         yield Row(

@@ -36,10 +36,13 @@ class Listing:
             return np.flatnonzero(self._parents == id).tolist()
         return self.inside(id, self.children(self.parent(id)))
 
-    def halves(self, id: int) -> list[int]:
-        """The two groups that its split makes, be they listed or not."""
+    def parts(self, id: int) -> list[int]:
+        """What splitting a group gives: its children, or else its two unlisted halves."""
+        if children := self.children(id):
+            return children
         numbers = self.tree.children(int(self.tree.numbers_of(np.array(id))))
-        return self.tree.ids_of(np.array(numbers, np.int64)).tolist()
+        halves = self.tree.ids_of(np.array(numbers, np.int64))
+        return self.inside(id, halves) if len(halves) else []
 
     @cached_property
     def layers(self) -> list[np.ndarray]:
