@@ -1,9 +1,12 @@
 """Data and checks that several test files share."""
 
+import contextlib
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 RESULTS = ("input", "trials", "cut_metric")
 
@@ -38,3 +41,21 @@ def until(condition, what, seconds=120):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.02)
     return result
+
+
+@contextlib.contextmanager
+def object_strings(wanted=True):
+    """anndata 0.12 cannot write the strings of pandas 3, which has only a deprecated way back."""
+
+    def infer(value):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*future.infer_string")
+            before = pd.get_option("future.infer_string")
+            pd.set_option("future.infer_string", value)
+        return before
+
+    before = infer(not wanted)
+    try:
+        yield
+    finally:
+        infer(before)

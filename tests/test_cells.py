@@ -14,6 +14,7 @@ from hoc_dist.inputs import read_network
 from hoc_dist.inputs.display import unpack_columns
 from hoc_dist.reading import Reading
 from tests.release.cases import command
+from tests.support import object_strings
 
 anndata = pytest.importorskip("anndata")
 sc = pytest.importorskip("scanpy")
@@ -22,8 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:::(anndata|scanpy)")
 
 @pytest.fixture(autouse=True, scope="module")
 def strings():
-    """anndata 0.12 cannot write the strings of pandas 3, not even as names of cells."""
-    with pd.option_context("future.infer_string", False):
+    with object_strings():
         yield
 
 
@@ -65,7 +65,7 @@ def test_the_journey_from_cells_to_a_plot_and_a_file(adata, tmp_path):
     for kind, traits in zip(kinds, groups.traits, strict=True):
         assert {feature.name[0] for feature in traits.features} == {kind[0]}
     groups.set_names(kinds)
-    with pd.option_context("future.infer_string", True):  # what we write is safe either way
+    with object_strings(False):  # what we write is safe either way
         groups.annotate(adata)
     assert adata.obs["hoc"].tolist() == adata.obs["type"].tolist()
 

@@ -17,6 +17,7 @@ from hoc_dist.inputs.preparing import counts as preparing
 from hoc_dist.inputs.transform import Transform
 from hoc_dist.reading import Reading
 from tests.reading import as_file, follow, read, refusal, values
+from tests.support import object_strings
 
 anndata = pytest.importorskip("anndata")
 h5py = pytest.importorskip("h5py")
@@ -35,7 +36,7 @@ TABLE = pd.DataFrame(COUNTS, CELLS, GENES)
 
 @pytest.fixture(autouse=True, scope="module")
 def strings():
-    with pd.option_context("future.infer_string", False):
+    with object_strings():
         yield
 
 

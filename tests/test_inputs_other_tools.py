@@ -14,6 +14,7 @@ import hoc_dist
 from hoc_dist.inputs import read_network
 from hoc_dist.reading import RunReading
 from tests.reading import as_file, follow, read, refusal, shown, values, warning
+from tests.support import object_strings
 
 pa = pytest.importorskip("pyarrow")
 pq = pytest.importorskip("pyarrow.parquet")
@@ -193,7 +194,7 @@ def test_the_sheet_that_looks_like_data_is_read(first):
 @pytest.mark.parametrize("inside", [".", "cells.zarr"])
 def test_an_anndata_store_in_a_zip_is_read(inside, tmp_path):
     anndata = pytest.importorskip("anndata")
-    with pd.option_context("future.infer_string", False):
+    with object_strings():
         anndata.AnnData(POINTS, obsm={"X_pca": POINTS[:, :4]}).write_zarr(tmp_path / "cells.zarr")
     root = tmp_path / "cells.zarr" if inside == "." else tmp_path
     network = read(shutil.make_archive(tmp_path / "cells.zarr", "zip", root, inside))

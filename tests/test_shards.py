@@ -27,6 +27,7 @@ from tests.shards import (
     vectors,
     write_shards,
 )
+from tests.support import object_strings
 
 TABLE = documents()
 SAMPLED = ("--sample", 300, "-k", 4, "--format", "json", *QUICK)
@@ -124,7 +125,7 @@ def _zarr():
 
 
 def _cells(name, matrix=None):
-    with pd.option_context("future.infer_string", False):
+    with object_strings():
         obs = pd.DataFrame({"topic": TABLE["topic"].to_pylist()}, [f"c{i}" for i in range(1200)])
         scores = {"X_pca": vectors(TABLE)} if matrix is None else {}
         cells = anndata.AnnData(matrix, obs, obsm=scores)
