@@ -118,6 +118,29 @@ def test_every_form_gives_the_same_cells(name, tmp_path):
         assert values(read(path)) == theirs.X.toarray().tolist() == COUNTS.tolist()
 
 
+@pytest.mark.parametrize("line", ['"{}"\t"{}"\t"{}"', "{},{},{}", "{};{} ;{}\xa0"])
+def test_a_tenx_folder_that_r_or_a_spreadsheet_wrote_again(line, tmp_path):
+    write_tenx_folder(path := tmp_path / "tenx")
+    expected, genes = read(path), path / "features.tsv.gz"
+    rows = [row.split("\t") for row in gzip.decompress(genes.read_bytes()).decode().splitlines()]
+    text = "".join(line.format(*row) + "\r\n" for row in rows) + " \r\n"
+    genes.write_bytes(gzip.compress(text.encode()))
+    assert values(read(path)) == values(expected)
+    assert read(path).attachments["transform"]["names"].tolist() == (
+        expected.attachments["transform"]["names"].tolist()
+    )
+    for wrong in ("", "id\tname\ttype\n" + text):
+        genes.write_bytes(gzip.compress(wrong.encode()))
+        assert "features.tsv.gz has" in refusal(path)
+
+
+def test_a_raw_matrix_of_mostly_empty_droplets_draws_a_warning(tmp_path):
+    with h5py.File(path := tmp_path / "raw.loom", "w") as file:
+        file["matrix"] = np.vstack([COUNTS, np.zeros((2 * N, D))]).T
+        file["row_attrs/Gene"] = GENES
+    assert "filtered" in " ".join(read(path, prepare="auto").notes[1:])
+
+
 def test_counts_that_name_no_genes_are_only_suspected():
     assert score(COUNTS) < 0.5
     for data in (COUNTS, sparse.csr_array(COUNTS)):

@@ -1,7 +1,8 @@
 """Counts as 10x Genomics and Loom keep them: a row for each gene, and a column for each cell."""
 
+import csv
 import re
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import IO, Any
 
@@ -23,6 +24,7 @@ from hoc_dist.wording import count, listing
 
 _PARTS = (r"matrix\.mtx", r"(?:features|genes)\.tsv", r"barcodes\.tsv")
 _EXPRESSION = "Gene Expression"
+_FEWEST = 20  # genes that any real cell shows
 _LOOM_CELLS = ("CellID", "obs_names", "cell_id", "barcode")
 _LOOM_GENES = ("Gene", "var_names", "gene_name", "Accession")
 
@@ -41,20 +43,33 @@ def tenx_files(folder: Folder) -> list[str] | None:
 def read_tenx_folder(folder: Folder, files: list[str], context: Context) -> Network:
     context.refuse_flags(("key",), "is not for a folder from 10x")
 
-    def content(name: str) -> bytes:
+    def read(name: str, parse: Callable[[bytes], Any]) -> Any:
         own = Context(Reading(), context.memory)
         with opened(f"{folder.location.rstrip('/')}/{name}", own, folder.options) as (file, _):
             assert not isinstance(file, Folder)
-            return read_all(file, own)
+            return parse(read_all(file, own))
 
-    genes, cells = (
-        [line.split("\t") for line in to_utf8(content(name), context).decode().splitlines() if line]
-        for name in files[1:]
-    )
-    matrix = parse_mtx(decode_ascii(content(files[0])), context)
+    matrix = read(files[0], lambda data: parse_mtx(decode_ascii(data), context))
+    genes, cells = (read(name, lambda data: _fields(to_utf8(data, context))) for name in files[1:])
+    for name, rows, size in zip(files[1:], (genes, cells), matrix.shape, strict=True):
+        if len(rows) != size:
+            raise InputError(
+                f"{name} has {count(len(rows), 'line')}, but {files[0]} has "
+                f"{count(matrix.shape[0], 'gene')} by {count(matrix.shape[1], 'cell')}: "
+                "use the files of one sample, with no header lines"
+            )
     names = [fields[min(1, len(fields) - 1)] for fields in genes]
-    kinds = [fields[2] if len(fields) > 2 else _EXPRESSION for fields in genes]
+    kinds = ["".join(fields[2:3]) for fields in genes]
+    kinds = [_EXPRESSION if x.lower() in ("", _EXPRESSION.lower()) else x for x in kinds]
     return _cells(matrix.T, [fields[0] for fields in cells], names, kinds, "10x", context)
+
+
+def _fields(data: bytes) -> list[list[str]]:
+    """The lines of a list of names. R and spreadsheets add quotes, or change the delimiter."""
+    lines = data.decode().splitlines()
+    marks = (mark for mark in "\t,;" if all(mark in line for line in lines if line.strip()))
+    rows = csv.reader(lines, delimiter=next(marks, "\t"))
+    return [fields for row in rows if any(fields := [" ".join(x.split()) for x in row])]
 
 
 def read_hdf5(file: IO[bytes], context: Context) -> Network:
@@ -88,7 +103,7 @@ def _read_tenx(root: Any, genomes: list[str], context: Context) -> Network:
     matrix = csr_array((group["data"][:], group["indices"][:], group["indptr"][:]), (n, d))
     matrix.check_format(full_check=True)  # SciPy's C code trusts the indices
     genes = _texts(group["features/name" if "features" in group else "gene_names"])
-    kinds = _texts(group["features/feature_type"]) if "features" in group else []
+    kinds = _texts(group["features/feature_type"]) if "features/feature_type" in group else []
     return _cells(matrix, _texts(group["barcodes"]), genes, kinds, "10x", context)
 
 
@@ -147,6 +162,11 @@ def _cells(
         kept = np.flatnonzero(np.array(kinds) == _EXPRESSION)
         matrix, genes = csr_array(matrix)[:, kept], [genes[j] for j in kept]
         context.details.append(f"left out the features of {listing([*map(show, others)])}")
+    if 2 * (empty := np.count_nonzero((matrix != 0).sum(axis=1) < min(_FEWEST, d / 100))) > n:
+        context.warnings.append(
+            f"{empty:,} of the {n:,} barcodes have next to no genes, as empty droplets do: "
+            "give the filtered matrix, and not the raw one"
+        )
     ids: list[Hashable] | None
     if cells and context.reading.ids is None:
         ids = [*cells]
