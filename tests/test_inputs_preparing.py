@@ -370,6 +370,7 @@ def test_users_and_items_that_share_numbers_are_kept_apart_on_request():
     network = follow(table, read(table, kind="edges").notes[1], "--bipartite")
     pairs = {(f"item_id:{i}", f"user_id:{u}") for u, i in table.to_numpy()}
     assert set(values(network)) == pairs and len(network.notes) == 1
+    assert values(follow(table, auto(table).notes[1], "--bipartite")) == values(network)
     counted = read(table.assign(count=2)[["count", *table]], bipartite=True)
     assert values(counted) == dict.fromkeys(pairs, 2)
     assert shown(network)["side"] == [name.partition(":")[0] for name in network.ids]

@@ -3,9 +3,10 @@
 import numpy as np
 
 from hoc_dist.errors import InputError
-from hoc_dist.inputs.checks import rounding
+from hoc_dist.inputs.checks import rounding, show
+from hoc_dist.inputs.doubts.columns import SURE_ID_NAME
 from hoc_dist.inputs.doubts.subjects import Points
-from hoc_dist.inputs.names import twin_columns, worded_ends
+from hoc_dist.inputs.names import twin_columns, two_kinds, worded_ends
 
 OR_POINTS = "or --kind points if each row really is a point"
 _AS_SIMILARITIES = "--kind matrix --weights similarity (--weights strength for counts)"
@@ -64,6 +65,11 @@ def pairs_as_points(points: Points) -> str | None:
     if points.context.features_said or not 2 <= d <= 16:
         return None
     names = [name for name in points.names or () if isinstance(name, str)]
+    if d <= 4 and points.ids is None and _are_two_sides(names[:2], points.values[:200_000, :2]):
+        return (
+            f"read each row as a point, but the rows look like links between {show(names[0])} and "
+            f"{show(names[1])}: give --bipartite, {OR_POINTS}"
+        )
     worded = worded_ends(names)
     columns = worded or (twin_columns(names) if names else (0, 1) if d <= 4 else None)
     if columns is None or min(columns) > 1 or not points.whole[list(columns)].all():
@@ -74,6 +80,12 @@ def pairs_as_points(points: Points) -> str | None:
             f"give --kind edges, {OR_POINTS}"
         )
     return None
+
+
+def _are_two_sides(names: list[str], ends: np.ndarray) -> bool:
+    """Whether two columns hold ids of two kinds of thing, each of which has several rows."""
+    named = len(names) == 2 and all(map(SURE_ID_NAME.search, names)) and two_kinds(names)
+    return named and all(len(np.unique(column)) < 0.9 * len(ends) for column in ends.T)
 
 
 def _are_ends(ends: np.ndarray) -> bool:
