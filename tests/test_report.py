@@ -323,6 +323,37 @@ def test_the_advised_command_takes_the_cut_back_and_the_next_page_opens_on_it(
     assert page.text(".card h3").startswith(f"#{merged[0]}+{merged[1]} Mixed")
 
 
+def test_a_report_that_follows_on_has_the_earlier_ids_and_says_what_changed(
+    page, tmp_path, monkeypatch, cli
+):
+    monkeypatch.chdir(tmp_path)
+    table = texts_table()[:300].reset_index().drop(columns=["title", "kind"])
+    table[table.index % 6 != 5].to_csv("old.csv", index=False)
+    table[table.index % 6 != 0].to_csv("new.csv", index=False)
+    old = hoc_dist.find_groups("old.csv", store="EARLIER.zarr", trials=8)
+    old.set_names({int(old.labels[2]): "Trams"})
+    made = cli("report", "new.csv", "--trials", 8, "--like", "EARLIER.zarr", "--out", "new.html")
+    assert made.returncode == 0 and old.k == 5
+    page.open((tmp_path / "new.html").as_uri())
+    gone, trams = (old.group_ids[old.labels[row]] for row in (0, 2))
+    assert f"#{trams} Trams" in page.texts(".card h3")[old.labels[2]]
+    assert "4 groups kept" in page.text("#notes") and f"Gone: {gone}." in page.text("#notes")
+    cards = page.js("[...document.querySelectorAll('.card')].map(c => c.style.cssText)")
+    colours = [re.search("#\\w+", text)[0] for text in cards]
+    assert colours[old.labels[2]] == group_colours(old)[old.labels[2]] and len(set(colours)) == 5
+
+    (tmp_path / "cut.json").write_bytes(page.download("#save-cut", "cut.json"))
+    got = table_of(page.download("#save-table", "groups.csv"))
+    run, follow = (shlex.split(line)[1:] for line in page.text("#settings pre").splitlines())
+    take_back = shlex.split(page.text("#commands"))[1:]
+    assert cli(*run).returncode == 0 and "the same --like" in cli(*take_back).stderr
+    assert cli(*follow).returncode == cli(*take_back).returncode == 0
+    wanted = table_of((tmp_path / "groups.csv").read_bytes())
+    for column in ("node", "group", "group_id", "name"):
+        assert got[column].tolist() == wanted[column].tolist()
+    assert cli("groups", "run.zarr", "--choose", "cut.json", "--export", "cut.json").returncode == 2
+
+
 def test_the_map_takes_the_users_layout_and_labels_and_names_a_node_under_the_mouse(show, texts):
     (run, groups, _), xy = texts, np.random.default_rng(0).random((330, 2))
     page = show(run, k=6, layout=xy, labels="kind")

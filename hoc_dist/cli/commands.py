@@ -63,8 +63,8 @@ def _check_export(args: Namespace, *inputs: str, store: Store | None = None) -> 
 
 def _side_inputs(args: Namespace) -> list[str]:
     """Return the files that flags name to be read."""
-    named = (getattr(args, name, None) for name in ("ids", "like", "scheduler"))
-    return [name for name in named if name]
+    named = (getattr(args, name, None) for name in ("ids", "like", "choose", "scheduler"))
+    return [name for name in named if name and isinstance(name, str)]
 
 
 def _open(args: Namespace, store: str | None = None) -> Run:

@@ -32,5 +32,11 @@ def read_cut(run: Run, path: str, share: float | None) -> tuple[Groups, dict[int
             f"{__version__}: take it back with that version, and the store will keep it"
         )
     tree = run.hierarchy()
+    if saved.get("like") != tree._ids.scheme:
+        how = "with the same --like" if saved.get("like") else "without --like"
+        raise InputError(
+            f"the ids in {shown} are not this run's: take it back to a run that was made {how}, "
+            "as the report's was"
+        )
     found = tree.choose([ids for ids, _ in groups], share=share)
     return found, {int(found.labels[tree[ids[0]].members[0]]): name for ids, name in groups if ids}

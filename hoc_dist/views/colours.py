@@ -33,6 +33,7 @@ MAX_SAMPLED = 2000  # nodes of a block, evenly spaced, that find its centre or p
 FIRST_HUE, WIDEST_HUES = 250, 60  # degrees: blue, and the range of one suggested group's parts
 LIGHTNESS = np.array([0.66, 0.8, 0.53])  # in turn, to tell neighbouring hues apart
 CHROMA = 0.16
+ALIKE = 30  # the distance in RGB within which two colours are hard to tell apart
 GOLDEN = 0.6180339887498949
 TO_CONES = np.array([[1, 0.39634, 0.2158], [1, -0.10556, -0.06385], [1, -0.08948, -1.29149]])
 TO_RGB = np.array(
@@ -53,7 +54,24 @@ def group_colours(groups: Groups) -> list[str]:
         longest[row[edges[by_length]]] = by_length
         found = span_colours(stored.tree, edges[longest], edges[longest + 1])
     kept = getattr(groups, "colours", None) or found
-    return [own or colour for own, colour in zip(kept, found, strict=True)]
+    colours = [own or colour for own, colour in zip(kept, found, strict=True)]
+    new = [g for g, own in enumerate(kept) if not own]
+    return _set_apart(colours, new) if 0 < len(new) < groups.k <= MAX_NUMBERED else colours
+
+
+def _set_apart(colours: list[str], new: list[int]) -> list[str]:
+    """A new group's place in the tree may give it the colour that another has carried over."""
+
+    def rgb(some: list[str]) -> np.ndarray:
+        return np.array([list(bytes.fromhex(colour[1:])) for colour in some], float)
+
+    wheel = _hex(np.tile(LIGHTNESS, 36), np.repeat(np.arange(0, 360, 10), len(LIGHTNESS)))
+    for g in new:
+        choices, others = [colours[g], *wheel], rgb(colours[:g] + colours[g + 1 :])
+        apart = np.linalg.norm(rgb(choices)[:, np.newaxis] - others, axis=2).min(axis=1)
+        if apart[0] < ALIKE:
+            colours[g] = choices[apart.argmax()]
+    return colours
 
 
 def span_colours(tree: Tree, start: np.ndarray, stop: np.ndarray) -> list[str]:

@@ -1,5 +1,6 @@
 """What a run took over from an earlier one: ids, numbers and colours."""
 
+import hashlib
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -29,6 +30,12 @@ class Ids:
         """A round number, so that the ids of new groups are easy to read and to tell."""
         unit = 10 ** max(len(str(self.count)) - 1, 2)
         return ((self.base + self.count) // unit + 1) * unit
+
+    @property
+    def scheme(self) -> str | None:
+        """Tell apart the ways that runs of the same data give ids. None for the tree's own."""
+        text = repr((self.base, sorted(self.carried.items())))
+        return hashlib.sha256(text.encode()).hexdigest()[:16] if self.base else None
 
     def public(self, own: Any) -> np.ndarray:
         return _mapped(own, self.carried, np.asarray(own, np.int64) + self.base)

@@ -30,7 +30,7 @@ function tableOf(view) {
 
 function cutFile(view) {
   const groups = view.groups.map((group) => ({ ids: group.key.split("+").map(Number), name: nameOf(group) || null }));
-  return `${JSON.stringify({ hoc_dist_cut: 1, run: data.run, version: data.version, groups }, null, 1)}\n`;
+  return `${JSON.stringify({ hoc_dist_cut: 1, run: data.run, version: data.version, like: data.like ?? undefined, groups }, null, 1)}\n`;
 }
 
 function save(name, text, type) {
@@ -55,7 +55,7 @@ function showDownloads(view) {
   byId("advice").textContent = [
     data.leftOut.length ? `These columns are too large for this page and its table: ${data.leftOut.join(", ")}.` : "",
     view.isCut ? "This command keeps the cut and its names in the store, and writes every node with its groups and confidence." : "This command writes every block.",
-    "Put your store for run.zarr; if you kept none, the first command under \u201cTo repeat this run\u201d makes it.",
+    "Put your store for run.zarr; if you kept none, the commands under \u201cTo repeat this run\u201d make it.",
   ].join(" ");
   writeCommands(byId("commands"), view.isCut
     ? "hoc-dist groups run.zarr --choose cut.json --by-node --export groups.csv"

@@ -12,13 +12,15 @@ import numpy as np
 from hoc_dist._version import __version__
 from hoc_dist.credentials import redact
 from hoc_dist.errors import require
+from hoc_dist.results.groups import Groups
 from hoc_dist.views import repeat
 from hoc_dist.views.colours import GREY, PALETTE, SHADES
 from hoc_dist.views.curve import curve
 from hoc_dist.views.levels import sample_note
 from hoc_dist.views.report import answer
-from hoc_dist.views.report.contents import Contents, Request
+from hoc_dist.views.report.contents import Contents
 from hoc_dist.views.report.payload import payload
+from hoc_dist.views.text import changes
 from hoc_dist.wording import label
 
 SCRIPTS = (
@@ -32,6 +34,7 @@ def render(contents: Contents) -> str:
     rest = {
         "run": manifest.digest,
         "version": __version__,
+        "like": groups.hierarchy._ids.scheme,
         "palette": PALETTE,
         "grey": GREY,
         "shades": SHADES,
@@ -45,14 +48,14 @@ def render(contents: Contents) -> str:
         "answer": answer.about_groups(groups),
         "levels": answer.about_levels(contents.levels, groups),
         "agreement": str(contents.agreement or ""),
-        "commands": redact(_commands(repeat.command(manifest), contents.request)),
+        "commands": redact(_commands(repeat.command(manifest), contents)),
         "version": __version__,
         "written_by": manifest.written_by,
         "digest": manifest.digest[:16],
     }
     return Template(_asset("page.html")).substitute(
         {key: html.escape(text) for key, text in words.items()},
-        notes=_elements("li", map(redact, contents.notes)),
+        notes=_elements("li", map(redact, [*contents.notes, _news(groups)])),
         data=payload(contents, rest),
         style=_asset("page.css"),
         script="".join(map(_asset, SCRIPTS)),
@@ -85,12 +88,21 @@ def _heat_map(contents: Contents) -> dict[str, Any]:
     }
 
 
-def _commands(first: str, request: Request) -> str:
-    given = {name: value for name, value in request._asdict().items() if value not in (None, [])}
+def _news(groups: Groups) -> str:
+    head, *lines = changes(groups) or [""]
+    return " ".join([head, *(f"{line.strip()[0].upper()}{line.strip()[1:]}." for line in lines)])
+
+
+def _commands(first: str, contents: Contents) -> str:
+    asked, follows = contents.request._asdict(), contents.groups.changes is not None
+    given = {name: value for name, value in asked.items() if value not in (None, [])}
     if not first.startswith("hoc-dist"):
         keywords = "".join(f", {name}={value!r}" for name, value in given.items())
+        if follows:
+            first = first.replace("cluster(", "find_hierarchy(", 1)[:-1] + ", like=EARLIER).run"
         return f"{first}\nrun.report('report.html'{keywords})"
     words = ["hoc-dist", "report", "run.zarr", "--out", "report.html"]
+    words += ["--like", "EARLIER.zarr"] * follows
     for name, value in given.items():
         words += repeat.flag_words({"k": "-k", "deltas": "--delta"}.get(name, f"--{name}"), value)
     return f"{first}\n{shlex.join(words)}"
