@@ -10,7 +10,10 @@ import numpy as np
 from hoc_dist.kernels.jit import kernel
 from hoc_dist.kernels.simd import prefetch
 
+SLOTS = 3  # of the soft labels that `mean_field` moves: a constant unrolls its inner loop
 _AHEAD = 24  # links
+
+_u = np.uint64  # an unsigned index spares numba's test for a negative one
 
 
 def scratch(k: int) -> tuple[np.ndarray, np.ndarray]:
@@ -21,20 +24,11 @@ def scratch(k: int) -> tuple[np.ndarray, np.ndarray]:
 @kernel(inline="always")
 def _add(sums: np.ndarray, seen: np.ndarray, count: int, group: int, amount: float) -> int:
     """Add to a group's sum, with no branch to mispredict. `seen[:count]` lists those above 0."""
-    place = np.uint64(group)
-    seen[np.uint64(count)] = group
-    count += (sums[place] == 0) & (amount > 0)
-    sums[place] += amount
+    before = sums[_u(group)]
+    seen[_u(count)] = group
+    sums[_u(group)] = before + amount
+    count += (before == 0) & (amount > 0)
     return count
-
-
-@kernel(inline="always")
-def _target(targets: np.ndarray, p: int, groups: np.ndarray, shares: np.ndarray) -> np.uint64:
-    """The node at the end of link p. The labels of a later one start on their way to the cache."""
-    later = targets[min(p + _AHEAD, len(targets) - 1)] * groups.shape[1]
-    prefetch(groups, later)
-    prefetch(shares, later)
-    return np.uint64(targets[p])
 
 
 @kernel(_nrt=False)
@@ -80,43 +74,53 @@ def mean_field(
     (n,) and `volumes` (k,) are float64, and each sums to 1.
     A node that changes wakes its neighbours. Returns how many changed.
     """
-    slots, changed = groups.shape[1], 0
+    if groups.shape[1] != SLOTS:
+        raise ValueError("soft labels must have three slots")
+    changed, last = 0, _u(len(targets) - 1)
     for x in range(len(groups)):
-        if not active[x] or starts[x] == starts[x + 1]:
+        first, stop = _u(starts[x]), _u(starts[x + 1])
+        if not active[x] or first == stop:
             continue
         active[x] = False
         main, before, count, links = groups[x, 0], shares[x, 0], x - x, 0.0
-        for slot in range(slots):
-            volumes[groups[x, slot]] -= degrees[x] * shares[x, slot]
-        for p in range(starts[x], starts[x + 1]):
-            y = _target(targets, p, groups, shares)
-            links += strengths[p]
-            for slot in range(slots):
-                if shares[y, slot] < 1e-3:
-                    break
-                count = _add(sums, seen, count, groups[y, slot], strengths[p] * shares[y, slot])
+        for slot in range(SLOTS):
+            volumes[_u(groups[x, slot])] -= degrees[x] * shares[x, slot]
+        for p in range(first, stop):
+            later = targets[min(p + _u(_AHEAD), last)] * SLOTS
+            prefetch(groups, later)
+            prefetch(shares, later)
+            y, strength = _u(targets[p] * SLOTS), strengths[p]
+            links += strength
+            for slot in range(SLOTS):
+                share = shares.flat[y + _u(slot)]
+                amount = strength * (share if share >= 1e-3 else np.float32(0))
+                count = _add(sums, seen, count, groups.flat[y + _u(slot)], amount)
         best = -np.inf
         for i in range(count):
-            group = seen[i]
-            sums[group] = sums[group] / links - resolution * volumes[group]
-            best = max(best, sums[group])
+            group = _u(seen[i])
+            sums[group] = gain = sums[group] / links - resolution * volumes[group]
+            best = gain if gain > best else best
+        # The odds and the group sort as one integer, so the best three are kept with no branch.
+        a = b = c = np.int64(0)
         for i in range(count):
             group = seen[i]
-            odds = 1 / (1 + sharpness * (best - sums[group]) / 16)
+            odds = 1 / (1 + sharpness * (best - sums[_u(group)]) / 16)
+            sums[_u(group)] = 0
             for _ in range(4):
                 odds *= odds
-            sums[group] = odds
-        _take_largest(sums, seen, count, groups[x], shares[x])
+            key = np.int64(np.float32(odds).view(np.int32)) << 32 | group
+            a, b, c = max(a, key), max(b, min(a, key)), max(c, min(b, key))
         total = 0.0
-        for slot in range(slots):
+        for slot, key in enumerate((a, b, c)):
+            groups[x, slot], shares[x, slot] = np.int32(key), np.int32(key >> 32).view(np.float32)
             total += shares[x, slot]
-        for slot in range(slots):
+        for slot in range(SLOTS):
             shares[x, slot] /= total
-            volumes[groups[x, slot]] += degrees[x] * shares[x, slot]
+            volumes[_u(groups[x, slot])] += degrees[x] * shares[x, slot]
         if groups[x, 0] != main or abs(shares[x, 0] - before) > 0.02:
             changed += 1
-            for p in range(starts[x], starts[x + 1]):
-                active[targets[p]] = True
+            for p in range(first, stop):
+                active[_u(targets[p])] = True
     return changed
 
 
