@@ -7,7 +7,7 @@ A *shortlist* is a row of float64 (m, whole vectors wide): a zero, and then risi
 the bits of a float32 squared distance above those of a row's number, and so sorts by both.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
@@ -79,10 +79,20 @@ def encode_rows(
 
 
 @_part
-def _keys(total, facts: np.ndarray, cells: CodedCells, panel: int):  # type: ignore[no-untyped-def]
-    units, squares = load(cells.units, panel), load(cells.squares, panel)
-    offset = np.int32(facts[_OFFSET]) * -128
-    return coded_squares(units, facts[_UNIT], squares, facts[_SQUARE], total, offset)
+def _terms(facts: np.ndarray) -> tuple[np.float32, np.float32, np.int32]:
+    return facts[_UNIT], facts[_SQUARE], np.int32(np.int32(facts[_OFFSET]) * -128)
+
+
+@_part
+def _keys(total: Any, terms: tuple[Any, ...], units: Any, squares: Any) -> Any:
+    return coded_squares(units, terms[0], squares, terms[1], total, terms[2])
+
+
+@_part
+def _bound(shortlists: np.ndarray, query: int, last: int) -> np.float32:
+    """The key that a row must not exceed, to enter a shortlist."""
+    entry = np.float64(shortlists[np.uint32(query), np.uint64(last)])
+    return np.int32(entry.view(np.int64) >> 32).view(np.float32)
 
 
 @kernel(_nrt=False)
@@ -101,9 +111,10 @@ def screen(
 
     `squares` (v,) are those of the distances between them. Only the entries of a shortlist up to
     `last` count, and `shifted` is the view of them that starts one entry earlier. `scratch` is
-    int8 zeros (QUERIES, 4 * words), their view as int32, and float32 (QUERIES, 3 and LANES).
+    int8 zeros (QUERIES, 4 * words), their view as int32, and float32 (QUERIES, 3), (QUERIES,
+    LANES) and (QUERIES,).
     """
-    codes, words, facts, keys = scratch
+    codes, words, facts, keys, bounds = scratch
     width, at, end = words.shape[1], 0, visits.shape[1]
     while at < end:
         cell, count = visits[1, at], 0
@@ -115,6 +126,14 @@ def screen(
             prefetch(shortlists, visits[0, ahead] * shortlists.shape[1] + last)
             for f in range(0, min(queries.shape[1], 8 * LANES), LANES):
                 prefetch(queries, visits[0, ahead] * queries.shape[1] + f)
+        of_a, of_b, of_c, of_e = (
+            _terms(facts[0]),
+            _terms(facts[1]),
+            _terms(facts[2]),
+            _terms(facts[3]),
+        )
+        for i in range(QUERIES):
+            bounds[i] = _bound(shortlists, visits[0, at + i], last) if i < count else -np.inf
         for panel in range(cells.starts[cell], cells.starts[cell + 1]):
             a = b = c = e = zeros(words)
             for word in range(width):
@@ -124,15 +143,21 @@ def screen(
                 b = add_byte_products(b, ys, words[1, word])
                 c = add_byte_products(c, ys, words[2, word])
                 e = add_byte_products(e, ys, words[3, word])
-            store(keys, 0, _keys(a, facts[0], cells, panel))
-            store(keys, 1, _keys(b, facts[1], cells, panel))
-            store(keys, 2, _keys(c, facts[2], cells, panel))
-            store(keys, 3, _keys(e, facts[3], cells, panel))
-            near = 0
-            for i in range(count):
-                entry = np.float64(shortlists[np.uint32(visits[0, at + i]), np.uint64(last)])
-                bound = np.int32(entry.view(np.int64) >> 32).view(np.float32)
-                near |= within(load(keys, i), 0, 0, bound) << i * LANES
+            units, theirs = load(cells.units, panel), load(cells.squares, panel)
+            to_a, to_b = _keys(a, of_a, units, theirs), _keys(b, of_b, units, theirs)
+            to_c, to_e = _keys(c, of_c, units, theirs), _keys(e, of_e, units, theirs)
+            near = (
+                within(to_a, 0, 0, bounds[0])
+                | within(to_b, 0, 0, bounds[1]) << LANES
+                | within(to_c, 0, 0, bounds[2]) << 2 * LANES
+                | within(to_e, 0, 0, bounds[3]) << 3 * LANES
+            )
+            if not near:
+                continue
+            store(keys, 0, to_a)
+            store(keys, 1, to_b)
+            store(keys, 2, to_c)
+            store(keys, 3, to_e)
             while near:
                 rest = near & near - 1
                 bit = (int(np.float32(near ^ rest).view(np.int32)) >> 23 & 255) - 127  # exponent
@@ -145,6 +170,7 @@ def screen(
                     entries = clip(load(shifted, v), new, load(shortlists, v))
                     keep_rolled()  # this also stops a masked store, which some processors do slowly
                     store(shortlists, v, entries)
+                bounds[i] = _bound(shortlists, visits[0, at + i], last)
         at += count
 
 

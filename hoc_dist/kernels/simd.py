@@ -45,7 +45,8 @@ LANES: int = _chosen.LANES
 load, store, zeros, clip = _chosen.load, _chosen.store, _chosen.zeros, _chosen.clip
 add_square, add_square_fused = _chosen.add_square, _chosen.add_square_fused
 within, differing, least_ratio = _chosen.within, _chosen.differing, _chosen.least_ratio
-subtract, sum_lanes = _chosen.subtract, _chosen.sum_lanes
+add, subtract, multiply = _chosen.add, _chosen.subtract, _chosen.multiply
+sum_lanes = _chosen.sum_lanes
 add_byte_products, coded_squares = _chosen.add_byte_products, _chosen.coded_squares
 prefetch, keep_rolled = _chosen.prefetch, _chosen.keep_rolled
 

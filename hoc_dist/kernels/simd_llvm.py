@@ -146,6 +146,18 @@ def add_square_fused(typing: Any, total: Any, x: Any, y: Any) -> Any:
 
 
 @intrinsic
+def add(typing: Any, x: Any, y: Any) -> Any:
+    """x + y."""
+    return _lanewise(x, (x, y), lambda builder, x, y: builder.fadd(x, y))
+
+
+@intrinsic
+def multiply(typing: Any, x: Any, y: Any) -> Any:
+    """x * y."""
+    return _lanewise(x, (x, y), lambda builder, x, y: builder.fmul(x, y))
+
+
+@intrinsic
 def subtract(typing: Any, x: Any, y: Any) -> Any:
     """x - y."""
     return _lanewise(x, (x, y), lambda builder, x, y: builder.fsub(x, y))

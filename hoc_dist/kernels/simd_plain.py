@@ -90,6 +90,26 @@ def add_square_fused(i: int, total: Any, x: Any, y: Any) -> Any:
 
 
 @_vector
+def _added(i: int, x: Any, y: Any, _: None) -> Any:
+    return x[i] + _lane(y, i, x)
+
+
+@_part
+def add(x: Any, y: Any) -> Any:
+    return _added(x, y, None)
+
+
+@_vector
+def _multiplied(i: int, x: Any, y: Any, _: None) -> Any:
+    return x[i] * _lane(y, i, x)
+
+
+@_part
+def multiply(x: Any, y: Any) -> Any:
+    return _multiplied(x, y, None)
+
+
+@_vector
 def _subtracted(i: int, x: Any, y: Any, _: None) -> Any:
     return x[i] - _lane(y, i, x)
 

@@ -38,11 +38,11 @@ PLAIN, CODED = Effort(500, 9), Effort(256, 16)
 
 def samples(n: int, effort: Effort) -> tuple[np.ndarray, np.ndarray]:
     """Rows to set the probes by, and others to measure the recall on."""
-    chosen = _drawn(n, 1, 2 * effort.sample)
+    chosen = drawn(n, 1, 2 * effort.sample)
     return chosen[0::2], chosen[1::2]
 
 
-def _drawn(n: int, salt: int, count: int) -> np.ndarray:
+def drawn(n: int, salt: int, count: int) -> np.ndarray:
     """Rows in an order that owes nothing to NumPy's random streams, which may change."""
     hashes = scramble(np.arange(n, dtype=np.uint64) + np.uint64(salt << 32))  # no two tie
     least = np.argpartition(hashes, min(count, n - 1))[:count]
@@ -54,10 +54,15 @@ def cell_count(n: int, effort: Effort = PLAIN) -> int:
     return min(math.isqrt(n) * math.isqrt(math.isqrt(n)) // effort.coarseness + 1, MAX_CELLS)
 
 
-def make_cells(space: ScannedSpace, k: int, effort: Effort = PLAIN) -> Cells:
-    """Place the centres, and find how many cells hold enough of a row's k neighbours."""
+def make_cells(
+    space: ScannedSpace, k: int, effort: Effort = PLAIN, found: np.ndarray | None = None
+) -> Cells:
+    """Place the centres, and find how many cells hold enough of a row's k neighbours.
+
+    The first sample's k + 1 nearest are searched for, unless they have been `found`.
+    """
     count = cell_count(space.n, effort)
-    training = space.rows[_drawn(space.n, 2, TRAINING_ROWS * count)]
+    training = space.rows[drawn(space.n, 2, TRAINING_ROWS * count)]
     centres = training[:count].copy()
     for _ in range(ROUNDS if space.has_means else 0):
         homes = homes_of(space, centres, training)
@@ -67,7 +72,7 @@ def make_cells(space: ScannedSpace, k: int, effort: Effort = PLAIN) -> Cells:
 
     sample = samples(space.n, effort)[0]
     queries = space.rows[sample]
-    found = space.nearest_to_few(queries, k + 1).found
+    found = space.nearest_to_few(queries, k + 1).found if found is None else found
     asker, place = np.nonzero((found >= 0) & (found != sample[:, None]))
     homes = homes_of(space, centres, space.rows[found[asker, place]])
     rising = np.argsort(space.measure(queries, space.index(centres)), axis=1, kind="stable")

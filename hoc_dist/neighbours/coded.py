@@ -14,7 +14,7 @@ from hoc_dist.kernels.simd import LANES
 from hoc_dist.kernels.squared_distances import aligned
 from hoc_dist.neighbours.cells import WAVES, Cells, probed_cells
 from hoc_dist.neighbours.dense import EuclideanSpace
-from hoc_dist.neighbours.space import Lists, Space, empty_lists, spans
+from hoc_dist.neighbours.space import Lists, Space, spans
 from hoc_dist.parallel import each
 
 VISITS = 2**18  # of a query to a cell, handled at a time
@@ -27,6 +27,17 @@ def can_be_coded(space: Space) -> bool:
         and space.rows.dtype == np.float32
         and space.rows.shape[1] <= MAX_WIDTH
     )
+
+
+def measured(queries: np.ndarray, asking: np.ndarray, rows: np.ndarray, found: np.ndarray) -> Lists:
+    """Measure the rows `found` for the queries `asking` in floats, and sort them in place."""
+    keys = np.empty(found.shape, np.float32)
+    for span in spans(len(found), max(found.shape[1], rows.shape[1])):
+        listed_squares(queries[asking[span]], rows, found[span], keys[span])
+        entries = keys[span].view(np.int32).astype(np.int64) << 32 | found[span].view(np.uint32)
+        entries.sort(axis=1)
+        keys[span].view(np.int32)[:], found[span] = entries >> 32, entries
+    return Lists(keys, found)
 
 
 class CodedFile:
@@ -61,15 +72,15 @@ class CodedFile:
 
     def search(self, queries: np.ndarray, k: int) -> Lists:
         """About the k nearest rows among the cells that each query probes."""
-        lists, step = empty_lists(len(queries), k, np.float32), VISITS // self._cells.probes + 1
-        for at in range(0, len(queries), step):
-            some, span = queries[at : at + step], slice(at, at + step)
-            found = self._screened(some, k)
-            listed_squares(some, self._space.rows, found, lists.keys[span])
-            entries = lists.keys[span].view(np.int32).astype(np.int64) << 32 | found.view(np.uint32)
-            entries.sort(axis=1)
-            lists.keys[span].view(np.int32)[:], lists.found[span] = entries >> 32, entries
-        return lists
+        return measured(
+            queries, np.arange(len(queries)), self._space.rows, self.shortlists(queries, k)
+        )
+
+    def shortlists(self, queries: np.ndarray, k: int) -> np.ndarray:
+        """The same rows, int32 (m, k), in no sure order."""
+        step = VISITS // self._cells.probes + 1
+        starts = range(0, len(queries), step)
+        return np.concatenate([self._screened(queries[at : at + step], k) for at in starts])
 
     def _screened(self, queries: np.ndarray, k: int) -> np.ndarray:
         probed, squares = probed_cells(self._space, queries, self._centres, self._cells.probes)
@@ -79,7 +90,7 @@ class CodedFile:
         shortlists.view(np.int64)[:, 1:] = _UNUSED
         codes = np.zeros((QUERIES, 4 * self._width), np.int8)
         facts, keys = np.zeros((QUERIES, 3), np.float32), aligned(QUERIES, np.float32)
-        scratch = codes, codes.view(np.int32), facts, keys
+        scratch = codes, codes.view(np.int32), facts, keys, np.empty(QUERIES, np.float32)
         for wave in WAVES:
             cells = probed[:, wave]
             order = np.argsort(cells.ravel(), kind="stable")

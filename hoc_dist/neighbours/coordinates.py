@@ -9,7 +9,7 @@ from hoc_dist.kernels.simd import LANES
 from hoc_dist.kernels.squared_distances import aligned
 from hoc_dist.neighbours.space import hash_factors, spans
 from hoc_dist.parallel import each
-from hoc_dist.trials.metrics import distinct_rows, embed, facts
+from hoc_dist.trials.metrics import distinct_rows, embed, facts, unit_rows
 
 WIDTH = 128  # more features are added up in so many, with random signs, which keeps most distances
 
@@ -22,11 +22,15 @@ def coordinates(points: Any, metric: str, order: np.ndarray) -> np.ndarray:
     width = min(points.shape[1], WIDTH)
 
     def placed(rows: np.ndarray) -> np.ndarray:
-        part = points[rows].astype(np.float64, copy=False)
+        part = points[rows]
         if dense and metric == "correlation":
-            part = embed(part, metric)
+            part = embed(part.astype(np.float64), metric)
         part = part if dense and points.shape[1] <= WIDTH else _sketch(part, width)
-        return np.nan_to_num(embed(part, "cosine"), copy=False) if known.angular else part
+        if not known.angular:
+            return part.astype(np.float64, copy=False)
+        part = unit_rows(part)
+        part[np.isnan(part[:, 0])] = 0
+        return part
 
     sample = placed(order[:: len(order) // 255 + 1])
     centre = np.sort(sample, axis=0)[len(sample) // 2]
@@ -36,14 +40,18 @@ def coordinates(points: Any, metric: str, order: np.ndarray) -> np.ndarray:
     found = aligned(len(order) * vectors, np.float32).reshape(len(order), vectors * LANES)
 
     def fill(span: slice) -> None:
+        part = placed(order[span])
         with np.errstate(over="ignore"):
-            found[span, :width] = np.clip((placed(order[span]) - centre) / scale, -1e9, 1e9)
+            part -= centre
+            part /= scale
+        found[span, :width] = np.clip(part, -1e9, 1e9, out=part)
 
     each(fill, spans(len(order), points.shape[1] if dense else width))
     return found
 
 
 def _sketch(rows: Any, width: int) -> np.ndarray:
+    """Add up signed features in float64. Dense `rows` are changed."""
     m, d = rows.shape
     if not isinstance(rows, np.ndarray):
         columns = rows.indices.astype(np.uint64) * STEP >> np.uint64(33)
@@ -51,8 +59,8 @@ def _sketch(rows: Any, width: int) -> np.ndarray:
         slots = rows.indices if d <= width else (columns >> np.uint64(1)).astype(np.int64) % width
         places = np.repeat(np.arange(m) * width, np.diff(rows.indptr)) + slots
         return np.bincount(places, rows.data * signs, m * width).reshape(m, width).astype(float)
-    signed = rows * np.where(hash_factors(d) >> np.uint64(63), 1.0, -1.0)
+    rows *= np.where(hash_factors(d) >> np.uint64(63), 1, -1).astype(rows.dtype)
     found = np.zeros((m, width))
     for first in range(0, d, width):
-        found[:, : d - first] += signed[:, first : first + width]
+        found[:, : d - first] += rows[:, first : first + width]
     return found

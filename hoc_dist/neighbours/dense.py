@@ -11,7 +11,7 @@ from hoc_dist.kernels.simd import LANES
 from hoc_dist.kernels.squared_distances import to_panels
 from hoc_dist.neighbours.space import Lists, Space, empty_lists, first_of_equal, hash_factors, spans
 from hoc_dist.parallel import each
-from hoc_dist.trials.metrics import distinct_rows, embed, facts, scipy_distances
+from hoc_dist.trials.metrics import distinct_rows, embed, facts, scipy_distances, unit_rows
 
 TREE_WIDTH = 6  # up to here a k-d tree rules out most points
 STRETCHES = 4  # of the rows, which threads can search side by side
@@ -118,10 +118,13 @@ class EuclideanSpace(ScannedSpace):
         rows = np.empty(points.shape, dtype)
 
         def fill(span: slice) -> None:
-            part = points[span].astype(np.float64)
-            part = embed(part, self._metric) if self._facts.angular else part - self._centre
-            part *= self._scale
-            rows[span] = np.clip(part, -(2.0**50), 2.0**50, out=part)  # new points may be far out
+            if self._metric == "cosine":
+                rows[span] = unit_rows(points[span], self._scale)
+            else:
+                part = points[span].astype(np.float64)
+                part = embed(part, self._metric) if self._facts.angular else part - self._centre
+                part *= self._scale
+                rows[span] = np.clip(part, -(2.0**50), 2.0**50, out=part)  # new points may be far
             rows[span] += 0.0  # never -0.0
 
         each(fill, spans(*points.shape))

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hoc_dist.neighbours import cells, pruned
-from hoc_dist.neighbours.coded import CodedFile, can_be_coded
+from hoc_dist.neighbours import axes, cells, pruned
+from hoc_dist.neighbours.coded import CodedFile, can_be_coded, measured
 from hoc_dist.neighbours.dense import (
     TREE_WIDTH,
     EuclideanSpace,
@@ -29,6 +29,7 @@ from hoc_dist.trials.routes.graph import stays_sparse
 EXACT_SECONDS = 2.5  # an exact search that takes no longer is cheap
 EXACT_ROWS = 4000  # as is any of so few rows
 CODED_GAIN = 4  # how many times faster bytes are scanned than floats
+AXES_VALUES = 2**23  # from so many, a search along a few axes repays finding them
 TASK_SECONDS = 1.0
 PART_ENTRIES = 2**22  # of the lists, or of the probes, that one task holds
 
@@ -39,17 +40,19 @@ class Plan(NamedTuple):
     parts: int
     cells: cells.Cells | None  # None unless the search probes cells
     seconds: float  # of processor time, roughly
+    axes: np.ndarray | None = None  # along which the cells lie, if not along the features
 
     def arrays(self) -> Arrays:
         centres, probes = self.cells or (np.empty(0), 0)
         numbers = {"parts": self.parts, "probes": probes, "seconds": self.seconds}
-        return {"centres": centres} | {name: np.array(value) for name, value in numbers.items()}
+        arrays = {"centres": centres} | ({} if self.axes is None else {"axes": self.axes})
+        return arrays | {name: np.array(value) for name, value in numbers.items()}
 
     @classmethod
     def of(cls, arrays: Arrays) -> "Plan":
         probes = int(arrays["probes"])
         found = cells.Cells(arrays["centres"], probes) if probes else None
-        return cls(int(arrays["parts"]), found, float(arrays["seconds"]))
+        return cls(int(arrays["parts"]), found, float(arrays["seconds"]), arrays.get("axes"))
 
 
 def link_count(n: int, settings: Settings) -> int:
@@ -83,7 +86,8 @@ class Search:
         self.space = space_of(network, settings.metric)
         self.k, self._links = list_length(network.n, settings), link_count(network.n, settings)
         self._power = length_power(settings.metric)
-        self._indexing = threading.Lock()
+        self._indexing = threading.RLock()
+        self._along: Any = None
         self._file: cells.InvertedFile | CodedFile | None = None
         # Trials that move the points make up for a missed candidate, so their search is cheaper.
         self._coded = settings.dither == "data" and can_be_coded(self.space)
@@ -92,30 +96,52 @@ class Search:
         self._postings: pruned.PrunedIndex | None = None
 
     def plan(self) -> Plan:
-        space, chosen = self.space, None
+        space, chosen, along = self.space, None, None
         seconds, width = space.pair_seconds * space.n**2, self.k  # width: entries of a row
         divisible = isinstance(space, ScannedSpace) and not isinstance(space, TreeSpace)
         gain = CODED_GAIN if self._coded else 1
         if divisible and seconds * gain**2 > EXACT_SECONDS and space.n > EXACT_ROWS:
             assert isinstance(space, ScannedSpace)
-            found = cells.make_cells(space, self._links, self._effort)
+            along, nearest = self._find_axes()
+            found = cells.make_cells(self._screened(along), self._links, self._effort, nearest)
             share = 2 * found.probes / len(found.centres) / gain
+            share *= 1 if along is None else (32 + len(along)) / (32 + along.shape[1])
             if share < 1:  # or else nothing is saved
                 chosen, seconds, width = found, seconds * share, max(width, found.probes)
         if self._pruned:
             seconds = pruned.ROW_SECONDS * space.n
         parts = max(min(seconds / TASK_SECONDS, 256), space.n * width / PART_ENTRIES)
         # An even number keeps two threads busy to the end.
-        return Plan(min(space.n, 1 if parts < 0.005 else 2 * math.ceil(parts / 2)), chosen, seconds)
+        count = min(space.n, 1 if parts < 0.005 else 2 * math.ceil(parts / 2))
+        return Plan(count, chosen, seconds, along)
+
+    def _find_axes(self) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """Any axes to screen along, and the first sample's nearest if those were needed."""
+        space, k = self.space, self._links
+        wide = (
+            self._coded and space.rows.size >= AXES_VALUES and axes.most_axes(space.rows.shape[1])
+        )
+        if not wide or space.n <= axes.RIVALS * k:
+            return None, None
+        sample = cells.samples(space.n, self._effort)[0]
+        found = space.nearest_to_few(space.rows[sample], axes.RIVALS * k + 1).found
+        training = cells.drawn(space.n, 2, axes.TRAINING_ROWS)
+        return axes.find_axes(space.rows, training, sample, found[:, 1:]), found[:, : k + 1]
+
+    def _screened(self, along: np.ndarray | None) -> Any:
+        """The space in which the cells lie. A search has only one."""
+        with self._indexing:
+            self._along = self._along or axes.along(self.space, along)
+            return self._along
 
     def _span(self, plan: Plan, part: int) -> slice:
         return slice(part * self.space.n // plan.parts, (part + 1) * self.space.n // plan.parts)
 
     def homes(self, plan: Plan, part: int) -> np.ndarray:
         """The cell of each row of a part."""
-        assert plan.cells is not None and isinstance(self.space, ScannedSpace)
-        rows = self.space.rows[self._span(plan, part)]
-        return cells.homes_of(self.space, plan.cells.centres, rows)
+        assert plan.cells is not None
+        space = self._screened(plan.axes)
+        return cells.homes_of(space, plan.cells.centres, space.rows[self._span(plan, part)])
 
     def lists(self, plan: Plan, part: int, homes: Callable[[], np.ndarray]) -> Arrays:
         """The neighbours of some `rows`, themselves left out. `homes` gives those of all parts."""
@@ -130,11 +156,16 @@ class Search:
             rows = np.arange(span.start, span.stop, dtype=np.int32)
             keys, found = space.nearest(space.rows[span], self.k + 1)
         else:
+            screened = self._screened(plan.axes)
             kind: Any = CodedFile if self._coded else cells.InvertedFile
             with self._indexing:
-                self._file = self._file or kind(space, plan.cells, homes())
-            rows = self._file.order[span]
-            keys, found = self._file.search(space.rows[rows], self.k + 1)
+                self._file = file = self._file or kind(screened, plan.cells, homes())
+            rows = file.order[span]
+            if isinstance(file, CodedFile):
+                found = file.shortlists(screened.rows[rows], self.k + 1)
+                keys, found = measured(space.rows, rows, space.rows, found)
+            else:
+                keys, found = file.search(space.rows[rows], self.k + 1)
         others = _others(found, rows)
         shape = len(rows), self.k
         return {
@@ -145,7 +176,7 @@ class Search:
 
     def gather(self, plan: Plan, parts: Iterable[Arrays]) -> tuple[np.ndarray, np.ndarray, float]:
         """The lists of all the space's rows, their distances, and the recall (NaN if exact)."""
-        space, self._file, self._postings = self.space, None, None
+        space, self._file, self._postings, self._along = self.space, None, None, None
         found, distances = np.empty((space.n, self.k), np.int32), np.empty((space.n, self.k))
         for part in parts:
             found[part["rows"]] = part["found"]

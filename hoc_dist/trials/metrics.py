@@ -128,9 +128,17 @@ def embed(points: np.ndarray, metric: str, fit: int | None = None) -> np.ndarray
         if metric == "correlation":
             points = points - points.mean(axis=1, keepdims=True)
         if facts(metric).angular:
-            points = points / np.abs(points).max(axis=1, keepdims=True)
-            return points / np.sqrt((points * points).sum(axis=1, keepdims=True))
+            return unit_rows(points)
     return points
+
+
+def unit_rows(points: np.ndarray, length: float = 1.0) -> np.ndarray:
+    """Float64 rows of a `length` that is a power of 2. No square overflows; zeros become NaN."""
+    squares = np.abs(points, dtype=np.float64)
+    with np.errstate(all="ignore"):
+        rows = np.divide(points, squares.max(axis=1, keepdims=True))
+        rows /= np.sqrt(np.square(rows, out=squares).sum(axis=1, keepdims=True)) / length
+    return rows
 
 
 def _whiten(points: np.ndarray, fit: int) -> np.ndarray:
