@@ -9,9 +9,10 @@ from hoc_dist.kernels import simd
 from hoc_dist.kernels.knn_scan import QUERIES, measure_panels, scan_panels
 from hoc_dist.kernels.rerank import moved_squares
 from hoc_dist.kernels.squared_distances import square_distances, to_panels
-from hoc_dist.neighbours import cells
+from hoc_dist.neighbours import axes, cells
 from hoc_dist.neighbours.coded import CodedFile
 from hoc_dist.neighbours.dense import EuclideanSpace
+from hoc_dist.neighbours.strengths import rough_memberships
 
 
 def digest(*arrays):
@@ -56,6 +57,8 @@ def results():
     scan_panels(points, names, to_panels(points, np.nan), names, keys, nearest, sums)
     square_distances(rows(np.float64), to_panels(rows(np.float64)), squares := np.empty((48, 48)))
     found |= {"screened": digest(*screened()), "moved": digest(moved())}
+    found["products"] = digest(axes._products(points, points[:20]))
+    found["weights"] = digest(rough_memberships(keys))
     return found | {"nearest": digest(keys, nearest), "squares": digest(squares)}
 
 

@@ -1,6 +1,7 @@
 """The search and the trials of `--dither data`, against brute force."""
 
 import threading
+import weakref
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from benchmarks.graph_data import documents, embeddings
 from hoc_dist import neighbours, parallel
 from hoc_dist.kernels.knn_scan import SPARSE_RULES
 from hoc_dist.kernels.rerank import find_listers, fuzzy_union
-from hoc_dist.neighbours import cells, pruned, search
+from hoc_dist.neighbours import cells, pruned, search, sharing
 from hoc_dist.neighbours.coded import CodedFile
 from hoc_dist.neighbours.dense import EuclideanSpace
 from hoc_dist.neighbours.dithering import FULL, DitheredPoints
@@ -35,6 +36,7 @@ def approximate(monkeypatch):
     """Search small inputs as if they were large, in several parts."""
     monkeypatch.setattr(search, "EXACT_SECONDS", 0)
     monkeypatch.setattr(search, "EXACT_ROWS", 0)
+    monkeypatch.setattr(search, "AXES_VALUES", 0)
     monkeypatch.setattr(search, "PART_ENTRIES", 20_000)
     monkeypatch.setattr(pruned, "ROW_SECONDS", 0)
     monkeypatch.setattr(pruned, "BUDGET", 200)
@@ -81,6 +83,30 @@ def test_bytes_lose_hardly_any_neighbour_and_distances_are_exact(name):
     assert (space.distances(keys)[:, :16] <= 1.003 * np.sort(true)[:, :16]).mean() > 0.99
 
 
+@pytest.mark.parametrize(
+    ("name", "count"), [("flat", 16), ("thick", 48), ("far rows", 16), ("round", 0), ("clumps", 0)]
+)
+def test_rows_are_screened_along_axes_only_if_those_keep_the_neighbours(approximate, name, count):
+    rng = np.random.default_rng(6)
+    flat, thick = (rng.normal(size=(2000, d)) @ rng.normal(size=(d, 130)) for d in (5, 45))
+    cloud = rng.normal(size=(2000, 130))
+    points = {
+        "flat": flat,
+        "thick": thick + 0.1 * cloud,
+        "far rows": flat + 1e4 * cloud * (np.arange(2000) < 30)[:, None],
+        "round": cloud,
+        "clumps": cloud + 100 * flat[np.arange(2000) % 4],  # a few axes hold all the variance
+    }[name]
+    network = Network.of_points(points, list(range(2000)))
+    plan = search.Search(network, Settings("graph", dither="data")).plan()
+    assert (0 if plan.axes is None else len(plan.axes)) == count
+    np.testing.assert_equal(search.Plan.of(plan.arrays()), plan)
+    lists, true = lists_of(points), cdist(points, points)
+    assert recall(lists.nearest[:, :15], np.argsort(true)[:, 1:16]) > 0.94
+    listed = np.take_along_axis(true, lists.nearest[:, :15], 1)
+    np.testing.assert_allclose(lists.distances[:, :15] * lists.unit, listed, 1e-3)
+
+
 def test_a_list_that_its_cells_cannot_fill_ends_in_gaps():
     space = EuclideanSpace(np.random.default_rng(1).normal(size=(40, 8)), "euclidean")
     centres = space.rows[:5].copy()
@@ -100,7 +126,10 @@ def test_a_pruned_index_that_may_read_everything_is_exact(metric):
     np.testing.assert_equal(found, space.nearest(space.rows, 31))
 
 
-@pytest.mark.parametrize("make", [lambda: embeddings(3000, 24), lambda: documents(1500, 5000)])
+@pytest.mark.parametrize(
+    "make",
+    [lambda: embeddings(3000, 24), lambda: embeddings(3000, 100), lambda: documents(1500, 5000)],
+)
 def test_the_note_gives_the_recall_that_brute_force_finds(approximate, make):
     run = hoc_dist.cluster(make()[0], metric="cosine", **MOVING)
     lists = neighbours.load_lists(run._store, Settings("graph", "cosine", dither="data"))
@@ -113,7 +142,10 @@ def test_the_note_gives_the_recall_that_brute_force_finds(approximate, make):
     assert float(note.split("found ")[1].split("%")[0]) == pytest.approx(100 * found, abs=2.5)
 
 
-@pytest.mark.parametrize("make", [lambda: embeddings(1200, 24), lambda: documents(800, 5000)])
+@pytest.mark.parametrize(
+    "make",
+    [lambda: embeddings(1200, 24), lambda: embeddings(1200, 100), lambda: documents(800, 5000)],
+)
 def test_one_answer_whatever_the_workers_parts_batches_and_row_order(
     approximate, make, monkeypatch
 ):
@@ -196,6 +228,17 @@ def test_long_links_are_cut_but_for_the_shortest_of_a_far_row():
     assert lists.linked[207].tolist() == [True] + [False] * 29
     ends = sorted([*lists.bridges.source, *lists.bridges.target])
     assert len(ends) == 2 and ends[0] < 200 <= ends[1] < 207
+
+
+def test_a_shared_object_lingers_until_it_is_released():
+    def use():
+        with sharing.shared("key", threading.Event, 60) as found:
+            return weakref.ref(found)
+
+    first = use()
+    assert first() is not None and use()() is first()
+    sharing.release("key")
+    assert first() is None
 
 
 def test_idle_threads_are_borrowed_and_given_back():

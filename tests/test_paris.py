@@ -76,7 +76,7 @@ def test_under_ties_every_merge_is_at_the_least_height(algorithm, seed, n, densi
     if seed % 2:
         distances = np.where(linked, 1 - np.eye(n), np.inf)
     graph = graph_of(graph_network(distances))
-    merges = paris.linkage(graph._laid_out()[0], n, np.ones(4096, np.float32), 0)
+    merges = paris.linkage(graph._laid_out(), n, np.ones(4096, np.float32), 0)
     owner, strengths, left = np.arange(n), strengths_of(distances), list(zip(*merges, strict=True))
     # Merges come in no order of height, but each pair is mutually nearest.
     for a, b, height in left:

@@ -170,15 +170,16 @@ def pair_up(
     done: int,
     label: np.ndarray,
     members: np.ndarray,
-) -> tuple[int, int]:
+) -> tuple[int, int, int]:
     """Merge mutual nearest clusters, each at most once, by following chains of nearest ones.
 
     `tallies` and `best` come from `contract`, and `label` and `members` are filled for it. Merges
     go into `links` int32 (2, n) and `heights` float64 (n,), as w(A) w(B) / w(A, B), from `done` on.
-    `work` int32 (3, m) is scratch. Returns the new `done`, and the clusters of the next round.
+    `work` int32 (3, m) is scratch. Returns the new `done`, the clusters of the next round, and the
+    entries by which `contract` must write behind the old links, if it is to write over them.
     """
     partner, leader, chain, rescans = work[0], work[1], work[2], label
-    weight, node, m = graph.weight, graph.node, len(best)
+    starts, weight, node, m = graph.starts, graph.weight, graph.node, len(best)
     for a in range(m):
         partner[a], leader[a], rescans[a] = FREE, a, 0
     for start in range(m):
@@ -210,14 +211,16 @@ def pair_up(
                 for place in range(length):
                     partner[chain[place]] = WAITING
                 length = 0
-    count = 0
+    count = written = lead = 0
     for a in range(m):
         if leader[a] != a:
             label[a] = label[leader[a]]
         elif best[a] >= 0:
             label[a], members[count, 0], members[count, 1] = count, a, partner[a]
-            count += 1
-    return done, count
+            count, b = count + 1, partner[a]
+            written += starts[a + 1] - starts[a] + (starts[b + 1] - starts[b] if b >= 0 else 0)
+            lead = max(lead, written + 1 - starts[a])
+    return done, count, lead
 
 
 @kernel(_nrt=False)

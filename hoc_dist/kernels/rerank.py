@@ -6,7 +6,6 @@ Lists are `nearest`, int32 (n, K), with -1 in an unused slot. Slot j of node x i
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from hoc_dist.kernels.jit import kernel
 from hoc_dist.kernels.simd import (
@@ -22,15 +21,11 @@ from hoc_dist.kernels.simd import (
 
 _u, _f = np.uint32, np.float32  # an unsigned index spares numba's test for a negative one
 
-ROWS = 64  # lists weighed side by side, so that the loops vectorise
-_STEPS = 12  # of the bisection
-_FAINTEST = 1e-4  # so that every neighbour stays a link
-
 
 class Listers(NamedTuple):
     """Who lists each node."""
 
-    mirrors: np.ndarray  # int16 (n, K): the slot in which that neighbour lists the node, or -1
+    mirrors: np.ndarray  # (n, K): the slot in which that neighbour lists the node, or -1
     starts: np.ndarray  # int64 (n + 1,), into `others`
     others: np.ndarray  # int32: the entries that name a node, of nodes that it does not list
 
@@ -69,49 +64,11 @@ def moved_squares(
             out[i, j] = sum_lanes(total)
 
 
-@register_jitable(_nrt=False, error_model="numpy", forceinline=True)
-def _decay(x: np.float32) -> np.float32:
-    """exp(-x) for x >= 0, within 0.0003."""
-    y = (x if x < _f(24) else _f(24)) * _f(1 / 32)
-    y = _f(1) - y * (_f(1) - y * _f(0.5))
-    y *= y
-    y *= y
-    y *= y
-    y *= y
-    return y * y
-
-
-@kernel(_nrt=False)
-def weigh_columns(excess: np.ndarray, total: np.float32, work: np.ndarray) -> None:
-    """Turn each column of `excess` into exp(-rate * excess), at the rate that sums to `total`.
-
-    `excess` is float32 (blocks, k, ROWS), from 0 to 1; more is no neighbour, and gets 0.
-    `work` float32 (2, ROWS) is scratch. This is `memberships.weigh` to three digits, far faster.
-    """
-    rate, sums = work[0], work[1]
-    for block in excess:
-        for i in range(len(rate)):
-            rate[i] = 2.0**5
-        step = _f(2.0**5)  # bisect the rate's logarithm, from 2 ** -5 to 2 ** 15
-        for _ in range(_STEPS):
-            for j in range(len(block)):
-                row, kept = block[j], _f(j > 0)
-                for i in range(len(rate)):
-                    sums[i] = kept * sums[i] + _decay(row[i] * rate[i])
-            for i in range(len(rate)):
-                rate[i] *= step if sums[i] > total else _f(1) / step
-            step = np.sqrt(step)
-        for j in range(len(block)):
-            row = block[j]
-            for i in range(len(rate)):
-                weight = _decay(row[i] * rate[i])
-                row[i] = (weight if weight > _f(_FAINTEST) else _f(_FAINTEST)) * _f(row[i] <= 1)
-
-
 def find_listers(nearest: np.ndarray) -> Listers:
     n = len(nearest)
     starts = np.zeros(n + 2, np.int64)
-    mirrors, others = np.full(nearest.shape, -1, np.int16), np.empty(nearest.size, np.int32)
+    mirrors = np.full(nearest.shape, -1, np.min_scalar_type(-nearest.shape[1]))
+    others = np.empty(nearest.size, np.int32)
     _find_listers(nearest, mirrors, starts, others, np.zeros(n + 1, np.int16))
     return Listers(mirrors, starts[:-1], others[: starts[n]].copy())
 
@@ -151,14 +108,19 @@ def _find_listers(
 
 
 def fuzzy_union(
-    nearest: np.ndarray, listers: Listers, weights: np.ndarray, unit: float = 1.0
+    nearest: np.ndarray,
+    listers: Listers,
+    weights: np.ndarray,
+    unit: float = 1.0,
+    out: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Symmetric CSR arrays, in which a link of weights p and q each way has p + q - p q.
 
     `weights` (n, K) are in multiples of `unit`, and 0 where there is no link or the slot is unused.
+    The targets and the strengths begin the rows of `out`, int32 (2, over twice the weights).
     """
-    most, starts = 2 * np.count_nonzero(weights) + 1, np.zeros(len(nearest) + 1, np.int64)
-    targets, strengths = np.empty(most, np.int32), np.empty(most, np.float32)
+    out = np.empty((2, 2 * np.count_nonzero(weights) + 1), np.int32) if out is None else out
+    starts, targets, strengths = np.zeros(len(nearest) + 1, np.int64), out[0], out[1].view(_f)
     _fuzzy_union(nearest, *listers, weights.reshape(-1), _f(unit), starts, targets, strengths)
     return starts, targets[: starts[-1]], strengths[: starts[-1]]
 

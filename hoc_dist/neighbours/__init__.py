@@ -12,6 +12,7 @@ from hoc_dist.neighbours.tasks import (
     load_lists,
     memory,
     note,
+    unload,
 )
 
 __all__ = [
@@ -25,4 +26,5 @@ __all__ = [
     "memory",
     "nearest_to",
     "note",
+    "unload",
 ]

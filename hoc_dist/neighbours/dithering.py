@@ -53,20 +53,21 @@ class DitheredPoints:
         place[nodes] = np.arange(len(nodes))
         shape = len(nodes), lists.nearest.shape[1]
         self._nearest, self._linked = np.empty(shape, np.int32), np.empty(shape, bool)
-        self._distances = np.empty(shape, np.float32)
+        self._factors = np.empty(shape, np.float32)  # from lengths in coordinates to distances
 
         def reorder(span: slice) -> None:
             self._nearest[span] = nearest = place[lists.nearest[nodes[span]]]
             self._linked[span] = lists.linked[nodes[span]] & (nearest >= 0)
-            self._distances[span] = lists.distances[nodes[span]]
+            self._factors[span] = lists.distances[nodes[span]]
 
         each(reorder, spans(*shape))
         self._points = coordinates(points, metric, nodes) if len(nodes) else np.zeros((0, 0), "f4")
-        self._squares = np.empty(self._nearest.shape, np.float32)
         still = np.zeros((1, self._points.shape[1]), np.float32), np.zeros(len(nodes), np.int32)
 
         def measure(span: slice) -> None:
-            self._squares[span] = self._moved_squares(*still, span)
+            # Coordinates only say by what factor a distance changes, so any metric keeps its own.
+            with np.errstate(over="ignore"):
+                self._factors[span] /= self._lengths(*still, span)
 
         steps = [partial(measure, span) for span in spans(*shape)]
         self._listers = together(partial(find_listers, self._nearest), *steps)[0]
@@ -78,10 +79,12 @@ class DitheredPoints:
             return self._plain
         weights = self._made[index] = self.weights(seed, index, noise)
         # The faintest weight keeps each node's nearest, and so leaves none without a link.
-        csr = fuzzy_union(self._nearest, self._listers, weights, 1 / FULL)
+        buffer = paris.new_buffer(2 * int(np.count_nonzero(weights)))
+        csr = fuzzy_union(self._nearest, self._listers, weights, 1 / FULL, buffer)
         graph = Clusters(*csr, np.empty(0, np.float32), self.nodes)
         n, ones = len(self._plain.order), np.ones(2**FACTOR_BITS, np.float32)
-        merges = paris.linkage(graph, n, ones, 0, paris.buffer_over(graph))
+        merges = paris.linkage(graph, n, ones, 0, buffer)
+        del graph, csr, buffer
         # Copies join first, and whatever is still apart joins last, as it does without noise.
         left, right, heights = self._plain_merges
         copies = np.searchsorted(heights, 0, "right")
@@ -103,20 +106,18 @@ class DitheredPoints:
         drawn = generator(seed, index).integers(len(self._residuals), size=len(weights))
         moves = np.float32(noise) * self._residuals, drawn.astype(np.int32)
         for span in spans(*weights.shape):
-            # Coordinates only say by what factor a distance changes, so any metric keeps its own.
-            ratios = self._moved_squares(*moves, span)
+            moved = self._lengths(*moves, span)
             with np.errstate(over="ignore"):
-                np.minimum(np.divide(ratios, self._squares[span], out=ratios), 1e6, out=ratios)
-            moved = self._distances[span] * (ratios if self._power == 2 else np.sqrt(ratios))
+                moved *= self._factors[span]
             weights[span] = _weigh_nearest(moved, self._linked[span], self._k)
         return weights
 
-    def _moved_squares(self, shifts: np.ndarray, drawn: np.ndarray, span: slice) -> np.ndarray:
-        """The squared lengths of some nodes' links. None is quite 0."""
+    def _lengths(self, shifts: np.ndarray, drawn: np.ndarray, span: slice) -> np.ndarray:
+        """Of some nodes' links, to the metric's power. None is quite 0."""
         squares, row = np.empty(self._nearest[span].shape, np.float32), np.empty_like(shifts[0])
         moved_squares(self._points, shifts, drawn, self._nearest, span.start, row, squares)
         squares += 1e-20
-        return squares
+        return squares if self._power == 2 else np.sqrt(squares, out=squares)
 
     @cached_property
     def _residuals(self) -> np.ndarray:

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from hoc_dist.kernels.memberships import weigh
-from hoc_dist.kernels.rerank import ROWS, weigh_columns
+from hoc_dist.kernels.rough_weights import weigh_roughly
+from hoc_dist.kernels.simd import LANES
 from hoc_dist.kernels.union_find import unite
 from hoc_dist.neighbours.space import spans
 from hoc_dist.network import Network
+from hoc_dist.parallel import each
 from hoc_dist.trials.graph import Bridges, Graph
 from hoc_dist.trials.paths import links_of
 
@@ -34,19 +36,15 @@ def memberships(distances: np.ndarray) -> np.ndarray:
 def rough_memberships(distances: np.ndarray) -> np.ndarray:
     """`memberships` to about three digits, in a fraction of the time."""
     weights, k = np.empty(distances.shape, np.float32), distances.shape[1]
-    for span in spans(*distances.shape):
-        columns = np.ascontiguousarray(distances[span].T)
-        m, unused = columns.shape[1], columns == np.inf
-        excess = np.zeros((k, -(-m // ROWS) * ROWS), np.float32)
-        with np.errstate(invalid="ignore"):
-            gaps = columns - columns[0]
-        gaps[unused] = 0
-        reach = gaps.max(axis=0)
-        excess[:, :m] = gaps / np.where(reach > 0, reach, 1)
-        excess[:, :m][unused] = np.inf
-        blocks = np.ascontiguousarray(excess.reshape(k, -1, ROWS).transpose(1, 0, 2))
-        weigh_columns(blocks, np.float32(_total(k)), np.zeros((2, ROWS), np.float32))
-        weights[span] = blocks.transpose(0, 2, 1).reshape(-1, k)[:m]
+
+    def fill(span: slice) -> None:
+        some, work = distances[span], np.zeros((k, LANES), np.float32)
+        if some.dtype != np.float32:  # only their ratios count, and those always fit
+            largest = some.max(axis=1, keepdims=True, where=some < np.inf, initial=1e-300)
+            some = some / largest
+        weigh_roughly(np.ascontiguousarray(some, np.float32), _total(k), work, weights[span])
+
+    each(fill, spans(*distances.shape))
     return weights
 
 

@@ -1,7 +1,7 @@
 """Finding the neighbours of a store's input by Dask tasks, each of which saves its result."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ from hoc_dist.neighbours.search import (
     link_count,
     list_length,
 )
-from hoc_dist.neighbours.sharing import shared
+from hoc_dist.neighbours.sharing import release, shared
 from hoc_dist.neighbours.strengths import neighbour_graph, own_graph
 from hoc_dist.network import Network
 from hoc_dist.runtime.pool import Pool
@@ -120,10 +120,19 @@ def load(store: Store, settings: Settings) -> Graph | DitheredPoints:
             return own_graph(network)
         return neighbour_graph(_read(store, settings, "lists"))
 
-    # What was made for one trial must not pass for another run's.
-    run = store.manifest.lineage if _moves_points(store, settings) else store.manifest.digest
-    with shared(("graph", run, _name(store, settings)), make, GRAPH_LINGER) as graph:
+    with shared(_graph_key(store, settings), make, GRAPH_LINGER) as graph:
         return graph
+
+
+def unload(store: Store, settings: Settings) -> None:
+    """The trials are done, so this process need not keep what `load` gave."""
+    release(_graph_key(store, settings))
+
+
+def _graph_key(store: Store, settings: Settings) -> Hashable:
+    """What was made for one trial must not pass for another run's."""
+    run = store.manifest.lineage if _moves_points(store, settings) else store.manifest.digest
+    return "graph", run, _name(store, settings)
 
 
 def load_lists(store: Store, settings: Settings) -> Neighbours:
@@ -192,8 +201,12 @@ def _parts(store: Store, settings: Settings, plan: Plan, prefix: str) -> Iterato
     return (_read(store, settings, f"parts/{prefix}-{part}") for part in range(plan.parts))
 
 
+def _search_key(store: Store, settings: Settings) -> Hashable:
+    return "search", store.manifest.digest, _name(store, settings)
+
+
 def _search(store: Store, settings: Settings) -> AbstractContextManager[Search]:
-    key = "search", store.manifest.digest, _name(store, settings)
+    key = _search_key(store, settings)
     return shared(key, lambda: Search(store.network(), settings), SEARCH_LINGER)
 
 
@@ -228,9 +241,11 @@ def _gather_task(store: Store, settings: Settings, kept: str) -> None:
         if kept == "lists":
             _save(store, settings, "lists", search.as_found(found, distances))
         _save(store, settings, "cleaned", search.cleaned(found, distances).arrays())
+    release(_search_key(store, settings))
 
 
 def _clean_task(store: Store, settings: Settings) -> None:
     with _search(store, settings) as search:
         lists = search.cleaned(*search.gathered(_read(store, settings, "lists")))
         _save(store, settings, "cleaned", lists.arrays())
+    release(_search_key(store, settings))

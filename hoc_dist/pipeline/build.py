@@ -10,7 +10,7 @@ from hoc_dist import neighbours
 from hoc_dist.cutmetric.base import Tile
 from hoc_dist.pipeline import plan
 from hoc_dist.pipeline.tile_tasks import tile_task
-from hoc_dist.pipeline.trial_tasks import prepare_task, trial_task
+from hoc_dist.pipeline.trial_tasks import end_trials, prepare_task, trial_task
 from hoc_dist.runtime.pool import Pool
 from hoc_dist.settings import Settings
 from hoc_dist.store import extending, writer
@@ -44,6 +44,8 @@ def build(store: Store, work: TrialWork, pool: Pool) -> None:
     for doubt in store.notes_on("noise"):
         log.warning("%s", doubt)
     written |= _run_trials(store, work, absent, pool)
+    if work.needs_neighbours:
+        end_trials(store, work.settings)
     if not store.manifest.on_demand:
         written |= _write_tiles(store, absent, pool)
     writer.mark_complete(store, written)

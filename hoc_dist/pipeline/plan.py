@@ -162,7 +162,7 @@ def draft_manifest(
         chunk=min(n, side if chunk is None else check_whole("chunk", chunk, 1, MAX_NODES)),
         inputs={name: list(values.shape) for name, values in arrays.items()},
         dtypes={name: values.dtype.name for name, values in arrays.items()},
-        text_ids=not all(type(x) is int and abs(x) < 2**63 for x in network.ids),
+        text_ids=not _are_int64(network.ids),
         weights=network.weights,
         noise_probe=noise_probe(),
         source=source,
@@ -179,6 +179,10 @@ def draft_manifest(
     while chunk is None and manifest.chunk > 128 and tile_memory(manifest, 1) > available > 0:
         manifest = replace(manifest, chunk=manifest.chunk // 2)
     return manifest
+
+
+def _are_int64(ids: list[Any]) -> bool:
+    return set(map(type, ids)) == {int} and max(-min(ids), max(ids)) < 2**63
 
 
 def tile_plan(manifest: Manifest, pool: Pool) -> tuple[int, int, int]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from hoc_dist import trials
+from hoc_dist.neighbours.sharing import shared
 from hoc_dist.network import Network
 from hoc_dist.pipeline import driver, plan
 from hoc_dist.pipeline.build import TrialWork
@@ -20,6 +21,8 @@ from hoc_dist.store.input import input_arrays
 from hoc_dist.store.manifest import Manifest, default_tiles
 from hoc_dist.store.resuming import as_stored
 from hoc_dist.store.store import Store
+
+LINGER = 0.5  # seconds
 
 log = logging.getLogger("hoc_dist")
 
@@ -87,7 +90,10 @@ class Proposal:
         """Drive the job from this process."""
         job = self._create()
         job.store.share(self._route.network)
-        return job.store, driver.run_here(job, self._pool, lambda: self._stage(job.store))
+        answers = driver.run_here(job, self._pool, lambda: self._stage(job.store))
+        # A question that follows at once need not read the input back.
+        with shared(("input", job.store.manifest.digest), lambda: self._route.network, LINGER):
+            return job.store, answers
 
     def staged(self) -> Assignment:
         """Make the store and write its input, for another process to drive the job."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from hoc_dist import neighbours, trials
 from hoc_dist.errors import ClusterError
-from hoc_dist.neighbours.sharing import shared
+from hoc_dist.neighbours.sharing import release, shared
 from hoc_dist.network import Dendrogram
 from hoc_dist.runtime.worker import stopping
 from hoc_dist.settings import Settings
@@ -29,7 +29,17 @@ def _route(store: Store, settings: Settings) -> AbstractContextManager[Route]:
     def make() -> Route:
         return trials.route(store.network(), settings, lambda: neighbours.load(store, settings))
 
-    return shared((store.files.name, store.manifest.fingerprint), make, LINGER_SECONDS)
+    return shared(_key(store), make, LINGER_SECONDS)
+
+
+def _key(store: Store) -> tuple[str, str]:
+    return store.files.name, store.manifest.fingerprint
+
+
+def end_trials(store: Store, settings: Settings) -> None:
+    """Free what this process holds for the trials, before the next stage takes its own memory."""
+    release(_key(store))
+    neighbours.unload(store, settings)
 
 
 def prepare_task(store: Store, settings: Settings, part: str) -> Ledger:

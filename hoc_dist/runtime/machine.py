@@ -1,6 +1,7 @@
 """This process's share of its machine: the memory that it may use, and BLAS's threads."""
 
 import contextlib
+import ctypes
 import functools
 import sys
 import threading
@@ -29,6 +30,12 @@ def memory_limit() -> int:
 
         limits.append(resource.getrlimit(resource.RLIMIT_RSS)[1])
     return min(limit for limit in limits if limit > 0)
+
+
+def return_freed_memory() -> None:
+    """glibc keeps what a thread has freed for that thread, and the next stage has other threads."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 _limiting = threading.Lock()

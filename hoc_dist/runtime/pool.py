@@ -10,12 +10,14 @@ from hoc_dist._version import __version__
 from hoc_dist.errors import Cancelled, InputError
 from hoc_dist.limits import show_bytes
 from hoc_dist.runtime.cluster import Cluster, Remote
+from hoc_dist.runtime.machine import return_freed_memory
 from hoc_dist.runtime.progress import Progress
 from hoc_dist.runtime.remote import RemoteTasks, submit
 from hoc_dist.runtime.threads import ThreadTasks
 from hoc_dist.runtime.worker import PROCESS_BYTES, Terms
 
 POLL = 0.2  # seconds
+LARGE_STAGE = 2**29  # bytes, from which memory matters more than the time to map it again
 
 
 class Pool:
@@ -78,6 +80,8 @@ class Pool:
             )
             tasks = RemoteTasks(function, items, terms, cluster, stage)
         else:
+            if need + shared >= LARGE_STAGE:
+                return_freed_memory()
             terms = Terms(__version__, need, shared, cluster.memory, False)
             tasks = ThreadTasks(function, items, terms, cluster.threads)
         self.progress.start(stage, done + sum(units), done)

@@ -45,9 +45,9 @@ class Graph:
     # Each node's neighbours, nearest first; a copy has its original's. None for a user's graph.
     nearest: np.ndarray | None = None  # int32 (n, k), -1 where there are fewer
     distances: np.ndarray | None = None  # float64 (n, k), infinite where there are fewer
-    _lock: threading.Lock = field(default_factory=threading.Lock, repr=False)
-    _close: threading.Event = field(default_factory=threading.Event, repr=False)
-    _local: list[tuple[Clusters, Merges]] = field(default_factory=list, repr=False)
+    _lock: threading.RLock = field(default_factory=threading.RLock, repr=False)
+    _merges: list[Merges] = field(default_factory=list, repr=False)
+    _local: list[Clusters] = field(default_factory=list, repr=False)
 
     @property
     def n(self) -> int:
@@ -67,9 +67,10 @@ class Graph:
         above all else, at heights in proportion to their distances. A `buffer` from
         `paris.new_buffer` spares a series of trials the page faults of fresh memory.
         """
-        graph, merges = self._laid_out(index is not None)
-        if index is not None:
-            rng = generator(seed, index)
+        if index is None:
+            merges = self._plain()
+        else:
+            graph, rng = self._laid_out(), generator(seed, index)
             draw = rng.random if shape == "uniform" else rng.standard_normal
             factors, key = noise * draw(2**FACTOR_BITS), int(rng.integers(2**62))
             exponentials(factors)
@@ -89,27 +90,33 @@ class Graph:
 
         return csr_array((self.strengths, self.targets, self.starts), (self.n, self.n))
 
-    def _laid_out(self, for_trials: bool = True) -> tuple[Clusters, Merges]:
-        """The nodes that have links, and their plain merges. Trials get related ones close by."""
+    def _plain(self) -> Merges:
+        with self._lock:
+            if not self._merges:
+                buffer = paris.new_buffer(len(self.targets))
+                graph = self._in_order(np.arange(self.n, dtype=np.int32), buffer)
+                ones = np.ones(2**FACTOR_BITS, np.float32)
+                self._merges.append(paris.linkage(graph, self.n, ones, 0, buffer))
+            return self._merges[0]
+
+    def _laid_out(self) -> Clusters:
+        """The nodes that have links. In a large graph, related ones are close by."""
         with self._lock:
             if not self._local:
-                graph = self._in_order(np.arange(self.n, dtype=np.int32))
-                merges = paris.linkage(graph, self.n, np.ones(2**FACTOR_BITS, np.float32), 0)
-                self._local.append((graph, merges))
-            graph, merges = self._local[0]
-            if for_trials and len(graph.node) > LOCAL_NODES and not self._close.is_set():
-                self._local[0] = self._in_order(join_in_order(self.n, *merges).order), merges
-                self._close.set()
+                order = np.arange(self.n, dtype=np.int32)
+                if np.count_nonzero(np.diff(self.starts)) > LOCAL_NODES:
+                    order = join_in_order(self.n, *self._plain()).order
+                self._local.append(self._in_order(order, np.empty((2, len(self.targets)), "i4")))
             return self._local[0]
 
-    def _in_order(self, order: np.ndarray) -> Clusters:
+    def _in_order(self, order: np.ndarray, out: np.ndarray) -> Clusters:
+        """The targets and the strengths go into the two rows of `out`."""
         degrees = np.diff(self.starts)[order]
         order, degrees = order[degrees > 0], degrees[degrees > 0]
         place = np.empty(self.n, np.int32)
         place[order] = np.arange(len(order))
-        targets, strengths = np.empty_like(self.targets), np.empty_like(self.strengths)
         starts, weight = np.append(0, np.cumsum(degrees)), np.empty(0, np.float32)
-        graph = Clusters(starts, targets, strengths, weight, order)
+        graph = Clusters(starts, out[0], out[1].view(np.float32), weight, order)
         relabel(self.starts, self.targets, self.strengths, place, graph)
         return graph
 
