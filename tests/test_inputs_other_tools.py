@@ -215,3 +215,11 @@ def test_what_would_not_fit_is_refused_before_it_is_loaded():
         assert "raise --memory" in refusal(as_file(text, "huge.mtx"), memory=2**28)
     frame = dd.from_pandas(pd.DataFrame(np.zeros((40_000, 10))), npartitions=4)
     assert "Dask DataFrame" in refusal(frame, memory=2**22)
+
+
+@pytest.mark.parametrize("cell", [{"a": 1}, ["x", "y"]])
+def test_a_leading_column_of_structs_or_lists_comes_along_and_is_no_id(cell):
+    names = [f"n{row}" for row in range(len(POINTS))]
+    table = pd.DataFrame({"meta": [cell] * len(POINTS), "key": names, "v": list(POINTS)})
+    network = read(table)
+    assert network.ids == names and "meta" in shown(network)

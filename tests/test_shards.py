@@ -104,6 +104,24 @@ def test_a_copy_names_the_fitted_row_that_it_copies(cli, sample):
     )
 
 
+def test_a_shard_that_is_there_twice_is_refused(cli):
+    shutil.copy("docs/part.1.parquet", "docs/retry.parquet")
+    result = cli("groups", "docs", *JOB)
+    assert result.returncode == 2 and "is repeated, in part.1.parquet" in result.stderr
+    assert "retry.parquet" in result.stderr
+
+
+@pytest.mark.parametrize("ids", [("--id", "doc_id"), ()])
+def test_a_run_that_follows_on_is_not_misled_by_row_numbers(cli, ids):
+    old = summary(cli("groups", "docs", *ids, "--out", "run.zarr", *SAMPLED))
+    flags = ("groups", "docs", "--sample", 400, "-k", 4, "--like", "run.zarr", *QUICK)
+    new = summary(cli(*flags, "--format", "json"))
+    assert sorted(new["changes"]["kept"]) == sorted(new["group_ids"]) == sorted(old["group_ids"])
+    assert new["changes"]["matched_by"] == "placing"
+    text = cli(*flags).stdout
+    assert f"group 0 (id {old['group_ids'][0]}," in text and "4 groups kept" in text
+
+
 def test_many_copies_do_not_shrink_the_sample(cli):
     rows = np.arange(6000) % 400
     write_shards("copies", TABLE.take(rows).drop_columns(["doc_id", "topic"]))
@@ -349,6 +367,7 @@ def test_a_question_of_the_store_says_that_it_covers_the_sample(cli):
         ("docs --export mine/", "holds other files, such as notes.txt"),
         ("docs --sample 300 --out mine", "not a hoc-dist store"),
         ("docs --sample 300 --kind edges", "points"),
+        ("docs --export labels", "end it with /"),
         ("docs/*.npy", "names no Parquet or .npy file"),
         ("docs docs/part.0.parquet", "twice"),
         ("docs --sample 1000 --id topic", "is repeated, in part.0.parquet, row"),

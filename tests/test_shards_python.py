@@ -27,6 +27,12 @@ def found(tmp_path_factory):
     return hoc_dist.find_groups(files, 4, id="doc_id", sample=300, export=folder / "out", **QUICK)
 
 
+def test_a_summary_is_not_exported_as_if_it_had_the_rows(tmp_path):
+    found = hoc_dist.find_groups(write_shards(tmp_path / "few", documents()), sample=100, trials=2)
+    with pytest.raises(hoc_dist.InputError, match="export='FOLDER/'"):
+        hoc_dist.export(found, tmp_path / "groups.csv")
+
+
 def test_the_summary_and_the_lazy_table_agree_with_the_export(found):
     table = labels(found.export)
     lazy = found.to_frame()

@@ -17,7 +17,7 @@ from hoc_dist.questions.curating.kept import load_cut, save_cut
 from hoc_dist.questions.curating.lineage import Lineage
 from hoc_dist.questions.curating.matching import Flows
 from hoc_dist.questions.curating.parts import digest, numbering
-from hoc_dist.questions.curating.rows import by_ids, given_rows, tell_of
+from hoc_dist.questions.curating.rows import both_count_rows, by_ids, given_rows, tell_of
 from hoc_dist.results.groups import Groups
 from hoc_dist.store.files import Files
 from hoc_dist.views.colours import group_colours
@@ -103,7 +103,8 @@ def _counterparts(run: Run, earlier: Groups, data: Any) -> tuple[np.ndarray, str
     store, old = run._intact(), earlier.run._intact()
     like = by_ids(store, old)
     labels = np.append(earlier.labels, -1)[like]
-    if (like >= 0).mean() >= FEW_IDS and tell_of(labels, run.hierarchy()._stored):
+    enough = (like >= 0).mean() >= FEW_IDS and not both_count_rows(store, old)
+    if enough and tell_of(labels, run.hierarchy()._stored):
         return like, "ids"
     try:
         if (rows := given_rows(store, data)) is None:

@@ -1,7 +1,7 @@
 """The groups of more rows than a client holds."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from hoc_dist.results.groups import Groups
 from hoc_dist.results.traits import Traits
 from hoc_dist.views import captions
-from hoc_dist.views.text import LINE, ROWS, paragraphs
+from hoc_dist.views.text import LINE, ROWS, changes, paragraphs
 from hoc_dist.wording import count, label, listing
 
 if TYPE_CHECKING:
@@ -110,6 +110,8 @@ class ShardedGroups:
             "mean_confidence": [None if x != x else round(x, 4) for x in self.confidence.tolist()],
             "exemplars": [list(map(_plain, ids)) for ids in self.exemplars],
             "worst_outliers": list(map(_plain, self.worst_outliers)),
+            "group_ids": list(sample.group_ids),
+            "changes": sample.changes and asdict(sample.changes),
             "names": sample.names,
             "traits": [traits.phrases(4) for traits in self._traits],
             "structured": bool(sample.structured),
@@ -125,8 +127,8 @@ class ShardedGroups:
         names, held = captions.group_names(self.sample), np.flatnonzero(self.sizes).tolist()
         lines = []
         for g in held[:ROWS]:
-            rows = count(int(self.sizes[g]), "row")
-            head = f"  group {names[g]} ({rows}, confidence {self.confidence[g]:.2f}): "
+            facts = f"id {self.sample.group_ids[g]}, {count(int(self.sizes[g]), 'row')}"
+            head = f"  group {names[g]} ({facts}, confidence {self.confidence[g]:.2f}): "
             typical = ", ".join(label(name, 20) for name in self.exemplars[g][:3])
             about = self._traits[g].summary(max(LINE - len(head), 40))
             lines += [head + about, f"      typical: {typical}"] if about else [head + typical]
@@ -157,8 +159,8 @@ class ShardedGroups:
             lines.append(f"  outliers, which fit no group: {worst}")
         if others := captions.other_ks(self.sample):
             lines.append(f"Also worth a look: k = {', '.join(map(str, others))}.")
-        parts = "\n".join(lines), "\n".join(self._provenance())
-        return paragraphs(captions.verdict(self.sample), *parts)
+        parts = lines, changes(self.sample), self._provenance()
+        return paragraphs(captions.verdict(self.sample), *map("\n".join, parts))
 
     def __repr__(self) -> str:
         return f"ShardedGroups(k={self.k}, rows={self.n_rows:,}, fitted={self.n_fitted:,})"

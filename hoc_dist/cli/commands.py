@@ -55,6 +55,11 @@ def _check_export(args: Namespace, *inputs: str, store: Store | None = None) -> 
     if export:
         from hoc_dist.views.exports import SUFFIXES, TABLES, check_target
 
+        if args.command in ("groups", "place") and not os.path.splitext(export)[1]:
+            raise InputError(
+                f"--export {redact(export)} is not a file's name, such as groups.csv: "
+                "for a folder of Parquet, end it with /"
+            )
         check_target(export, TABLES if getattr(args, "by_node", False) else SUFFIXES)
     page = args.out if args.command == "report" else None
     for target in filter(None, (export, page, getattr(args, "bad_rows", None))):

@@ -153,7 +153,9 @@ def _groups(parser: Parser) -> None:
 
 
 def _groups_output(parser: Parser) -> None:
-    _export(parser, ".csv, .parquet or CDlib's .json; or FOLDER/ for Parquet, a part a shard")
+    _export(
+        parser, ".csv, .parquet, .xlsx or CDlib's .json; or FOLDER/ for Parquet, a part a shard"
+    )
     text = "with --format csv or --export: one row a node"
     parser.add_argument("--by-node", action="store_true", help=text)
 

@@ -11,6 +11,7 @@ from hoc_dist.errors import InputError
 from hoc_dist.inputs.checks import Context, show
 from hoc_dist.wording import count
 
+ROW_NUMBERS = "ids are row numbers from 0"  # in a run's first note
 _DIGITS = re.compile(r"(?:(?:0|[1-9][0-9]{0,17})\n)++")
 
 
@@ -51,7 +52,7 @@ def given_ids(n: int, context: Context) -> list[Hashable] | None:
     """The ids that were given apart from the data, for `n` nodes that have none of their own."""
     given = context.reading.ids
     if given is None:
-        context.details.insert(0, "ids are row numbers from 0")
+        context.details.insert(0, ROW_NUMBERS)
         return None
     if len(given) != n:
         raise InputError(

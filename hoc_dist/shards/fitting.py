@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from hoc_dist.errors import InputError, StoreError
 from hoc_dist.inputs import read_network
 from hoc_dist.inputs.checks import show
+from hoc_dist.inputs.ids import ROW_NUMBERS
 from hoc_dist.inputs.transform import ATTACHMENT as TRANSFORM
 from hoc_dist.inputs.transform import Transform
 from hoc_dist.network import Network
@@ -229,7 +230,7 @@ class _Sample:
         width = int(network.attachments[TRANSFORM]["width"])
         if self.draw.size is not None and width != reader.width:
             raise InputError("it is not clear which columns hold the features: give --features")
-        read = network.notes[0].replace("ids as given", "ids are row numbers from 0")
+        read = network.notes[0].replace("ids as given", ROW_NUMBERS)
         return replace(network, notes=(read, *network.notes[1:]))
 
     def _refuse_repeats(self, ids: pa.ChunkedArray, rows: np.ndarray) -> None:

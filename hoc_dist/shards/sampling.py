@@ -66,7 +66,10 @@ def drawn(
 
 
 def least(reader: Reader, tables: Iterable[pa.Table], size: int | None) -> pa.Table:
-    """Keep the first `size` distinct rows, holding few more. Of copies, the least id stands."""
+    """Keep the first `size` distinct rows, holding few more. Of copies, the least id stands.
+
+    Copies with that same id stand too, so that a shard that is there twice is refused.
+    """
     more = [(RANK, pa.float64()), (HASH, pa.uint64()), (ROW, pa.int64())]
     held, rows = [pa.schema([*reader.schema(along=True), *more]).empty_table()], 0
 
@@ -77,7 +80,11 @@ def least(reader: Reader, tables: Iterable[pa.Table], size: int | None) -> pa.Ta
         names = dict.fromkeys([RANK, HASH, reader.id or ROW, ROW])
         order = pc.sort_indices(table, [(name, "ascending") for name in names]).to_numpy()
         hashes = table[HASH].to_numpy()[order]
-        return table.take(order[np.append(True, hashes[1:] != hashes[:-1])][:size])
+        kept = np.append(True, hashes[1:] != hashes[:-1])
+        if reader.id is not None:
+            firsts = order[np.flatnonzero(kept)[np.cumsum(kept) - 1]]
+            kept = pc.equal(table[reader.id].take(order), table[reader.id].take(firsts)).to_numpy()
+        return table.take(order[kept][:size])
 
     for table in tables:
         held.append(table)

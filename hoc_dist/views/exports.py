@@ -91,6 +91,11 @@ def export(
         suffix = check_target(path, TABLES if by_node else HIERARCHY)
         return save(path, _hierarchy(result, suffix, by_node))
     if not isinstance(result, Blocks | Sequence):
+        if not hasattr(result, "edges"):
+            raise InputError(
+                f"cannot export a {type(result).__name__}: give groups, a hierarchy or a covering"
+                + ", or for shards give export='FOLDER/' to the run" * hasattr(result, "sample")
+            )
         check_target(path, [".graphml"])
         return save(path, _graphml(result))
     parts = _parts(result)

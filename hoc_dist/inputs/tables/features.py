@@ -220,6 +220,7 @@ def _chosen(table: Table, kept: Sequence[int], context: Context) -> list[int]:
 def _id_column(table: Table, columns: list[int], vectors: bool, context: Context) -> int | None:
     if context.reading.ids is not None:
         return None
+    columns = [j for j in columns if isinstance(table.cell(0, j), Hashable)]  # no structs or lists
     label = id_column(table, columns, context)
     if context.reading.id is not None or (label == 0 and table.has_index):
         return label

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from hoc_dist.inputs.ids import ROW_NUMBERS
 from hoc_dist.inputs.transform import ATTACHMENT, Transform
 from hoc_dist.questions.curating.parts import contingency
 from hoc_dist.questions.describing.profiles import given_numbers, kept_columns
@@ -23,6 +24,14 @@ def by_ids(store: Store, earlier: Store) -> np.ndarray:
     return np.array([position.get(str(name), -1) for name in store.ids()], np.int64)
 
 
+def both_count_rows(store: Store, earlier: Store) -> bool:
+    """Whether two runs of other rows have row numbers for ids, even if of only some rows."""
+    notes = (one.manifest.source["notes"][:1] for one in (store, earlier))
+    counted = all(ROW_NUMBERS in "".join(first) for first in notes)
+    points = store.manifest.kind == "points"
+    return points and counted and store.manifest.digest != earlier.manifest.digest
+
+
 def _numbered(store: Store) -> bool:
     return store.manifest.kind == "points" and store.ids() == list(range(store.n))
 
@@ -34,7 +43,8 @@ def tell_of(labels: np.ndarray, stored: StoredTree) -> bool:
 
     def fits(table: np.ndarray) -> bool:
         chance = table.sum(axis=0).max()
-        return bool(table.max(axis=1).sum() - chance > ABOVE_CHANCE * (table.sum() - chance))
+        luck = np.sqrt(table.sum(axis=1)).sum() / 2  # what the greatest of few counts gains
+        return bool(table.max(axis=1).sum() - luck - chance > ABOVE_CHANCE * (table.sum() - chance))
 
     return 1 in table.shape or fits(table) or fits(table.T)
 
@@ -45,6 +55,8 @@ def given_rows(store: Store, data: Any) -> Any:
 
     if store.manifest.kind != "points":
         return None
+    if "sample" in store.manifest.source:
+        data = None  # it has other rows too
     if (arrays := store.attachments.get(ATTACHMENT)) is None:
         return data
     fitted = Transform.from_arrays(arrays)
