@@ -1,10 +1,15 @@
 """Every ```sh and ```python block of the manual runs, page by page, in an empty folder.
 
-A ```text block right after one quotes lines that it must print.
+A ```text block right after one quotes lines that it must print. A ```console block needs more than
+a folder, and has a test of its own where a test can give it that.
 """
 
+import contextlib
 import os
 import re
+import shutil
+import signal
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +18,8 @@ import pytest
 
 import hoc_dist
 from hoc_dist.cli.parser import make_parser
+from tests.services import Process, environment
+from tests.shards import documents, labels, write_shards
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "benchmarks/README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -41,6 +48,39 @@ def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch, capsys):
             printed = result.stdout
         untrue = set(quoted.splitlines()) - {"...", *printed.splitlines()}
         assert not untrue, f"{code}\nnow prints\n{printed}"
+
+
+def shell_with(start, then, tmp_path, change=str):
+    """Run the block of clusters.md that starts so, and then more, and end what it left running."""
+    text = (ROOT / "docs/clusters.md").read_text()
+    (block,) = re.findall(rf"^```console\n({start}.*?)^```", text, re.MULTILINE | re.DOTALL)
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    command = ("bash", "-euo", "pipefail", "-c", change(block) + then)
+    shell = Process(command, tmp_path / "shell", cwd=tmp_path, env=environment(PATH=path))
+    try:
+        return shell.finished()
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(shell.pid, signal.SIGKILL)
+
+
+def test_the_cluster_on_one_machine_labels_shards(tmp_path):
+    write_shards(tmp_path / "docs", documents())
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = str(free.getsockname()[1])
+    job = (
+        "hoc-dist groups 'docs/*.parquet' --id doc_id --sample 300 --out run.zarr --export labels/"
+    )
+    shell = shell_with("dask scheduler", job, tmp_path, lambda text: text.replace("8786", port))
+    assert len(labels(tmp_path / "labels")) == 1200 and "Receive client connection" in shell.err
+
+
+def test_the_certificates_are_where_the_variables_say(tmp_path):
+    (tmp_path / "deploy").mkdir()
+    shutil.copy(ROOT / "deploy/make-certs.sh", tmp_path / "deploy")
+    ask = "import distributed; print(distributed.Security().get_connection_args('client'))"
+    said = shell_with("deploy/make-certs", f'python -c "{ask}"', tmp_path).out
+    assert "SSLContext" in said and "'require_encryption': True" in said
 
 
 def anchors(page):
