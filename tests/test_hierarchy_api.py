@@ -232,7 +232,7 @@ def test_tiny_and_unstructured_inputs_are_one_group(data, tmp_path):
     tree = hoc_dist.find_hierarchy(data)
     assert len(tree) == 1 and tree[0].children == tree[0].parents == []
     for said in (tree, tree._repr_html_(), tree.suggested, tree.suggested._repr_html_()):
-        assert "one group" in str(said)
+        assert "one group" in str(said) and ("too few" in str(said)) == (len(data) < 8)
     assert tree.choose([0]).k == len(tree.to_frame()) == len(tree.to_digraph()) == 1
     hoc_dist.export(tree, tmp_path / "tree.graphml")
 
@@ -285,6 +285,8 @@ def test_the_command_says_the_same_in_every_form(tree, store, cli):
     cli("tree", store, "--by-node", "--export", "n.csv")
     nodes = pd.read_csv("n.csv")
     assert nodes.layer_0.tolist() == tree.layers[0].to_frame(by_node=True).group_id.tolist()
+    for flags in (("--by-node",), ("--under", 1, "--format", "json")):
+        assert f"{flags[0]} changes only" in cli("tree", store, *flags).stderr
     for flags in (("--under", 10**7), ("--name", "x"), ("--by-node", "--export", "n.json")):
         assert cli("tree", store, *flags).returncode == 2
 

@@ -147,3 +147,10 @@ def test_the_titles_of_stackoverflow_come_along(shared):
     network, frame = read(path), pd.read_parquet(path)
     assert np.array_equal(network.points, np.stack(frame.embedding)[network.rows])
     assert shown(network) == frame[["title", "label"]].to_dict("list")
+
+
+def test_rows_with_no_vector_are_dropped_on_request():
+    table = pd.DataFrame({"id": list("abcd"), "v": [None, [0.5, 1.5], None, [2.5, 3.5]]})
+    assert "--missing drop" in refusal(table, prepare="auto")
+    network = read(table, missing="drop")
+    assert (network.ids, values(network)) == (["b", "d"], [[0.5, 1.5], [2.5, 3.5]])

@@ -80,7 +80,7 @@ class Keywords(TypedDict, total=False):
 
 
 _TYPES = {**Keywords.__annotations__, "detach": bool, "dry_run": bool}
-_SWITCHES = {"header", *(name for name, kind in _TYPES.items() if kind is bool)}
+_SWITCHES = {"header", "counts", *(name for name, kind in _TYPES.items() if kind is bool)}
 _WORDS = {
     *INPUT_FORMATS,
     *KINDS,
@@ -90,7 +90,7 @@ _WORDS = {
     *NOISE_SHAPES,
     *NOISE_UNITS,
     *TILES,
-    "all",
+    *("all", "none", "fill", "drop", "hamming"),
 }
 _VALUE = r"'[^']*'|\"[^\"]*\"|\d(?:[\d.e+-]*\d)?(?![\w])|[a-z]+(?:-[a-z]+)?\b"
 # Commands in backticks and quoted values stay as they are.
@@ -104,15 +104,18 @@ def as_keywords(message: str) -> str:
 
     >>> as_keywords("give --kind matrix --weights strength, or --no-header; raise --max-blocks")
     "give kind='matrix', weights='strength', or header=False; raise max_blocks"
+    >>> as_keywords("give --missing drop, or --no-counts")
+    "give missing='drop', or counts=False"
     """
 
     def keyword(found: re.Match[str]) -> str:
         name, value, more = (found[1] or "").replace("-", "_"), found[2], found[3]
-        if name != "no_header" and name not in _TYPES:
+        off = name in ("no_header", "no_counts")
+        if not off and name not in _TYPES:
             return found[0]
         name, rest = "store" if name == "out" else name, f" {value}" if value else ""
-        if name == "no_header":
-            name = "header=False"
+        if off:
+            name = f"{name[3:]}=False"
         elif name in _SWITCHES:
             name += "=True"
         elif value and (value in _WORDS or not value[0].isalpha()):

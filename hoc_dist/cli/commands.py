@@ -229,7 +229,15 @@ def _export_store(opened: Run, found: Groups, folder: str) -> None:
     export_groups(found, folder, None)
 
 
+def _warn_of_idle_flags(args: Namespace) -> None:
+    if args.by_node and not args.export and args.format != "csv":
+        log.warning("--by-node changes only a table: add --format csv, or --export FILE")
+    if getattr(args, "under", None) is not None and args.format != "text":
+        log.warning("--under changes only the text: this %s has every group", args.format)
+
+
 def groups(args: Namespace) -> None:
+    _warn_of_idle_flags(args)
     _names(args.name or [])
     choose, stored = partial(_named_groups, args), _is_store(args.data)
     if stored:
@@ -253,10 +261,12 @@ def groups(args: Namespace) -> None:
 
 
 def tree(args: Namespace) -> None:
+    _warn_of_idle_flags(args)
     cuts.tree(_open_or_cluster(args), args, _source_words(args))
 
 
 def place(args: Namespace) -> None:
+    _warn_of_idle_flags(args)
     _check_export(args, *_listed(args.input))
     opened, keywords = _open(args), _given(args)
     if folder := _folder(args):

@@ -55,11 +55,15 @@ def as_text(cell: Any) -> str:
 
     >>> as_text({"tags": np.array(["a"]), "size": None})
     '{"tags": ["a"], "size": null}'
+    >>> as_text(np.array([0.5, np.nan]))
+    '[0.5, null]'
     """
     if not isinstance(cell, dict | list | np.ndarray):
         return "" if cell is None else str(cell)
 
     def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray) and value.dtype.kind == "f":  # JSON has no NaN
+            return np.where(np.isnan(value), None, value).tolist()  # type: ignore[call-overload]
         return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
     try:

@@ -13,18 +13,23 @@ from hoc_dist.wording import NAMES, count, label, node_listing
 if TYPE_CHECKING:
     import pandas as pd
 
-NO_GROUPS = "These data show no more grouping than noise would."
+FEW = 8  # nodes: fewer show only the plainest groups
+
+
+def no_groups(nodes: int) -> str:
+    if nodes < FEW:
+        return "There are too few nodes to say whether they form groups."
+    return "These data show no more grouping than noise would."
 
 
 def verdict(groups: Groups) -> str:
     """Return what must be said before the groups are shown, if anything."""
     if groups.structured:
         return ""
+    none = no_groups(FEW if groups.placed else len(groups.ids))  # new rows did not decide it
     if groups.k == 1:
-        return f"{NO_GROUPS} They are one group."
-    return (
-        f"{NO_GROUPS} The {groups.k:,} groups below only divide them: do not read much into them."
-    )
+        return f"{none} They are one group."
+    return f"{none} The {groups.k:,} groups below only divide them: do not read much into them."
 
 
 def outlier_count(groups: Groups) -> str:

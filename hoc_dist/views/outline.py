@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from hoc_dist.results.traits import Traits
-from hoc_dist.views.captions import NO_GROUPS
+from hoc_dist.views.captions import no_groups
 from hoc_dist.views.html import html_table
 from hoc_dist.views.text import LINE
 from hoc_dist.wording import count, label, node_listing
@@ -63,7 +63,7 @@ def outline_html(tree: Any) -> str:
 def _head(tree: Any) -> str:
     nodes = count(tree[0].size, "node")
     if len(tree) == 1:
-        return f"{nodes} in one group. {NO_GROUPS}"
+        return f"{nodes} in one group. {no_groups(tree[0].size)}"
     ks = [f"{k:,}" for k in tree._tree.layers.tolist()]
     if len(ks) == 1:
         return f"{nodes} in one layer of {ks[0]} groups."

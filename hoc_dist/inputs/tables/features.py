@@ -352,7 +352,7 @@ def _from_vectors(
     name = table.name(column)
     context.details.insert(1, f"features from the vectors in column {show(name)}")
     names = [f"{name}[{i}]" for i in range(lengths[column])]
-    vectors = Vectors(table, column, lengths[column])
+    vectors = Vectors(table, column, lengths[column], context.gaps == "drop")
     return points_network(
         vectors, context, ids, names, lambda i, j: f"value {j} of {table.place(i, column)}"
     )

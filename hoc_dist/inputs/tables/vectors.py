@@ -75,10 +75,13 @@ def _all_short(table: Table, column: int) -> bool:
 
 
 class Vectors:
-    """A column of vectors as an array whose rows are made on demand."""
+    """A column of vectors as an array whose rows are made on demand.
 
-    def __init__(self, table: Table, column: int, length: int) -> None:
-        self.table, self.column, self.shape = table, column, (table.n, length)
+    With `gaps`, an empty cell is a row of NaN.
+    """
+
+    def __init__(self, table: Table, column: int, length: int, gaps: bool = False) -> None:
+        self.table, self.column, self.shape, self.gaps = table, column, (table.n, length), gaps
         short = getattr(table.cell(0, column), "dtype", None) == np.float32
         self.dtype = np.dtype(np.float32 if short and _all_short(table, column) else np.float64)
 
@@ -88,6 +91,8 @@ class Vectors:
         for row in range(start, stop):
             cell = self.table.cell(row, self.column)
             vector = to_vector(cell)
+            if vector is None and self.gaps and is_missing(cell):
+                vector = np.full(self.shape[1], np.nan)
             if vector is None or len(vector) != self.shape[1]:
                 where = self.table.place(row, self.column)
                 drop = self.table.way_to_drop(row) if row + 1 == self.table.n else ""
@@ -107,5 +112,5 @@ class Vectors:
             empty = [at for at, x in enumerate(self.table.cells(self.column)) if is_missing(x)]
             others = listing([self.table.row_name(at) for at in empty[1:3]], 2, len(empty) - 1)
             more = f", nor has {others}" if others else ""
-            return f"has no vector{more}: fill it in, or remove the row"
+            return f"has no vector{more}: fill it in, or give --missing drop"
         return f"is {show(cell)}, which is not a vector of numbers: correct it, or remove the row"

@@ -12,7 +12,7 @@ from matplotlib.path import Path
 from hoc_dist.results.blocks import Blocks, node_titles, noun
 from hoc_dist.results.groups import Groups
 from hoc_dist.results.maps import Map
-from hoc_dist.views.captions import NO_GROUPS, headline, outlier_count
+from hoc_dist.views.captions import headline, no_groups, outlier_count
 from hoc_dist.views.colours import ALONE, GREY, INK, PALETTE, Colouring, prominent
 from hoc_dist.views.figures import style
 from hoc_dist.views.labellings import Labelling
@@ -60,7 +60,7 @@ def draw(
     if isinstance(result, Groups):
         title += outlier_count(result)
         if not result.structured:
-            title, notes = NO_GROUPS.rstrip("."), [title, *notes]
+            title, notes = no_groups(len(result.ids)).rstrip("."), [title, *notes]
     if labelling is not None:
         notes.insert(0, f"coloured by {labelling.name}")
     elif len(shared) <= MAX_PIES and result.counts.max() > MAX_SLICES:

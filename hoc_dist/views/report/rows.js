@@ -95,7 +95,7 @@ function otherGroups(view, node) {
     return sharing.slice(0, 50).map((i) => chip(titleOf(view.group(i)) + strength(i), view.group(i).colour)).concat(sharing.length > 50 ? `and ${number(sharing.length - 50)} more` : []);
   }
   const second = view.second?.[node] ?? -1;
-  return second < 0 ? [] : [element("span", `${titleOf(view.group(second))}${strength(second)}, not shared`, "muted")];
+  return second < 0 || !view.strength[node] ? [] : [element("span", `${titleOf(view.group(second))}${strength(second)}, not shared`, "muted")];
 }
 
 function mainGroup(view, node) {
