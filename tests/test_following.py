@@ -124,6 +124,15 @@ def test_a_graph_is_matched_by_its_nodes_or_not_at_all():
         hoc_dist.find_groups(nx.relabel_nodes(graph, lambda x: f"n{x}"), like=old)
 
 
+def test_row_numbers_are_no_ids_even_when_some_rows_were_dropped():
+    table = month(FIRST).reset_index(drop=True) * np.arange(1, 9) ** 2
+    table.iloc[5, 0] = np.nan
+    old = hoc_dist.find_groups(table, 4, missing="drop", standardize=True)
+    turned = table[::-1].reset_index(drop=True)
+    new = hoc_dist.find_groups(turned, 4, missing="drop", standardize=True, like=old)
+    assert new.changes.matched_by == "placing" and np.array_equal(new.labels[::-1], old.labels)
+
+
 def test_mistakes_are_refused_before_the_run(before, tmp_path):
     for like, message in [(tmp_path / "none", "store"), (3, "not a int")]:
         with pytest.raises(hoc_dist.InputError, match=message):

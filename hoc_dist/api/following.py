@@ -114,11 +114,19 @@ def _counterparts(run: Run, earlier: Groups, data: Any) -> tuple[np.ndarray, str
                 if store.manifest.kind == "points"
                 else "only points can be placed"
             )
-        placement = earlier.run._source.locate(earlier, rows, {})[1]
+        drops = store.manifest.source["reading"].get("missing") == "drop"
+        _, placement = earlier.run._source.locate(
+            earlier, rows, {"missing": "drop"} if drops else {}
+        )
         if len(placement.like) != store.n:
             raise InputError("some of them were left out of this run")
     except InputError as error:
         if (like >= 0).any():
+            if both_count_rows(store, old):
+                log.warning(
+                    "matched the rows by their numbers, which is right only if they are in the "
+                    "same order as before: give --id for both runs"
+                )
             return like, "ids"
         raise InputError(
             f"{_like()} finds no ids in common with {old.files.name}, so it must place the rows "
