@@ -126,6 +126,14 @@ def test_a_pruned_index_that_may_read_everything_is_exact(metric):
     np.testing.assert_equal(found, space.nearest(space.rows, 31))
 
 
+def test_a_crowded_index_reads_more_and_finds_more(approximate, monkeypatch):
+    space, rows = SparseSpace(documents(1500, 5000)[0], "cosine"), np.arange(1500, dtype=np.int32)
+    index, true = pruned.PrunedIndex(space), space.nearest(space.rows, 16).found
+    before = recall(index.search(rows, 16).found, true)
+    monkeypatch.setattr(pruned, "CROWDED", 100)
+    assert 1 - recall(index.search(rows, 16).found, true) < (1 - before) / 2
+
+
 @pytest.mark.parametrize(
     "make",
     [lambda: embeddings(3000, 24), lambda: embeddings(3000, 100), lambda: documents(1500, 5000)],

@@ -1,4 +1,4 @@
-"""Approximate search of sparse rows, at a cost for each that does not grow with their number.
+"""Approximate search of sparse rows, at a bounded cost for each.
 
 A row reads only the weightiest postings of its weightiest features. The rows that gain most from
 those are then measured exactly.
@@ -13,6 +13,12 @@ from hoc_dist.neighbours.sparse import SparseSpace, row_sums
 BUDGET = 8192  # postings that a row reads
 MEASURED = 4  # candidates for each place in a list
 ROW_SECONDS = 1e-4  # roughly what that costs
+CROWDED = 2**17  # rows, past which a neighbour has more rivals, and all three grow to keep it
+MOST_EFFORT = 2
+
+
+def effort(n: int) -> float:
+    return min(max(n / CROWDED, 1), MOST_EFFORT)
 
 
 class PrunedIndex:
@@ -47,15 +53,14 @@ class PrunedIndex:
         """About the k nearest of some of the space's own rows, numbered in int32."""
         space, (starts, features, *_) = self._space, self._rows
         lists, dense = empty_lists(len(asking), k), np.zeros(space.rows.shape[1])
-        scratch = tuple(
-            np.zeros(size, np.int32) for size in (space.n, BUDGET + 1, BUDGET + 1, BINS)
-        )
+        budget, measured = (int(least * effort(space.n)) for least in (BUDGET, MEASURED * k))
+        scratch = tuple(np.zeros(size, "i4") for size in (space.n, budget + 1, budget + 1, BINS))
         smallest = self._smallest[: k if space.apart == np.inf else 0]
-        for some in spans(len(lists.keys), MEASURED * k):
+        for some in spans(len(lists.keys), measured):
             keys, found = lists.keys[some], lists.found[some]
-            listed = np.full((len(keys), MEASURED * k), -1, np.int32)
+            listed = np.full((len(keys), measured), -1, np.int32)
             queries = starts, features, self._levels
-            screen_postings(queries, self._postings, asking[some], BUDGET, scratch, listed)
+            screen_postings(queries, self._postings, asking[some], budget, scratch, listed)
             listed = np.sort(np.hstack([listed, np.tile(smallest, (len(keys), 1))]), axis=1)
             scan_listed(space.rule, self._rows, asking[some], listed, dense, keys, found)
         return space.without_apart(lists)

@@ -109,7 +109,7 @@ class Search:
             if share < 1:  # or else nothing is saved
                 chosen, seconds, width = found, seconds * share, max(width, found.probes)
         if self._pruned:
-            seconds = pruned.ROW_SECONDS * space.n
+            seconds = pruned.ROW_SECONDS * pruned.effort(space.n) * space.n
         parts = max(min(seconds / TASK_SECONDS, 256), space.n * width / PART_ENTRIES)
         # An even number keeps two threads busy to the end.
         count = min(space.n, 1 if parts < 0.005 else 2 * math.ceil(parts / 2))
