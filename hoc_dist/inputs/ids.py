@@ -34,8 +34,10 @@ def check_ids(ids: Sequence[Hashable], place: Callable[[int], str], way_out: str
     """Refuse an id that is missing or repeated."""
     types = set(map(type, ids))
     plain_ids = types == {int} or (types == {str} and all(ids) and "".join(ids).isascii())  # type: ignore[arg-type]
-    if plain_ids and len(set(ids)) == len(ids):
-        return
+    if plain_ids:  # sorting the hashes is quicker than filling a set
+        hashes = np.sort(np.fromiter(map(hash, ids), np.int64, len(ids)))
+        if (hashes[1:] != hashes[:-1]).all():
+            return
     seen: dict[Hashable, int] = {}
     for row, name in enumerate(ids):
         if is_missing(name) or not isinstance(name, Hashable):

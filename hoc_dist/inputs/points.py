@@ -111,7 +111,9 @@ def _fitted_network(
     used = np.delete(given, context.left_out, axis=1) if context.left_out and not counts else given
     rows = _canonical_rows(used, ids)
     del used
-    points = given[rows]  # the copy that the network owns
+    # The copy that the network owns. `take` is quicker, but would first copy rows that lie apart.
+    packed = isinstance(given, np.ndarray) and given.flags.c_contiguous
+    points = given.take(rows, axis=0) if packed else given[rows]
     if counts:
         points, transform = _fit_counts(points, transform, context)
         changed = True

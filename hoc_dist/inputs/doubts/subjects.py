@@ -38,7 +38,10 @@ class Points:
     def spans(self) -> np.ndarray:
         """Each column's range, without the rows in doubt, which are among the first and last."""
         rows = np.setdiff1d(np.arange(len(self.values)), self.odd_rows, assume_unique=True)
-        return np.ptp(self.values[rows[0] : rows[-1] + 1], axis=0).astype(np.float64)
+        body = self.values[rows[0] : rows[-1] + 1]
+        if body.shape[1] <= 4:  # NumPy reduces so short rows slowly
+            return np.array([np.ptp(column) for column in body.T], np.float64)
+        return np.ptp(body, axis=0).astype(np.float64)
 
     def heading(self, column: int) -> Hashable:
         """The column as a flag would name it."""
