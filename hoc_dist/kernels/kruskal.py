@@ -37,7 +37,7 @@ def join_in_order(
     return Dendrogram(order, gaps[:-1])
 
 
-@kernel()
+@kernel(_nrt=False)
 def _concatenate(
     source: np.ndarray,
     target: np.ndarray,

@@ -6,6 +6,7 @@ and `strengths` float32. Nothing here calls libm, whose last bits vary between p
 """
 
 import numpy as np
+from numba.extending import register_jitable
 
 from hoc_dist.kernels.jit import kernel
 from hoc_dist.kernels.simd import prefetch
@@ -21,7 +22,7 @@ def scratch(k: int) -> tuple[np.ndarray, np.ndarray]:
     return np.zeros(k), np.empty(k + 1, np.int32)
 
 
-@kernel(inline="always")
+@register_jitable(_nrt=False, forceinline=True)
 def _add(sums: np.ndarray, seen: np.ndarray, count: int, group: int, amount: float) -> int:
     """Add to a group's sum, with no branch to mispredict. `seen[:count]` lists those above 0."""
     before = sums[_u(group)]

@@ -5,15 +5,20 @@ import numpy as np
 from hoc_dist.kernels.jit import kernel
 
 
-@kernel()
 def add_product(left: np.ndarray, right: np.ndarray, out: np.ndarray, upper: bool) -> None:
     """Add `left` (m, p) times `right` (p, q) to `out` (m, q). All are float64 and C-contiguous.
 
     A row of the result depends on its own row of `left` alone. With `upper`, entries below the
     diagonal are left undefined.
     """
+    _add_product(left, right, out, upper, np.zeros(right.shape[1]))
+
+
+@kernel(_nrt=False)
+def _add_product(
+    left: np.ndarray, right: np.ndarray, out: np.ndarray, upper: bool, spare: np.ndarray
+) -> None:
     m, p = left.shape
-    spare = np.zeros(right.shape[1])
     for i in range(0, m, 2):
         first = i if upper else 0
         a, b = left[i], left[min(i + 1, m - 1)]

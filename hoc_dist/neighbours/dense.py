@@ -143,20 +143,20 @@ class EuclideanSpace(ScannedSpace):
         return self._facts.from_squares(keys.astype(np.float64) / self._scale**2)
 
     def nearest_to_few(self, queries: np.ndarray, k: int) -> Lists:
-        """The queries are laid out, and the rows stream past them: a square has no direction."""
-        block, asking = self.index(queries), np.arange(len(queries), dtype=np.int32)
+        """The rows are laid out a few at a time, so no second copy of them is held."""
+        asking = np.arange(len(queries), dtype=np.int32)
 
         def among(names: np.ndarray) -> Lists:
-            lists = empty_lists(len(queries), k)
-            for some in (names[span] for span in spans(len(names), len(queries))):
-                keys = self.measure(self.rows[some[0] : some[-1] + 1], block)
-                scan_block(keys.T, asking, some, *lists)
+            lists = empty_lists(len(queries), k, self.rows.dtype)
+            for some in (names[span] for span in spans(len(names), queries.shape[1])):
+                block = self.block(self.rows[some[0] : some[-1] + 1], some)
+                self.scan(queries, asking, block, lists)
             return lists
 
         parts = each(among, np.array_split(np.arange(self.n, dtype=np.int32), STRETCHES))
         keys, found = (np.hstack(column) for column in zip(*parts, strict=True))
         least = asking[:, None], np.argsort(keys, axis=1, kind="stable")[:, :k]
-        return Lists(keys[least].astype(queries.dtype), found[least])
+        return Lists(keys[least], found[least])
 
     def block(self, rows: np.ndarray, names: np.ndarray) -> Block:
         return Block(to_panels(rows, fill=np.nan), names)
