@@ -26,6 +26,7 @@ thorough = settings(max_examples=5 * settings.default.max_examples)
 # Bytes that start so go to a library's reader.
 LIBRARY_MARKS = re.compile(
     rb"\x1f\x8b|BZh|\xfd7zXZ|\(\xb5/\xfd|.\*M\x18|\x93NUMPY|PAR1|ARROW1|\xff{4}|\x89HDF"
+    rb"|%%MatrixMarket"
 )
 WORDS = ["a", "b", "c", "id", "source", "target", "weight", "Total", "a b", "#", "# x", "%", "é"]
 NUMBERS = [
@@ -137,6 +138,7 @@ def test_any_damage_to_a_sound_file(text, options):
 @example(b"\x1f\x8b", {})
 @example(b"\x93NUMPY", {})
 @example(b"PAR1\0", {})
+@example(b"%%MatrixMarket", {})
 def test_any_bytes(content, options):
     check(as_file(content), options, ours=not LIBRARY_MARKS.match(content))
 
@@ -157,6 +159,8 @@ OBJECTS = st.one_of(
 )
 @example([], pd.DataFrame, {"skip_first": 1})
 @example([], pd.DataFrame, {"skip_last": 1})
+@example([[0, 0, 0, 0], [0, 0, [1], 0], [0, 0, 0, 0]], list, {"kind": "matrix"})
+@example([[], []], list, {"kind": "edges", "transpose": True})
 def test_any_rows_of_objects(rows, form, options):
     check(form(rows), options)
 

@@ -150,6 +150,7 @@ def from_array(array: Any, context: Context) -> Network:
     values = np.asarray(array[:])
     if reading.kind == "edges" and reading.transpose:
         values, context.reading = values.T, replace(reading, transpose=False)
+        check_nodes(min(len(values), 1))
     names = list(values.dtype.names or ())
     columns = [values[name] for name in names] or list(values.reshape(len(values), -1).T)
     columns = [c if c.ndim == 1 else np.fromiter(c, object, len(c)) for c in columns]

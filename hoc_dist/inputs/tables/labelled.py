@@ -114,7 +114,8 @@ def _label_column(table: Table, columns: Sequence[int], context: Context) -> int
     if label is None and len(columns) == table.n + 1 > 3:
         # With nothing to match, they stand before a square with an even diagonal.
         rows = table.sample_rows()
-        diagonal = {table.cell(row, columns[row + 1]) for row in rows}
+        cells = (table.cell(row, columns[row + 1]) for row in rows)
+        diagonal = {cell if isinstance(cell, Hashable) else "" for cell in cells}
         if len(diagonal) == 1 and "" not in diagonal:
             return columns[0]
     return label
