@@ -148,6 +148,10 @@ def count_links(
         count, own = x - x, 0.0  # a literal 0 would compile `_add` twice
         for p in range(starts[x], starts[x + 1]):
             y, link = targets[p], strengths[p]
+            later = targets[min(p + _AHEAD, len(targets) - 1)]
+            prefetch(labels, later)
+            prefetch(second, later)
+            prefetch(chance, later)
             if labels[y] == labels[x]:
                 own += link
             elif second[y] == labels[x]:
@@ -172,6 +176,7 @@ def add_quotient(
     for x in range(len(labels)):
         row = links[labels[x]]
         for p in range(starts[x], starts[x + 1]):
+            prefetch(labels, targets[min(p + _AHEAD, len(targets) - 1)])
             row[labels[targets[p]]] += strengths[p]
 
 
@@ -215,5 +220,8 @@ def sum_within(
     for x in range(len(labels)):
         total = 0.0
         for p in range(starts[x], starts[x + 1]):
+            later = targets[min(p + _AHEAD, len(targets) - 1)]
+            prefetch(labels, later)
+            prefetch(values, later)
             total += strengths[p] * values[targets[p]] * (labels[targets[p]] == labels[x])
         sums[x] += total

@@ -240,6 +240,11 @@ def relabel(
 ) -> None:
     """Copy CSR rows into `new`, whose `starts` and `node` are given. Node i becomes `place[i]`."""
     for c in range(len(new.node)):
+        prefetch(starts, new.node[min(c + 8, len(new.node) - 1)])
+        later = starts[new.node[min(c + 4, len(new.node) - 1)]]
+        for link in (later, later + 16):
+            prefetch(targets, link)
+            prefetch(strengths, link)
         shift = new.starts[c] - starts[new.node[c]]
         for link in range(starts[new.node[c]], starts[new.node[c] + 1]):
             new.targets[link + shift] = place[targets[link]]

@@ -140,13 +140,16 @@ def _fuzzy_union(
     # Every candidate is written, and only a link moves the end on: no branch could be foreseen.
     slots, stop = nearest.shape[1], np.uint64(0)
     for x in range(len(nearest)):
+        ahead = min(x + 2, len(nearest) - 1)
         for j in range(slots):
+            prefetch(weights, nearest[ahead, j] * slots + mirrors[ahead, j])
             y, back = nearest[x, j], mirrors[x, j]
             p = _f(weights[_u(x * slots + j)]) * unit
             q = _f(weights[_u(max(y * slots + back, 0))]) * (unit * _f(back >= 0))
             targets[stop], strengths[stop] = y, (p + q) - p * q
             stop += np.uint64(p + q > 0)
         for at in range(np.uint64(other_starts[x]), np.uint64(other_starts[x + 1])):
+            prefetch(weights, others[min(at + np.uint64(32), np.uint64(len(others) - 1))])
             q = _f(weights[_u(others[at])]) * unit
             targets[stop], strengths[stop] = _u(others[at]) // _u(slots), q
             stop += np.uint64(q > 0)
