@@ -84,6 +84,8 @@ def _is_divided(found: Groups, id: int) -> bool:
     if not found.kept or id not in (tree := found.hierarchy):
         return False
     pieces = tree._public(tree._listing.parts(tree._own(id)))
+    if not tree[id].parents:  # any cut divides the root, and its id, 0, is easily given by mistake
+        return set(pieces) == set(found.group_ids)
     return any(piece in parts for piece in pieces for parts in found.parts)
 
 

@@ -14,7 +14,7 @@ from hoc_dist.kernels.label_propagation import sum_within
 CONFIDENCE = {"constant": 0.4, "stays": 0.3, "share": 0.25, "degree": 0.65, "distinct": 0.7}
 SUPPORT, SUPPORT_IN_GRAPH = (-1.35, 2.2), (-0.6, 0.5)  # a constant, and a weight
 TOUCHING = 0.02  # of a group's links lead to another that it runs into
-PIECE = 0.3  # the separation under which a group is just a piece of a cloud
+PIECE = 0.5  # the separation under which a group is just a piece of a cloud
 MOST_BLENDED = 1024  # groups
 
 

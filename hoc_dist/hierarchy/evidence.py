@@ -32,6 +32,11 @@ class Evidence:
     def n(self) -> int:
         return len(self.original)
 
+    @property
+    def is_graph(self) -> bool:
+        """Whether the links are a user's own."""
+        return self.cut_metric is None and self.distances is None
+
 
 def positions(order: np.ndarray) -> np.ndarray:
     """The inverse of a permutation."""

@@ -13,25 +13,24 @@ from hoc_dist.neighbours.lists import SMALLEST
 from hoc_dist.network import Dendrogram
 from hoc_dist.parallel import each
 
-DISTINCT = 1.45  # the separation that a piece of one cloud seldom reaches
-REAL = 0.6  # that at which a group is as likely real as not, in many dimensions
+DISTINCT = 1.4  # the separation that a piece of one cloud seldom reaches
 VALLEY = 3.0  # the weight, in a separation, of the log of how much sparser the border is
-SUGGESTIVE, MANY_TRIES = 0.42, 0.1  # a weaker bound, and its rise with the log of the groups tried
+CHANCE_GAPS = 8.0  # what chance adds to it, times the dimension and the root of the size
+EVEN = 0.45  # the deviation of the log density: that of even noise is less, and a cloud's more
+SUGGESTIVE, MANY_TRIES = -0.4, 0.2  # a weaker bound, and its rise with the log of the groups tried
 OVER_RANDOM = 0.5  # the log of the evidence that a split of a random graph seldom reaches
 FEW_VALUES = 15
 MEMBERS = 128  # of a group, by which it is sought in a trial
 
 
 class Judged(NamedTuple):
-    """For each group of a `Binary`, but for `priority`, which is for each gap."""
+    """For each group of a `Binary`."""
 
     separation: np.ndarray  # about 0 for a piece of one cloud
     distinct: np.ndarray
     suggestive: np.ndarray  # short of distinct, but more than round or even noise shows
     persistence: np.ndarray  # the log of its parent's height over its own
     recurs: np.ndarray  # from 0 to 1: how well the trials find it, unless it is a mere piece
-    priority: np.ndarray  # the higher, the sooner it is split
-    real_from: float = 0.0  # the separation at which a group is as likely real as not
 
 
 class Matches(NamedTuple):
@@ -63,7 +62,8 @@ def by_links(
     m, left, right, n = groups.m, groups.left, groups.right, sizes.max()
     volumes, inside, across = _strengths(groups, links.quotient(labels))
     leak = (volumes - inside) / (volumes * np.maximum(1 - volumes, 0.5))
-    apart = separation(leak, np.maximum(np.minimum(sizes, n - sizes), 1), evidence.dimension)
+    fewer = np.maximum(np.minimum(sizes, n - sizes), 1)
+    apart = separation(leak, fewer, evidence.dimension)
     # A leaf is as high as a cut through it would be, and a sparse graph always has a good one.
     own, levels = log(volumes[:m]), log(heights)
     if evidence.dimension is None:
@@ -74,23 +74,37 @@ def by_links(
         persistence = _persistence(groups, np.append(own + 2, levels))
         apart += (np.minimum(split, 1) - 1) / 2
         # Paris is rough on a sparse graph, so even a clear community is matched only in part.
-        return Judged(apart, distinct, distinct, persistence, np.sqrt(jaccard), levels, REAL)
+        return Judged(apart, distinct, distinct, persistence, np.sqrt(jaccard))
 
     flatness = 1 / evidence.dimension  # chance leaves wider gaps in fewer dimensions
-    valley = np.zeros(1)
-    if evidence.distances is not None:
-        valley = _valleys(groups, labels, links, evidence.distances, volumes, inside)
+    persistence = _persistence(groups, np.append(own + log(sizes[:m]) * flatness, levels))
+    recurs = jaccard
+    apart -= CHANCE_GAPS * flatness / np.sqrt(fewer)
+    if evidence.distances is None:  # the trials keep the links, so that every pocket recurs
+        recurs = recurs * np.sqrt(np.minimum(persistence, 1))
+    else:
+        radii = log(mean_distances(evidence.distances))
+        apart += VALLEY * _valleys(groups, labels, links, radii, volumes, inside)
+        apart -= VALLEY * flatness * _is_even(groups, labels, links, radii / flatness)
     # A group of most of the nodes leaks little, whatever it is.
     tested = apart - np.maximum(log(volumes / np.maximum(1 - volumes, 1e-30)), 0)
-    distinct = tested + VALLEY * valley > DISTINCT
-    suggestive = tested + valley - flatness / 2 - _tries(sizes) > SUGGESTIVE
-    persistence = _persistence(groups, np.append(own + log(sizes[:m]) * flatness, levels))
-    pair = log(volumes[left] * volumes[right] / volumes[m:])
-    nodes = log(2 * sizes[left] * sizes[right] / np.maximum(sizes[m:], 1))
-    priority = levels + 0.75 * pair - log(volumes[m:]) - nodes * flatness
-    apart = apart + VALLEY * valley - 3 * flatness
-    recurs, real_from = jaccard * (apart > flatness), REAL * max(1 - 2 * flatness, 0)
-    return Judged(apart, distinct, suggestive | distinct, persistence, recurs, priority, real_from)
+    distinct = tested > DISTINCT
+    suggestive = tested - flatness - _tries(sizes) + log(jaccard) > SUGGESTIVE
+    apart -= flatness
+    return Judged(apart, distinct, suggestive | distinct, persistence, recurs * (apart > 0))
+
+
+def _is_even(groups: Binary, labels: np.ndarray, links: Links, sparsity: np.ndarray) -> np.ndarray:
+    """Whether the points of each group's parent lie evenly. `sparsity` is minus the log density.
+
+    There a narrow place is more often part of a shape than a gap between two.
+    """
+    linked = links.counts > 0
+    values = sparsity[linked] - np.median(sparsity[linked])
+    powers = None, values, values * values
+    count, first, second = (groups.sums(np.bincount(labels[linked], p, groups.m)) for p in powers)
+    deviation = np.sqrt(np.maximum(second * count - first * first, 0)) / np.maximum(count, 1)
+    return deviation[groups.parent] < EVEN
 
 
 def _strengths(groups: Binary, between: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -104,13 +118,12 @@ def _valleys(
     groups: Binary,
     labels: np.ndarray,
     links: Links,
-    distances: np.ndarray,
+    radii: np.ndarray,
     volumes: np.ndarray,
     inside: np.ndarray,
 ) -> np.ndarray:
     """The log of how much farther neighbours lie along each group's border than on its sides."""
-    reach = log(mean_distances(distances))
-    reach = np.maximum(reach - np.median(reach[links.counts > 0]) + 50, 1).astype(np.float32)
+    reach = np.maximum(radii - np.median(radii[links.counts > 0]) + 50, 1).astype(np.float32)
     weights = links.strengths * (links.at_source(reach) + reach[links.targets]) / 2
     weighed = Links(links.starts, links.targets, weights)
     whole, inner, _ = _strengths(groups, weighed.quotient(labels) * (weighed.total / links.total))
@@ -159,15 +172,9 @@ def by_heights(
     persistence = _persistence(groups, levels)
     # Halving a line doubles a height, and the heights of a few nodes vary more.
     apart = persistence - 2 / np.sqrt(np.maximum(sizes, 1))
-    distinct, suggestive = apart > DISTINCT, apart - _tries(sizes) > DISTINCT / 2
-    return Judged(
-        apart - DISTINCT - 2 * _tries(sizes),
-        distinct,
-        suggestive,
-        persistence,
-        jaccard * (apart > 0),
-        log(heights),
-    )
+    distinct, suggestive = apart > DISTINCT, 2 * apart - _tries(sizes) > DISTINCT
+    separated = apart - 1 - _tries(sizes)
+    return Judged(separated, distinct, suggestive, persistence, jaccard * (apart > 0))
 
 
 def _tries(sizes: np.ndarray) -> np.ndarray:

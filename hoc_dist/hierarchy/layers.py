@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hoc_dist.hierarchy.binary import APART, Binary, chance, log
-from hoc_dist.hierarchy.judging import Judged
+from hoc_dist.hierarchy.candidates import Candidates
 
-STEEPNESS = 3.0  # of the log odds that a group is real, in its separation
+REAL = 0.4  # the separation at which a group is as likely real as not
+STEEPNESS = 3.0  # of those log odds, in the separation
 WELL_APART = 2.3  # a separation
-COST = 0.2  # of each group, times the root of the number of nodes
+COST = 0.1  # of each group, times the root of the number of nodes
 LASTING = 3.0  # the persistence past which a group is simply apart
-LISTED = 2.3  # of a group's Jaccard index, times the root of its persistence, times its log size
+LISTED = 2.6  # of a group's Jaccard index, times its log size
 MOST_OF = 0.7  # a parent
 FINER = 2.0  # times as many groups from one layer to the next, at least
 EACH_WAY = 2  # layers above the suggested one, and below it
@@ -25,63 +26,58 @@ class Chosen(NamedTuple):
     gaps: np.ndarray  # in the order in which they are split
 
 
-def choose(
-    groups: Binary,
-    judged: Judged,
-    jaccard: np.ndarray,
-    sizes: np.ndarray,
-    large_enough: np.ndarray,
-    last: np.ndarray,
-    neighbours: float,
-) -> Chosen:
-    """Without a suggestive group there is just the root. Some gaps are split `last`."""
-    merits, listed = _merit(judged, jaccard, sizes, large_enough), groups.parent < 0
-    cuts, suggested, scores = [np.zeros(groups.m - 1, bool)], 0, np.zeros(1)
-    priority = np.where(last, -np.inf, judged.priority)
-    if judged.suggestive.any():
-        notable = _notable(groups, judged, sizes, neighbours) & large_enough
-        # The separate pieces of a graph are never joined unasked.
-        must = (groups.parent[groups.m :] < 0) | (priority > log(APART))
-        # Nor is a group that lies well apart divided, unless some part of it is nearly as apart.
-        whole = (judged.separation > WELL_APART)[groups.m :] & ~_above(
-            groups, judged.separation > 1
-        )
-        best = _best_cut(groups, merits, must, must | ~(last | whole))
+def suggest(found: Candidates) -> np.ndarray:
+    """The gaps that the cut of most merit splits. Without a suggestive group there are none."""
+    groups = found.groups
+    if not found.judged.suggestive.any():
+        return np.zeros(groups.m - 1, bool)
+    # The separate pieces of a graph are never joined unasked.
+    must = (groups.parent[groups.m :] < 0) | ((found.heights > APART) & ~found.minor)
+    return _best_cut(groups, _merit(found), must, must | ~found.minor)
+
+
+def choose(found: Candidates, best: np.ndarray) -> Chosen:
+    """The layers around the suggested cut, which splits the `best` gaps."""
+    groups, merits = found.groups, _merit(found)
+    cuts, suggested, scores, listed = [best], 0, np.zeros(1), groups.parent < 0
+    priority = np.where(found.minor, -np.inf, log(found.heights))
+    if best.any():
+        notable = _notable(found)
         cuts = _coarser(groups, merits, priority, best)
         cuts, suggested = [*cuts, *_finer(groups, merits, notable, best)], len(cuts)
         listed |= np.any([parts(groups, cut) for cut in cuts], axis=0)
-        _list_notable(groups, listed, notable, judged.persistence, sizes)
+        _list_notable(groups, listed, notable, found.judged.persistence, found.sizes)
         listed |= parts(groups, _above(groups, listed))
         totals = np.array([merits[parts(groups, cut)].sum() for cut in cuts])
         scores = (totals / max(totals[suggested], 1e-9)).clip(0, 1).round(3)
     return Chosen(cuts, suggested, scores, listed, _ranked(groups, priority, cuts[suggested:])[0])
 
 
-def _merit(judged: Judged, jaccard: np.ndarray, sizes: np.ndarray, large: np.ndarray) -> np.ndarray:
+def _merit(found: Candidates) -> np.ndarray:
     """What it tells of its nodes that they are in a group, times how sure we are of the group."""
-    n = sizes.max()
+    judged, sizes, n = found.judged, found.sizes, found.sizes.max()
     information = sizes * log(n / np.maximum(sizes, 1))
-    real = chance(STEEPNESS * (judged.separation - judged.real_from))
+    real = chance(STEEPNESS * (judged.separation - REAL))
     lasting = np.sqrt(np.minimum(judged.persistence, LASTING) + 0.5)
-    return information * real * jaccard * lasting - np.where(large, COST * np.sqrt(n), n / 10)
+    cost = np.where(found.large, COST * np.sqrt(n), n / 10)
+    return information * real * found.matches.jaccard * lasting - cost
 
 
-def well_apart(judged: Judged, sizes: np.ndarray, neighbours: float) -> np.ndarray:
-    """A group with fewer nodes than each has `neighbours` must leak, however far away it lies."""
-    return judged.distinct & (
-        judged.separation > WELL_APART - log(np.maximum(neighbours / sizes.clip(1), 1))
-    )
+def well_apart(found: Candidates) -> np.ndarray:
+    """A group with fewer nodes than each has neighbours must leak, however far away it lies."""
+    short = log(np.maximum(found.neighbours / found.sizes.clip(1), 1))
+    return found.judged.distinct & (found.judged.separation > WELL_APART - short)
 
 
-def _notable(groups: Binary, judged: Judged, sizes: np.ndarray, neighbours: float) -> np.ndarray:
-    """Mark the groups to list: those that recur and last, and any leaf that lies well apart.
+def _notable(found: Candidates) -> np.ndarray:
+    """Mark the groups to list: those that recur, and any leaf that lies well apart.
 
-    In a group of just a few times a node's `neighbours`, some pocket always recurs.
+    In a group of just a few times a node's neighbours, some pocket always recurs.
     """
-    score = judged.recurs * np.sqrt(np.minimum(judged.persistence, LASTING)) * log(sizes)
-    resolved = sizes[groups.parent] >= min(4 * neighbours, sizes.max() / 10)
-    apart = (np.arange(len(sizes)) < groups.m) & well_apart(judged, sizes, neighbours)
-    return ((score > LISTED) & resolved) | apart
+    groups, sizes = found.groups, found.sizes
+    resolved = sizes[groups.parent] >= min(4 * found.neighbours, sizes.max() / 10)
+    recurring = resolved & (found.judged.recurs * log(sizes) > LISTED)
+    return found.large & (recurring | (np.arange(len(sizes)) < groups.m) & well_apart(found))
 
 
 def _list_notable(

@@ -54,6 +54,7 @@ class Links:
         counts[1:][linked] = np.add.reduceat(kept, self.starts[:-1][linked], dtype=np.int64)
         return Links(np.cumsum(counts), self.targets[kept], self.strengths[kept])
 
+    @cached_property
     def strong(self) -> "Links":
         """Without the links that are weak for their source, and so not symmetric. Hubs keep all."""
         least = np.minimum(WEAK, 0.8 / np.maximum(self.counts, 1)) * self.degrees
@@ -64,6 +65,7 @@ class Links:
         labels = labels.astype(np.int32)
         return self.only(self.at_source(labels) == labels[self.targets])
 
+    @cached_property
     def pieces(self) -> np.ndarray:
         """The first node of each node's connected component."""
         first = np.arange(len(self.starts) - 1, dtype=np.int32)

@@ -4,7 +4,7 @@ import numpy as np
 
 from hoc_dist.hierarchy.binary import exp, log
 from hoc_dist.hierarchy.evidence import Evidence, mean_distances
-from hoc_dist.hierarchy.leaves import FEW_DIMENSIONS
+from hoc_dist.hierarchy.joining import FEW_DIMENSIONS
 from hoc_dist.hierarchy.links import Links
 
 SPARSER = 50  # times than usual: in any dimension, under 1% of a Gaussian cloud is as sparse

@@ -11,8 +11,8 @@ from hoc_dist.cutmetric import cut_metric
 from hoc_dist.cutmetric.restricted import trial_weights
 from hoc_dist.hierarchy.binary import clear_clusters
 from hoc_dist.hierarchy.evidence import Evidence, links_of_trials, positions, weighed
+from hoc_dist.hierarchy.joining import MOST_LEAVES
 from hoc_dist.hierarchy.judging import FEW_VALUES
-from hoc_dist.hierarchy.leaves import MOST_LEAVES
 from hoc_dist.hierarchy.links import Links
 from hoc_dist.kernels.paris_rounds import Clusters, relabel
 from hoc_dist.neighbours.coordinates import WIDTH, coordinates
