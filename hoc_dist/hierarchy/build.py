@@ -19,21 +19,21 @@ def find_tree(evidence: Evidence) -> Tree:
     if evidence.is_graph:
         evidence = replace(evidence, dimension=judging.dimension_of_graph(evidence.links))
     radii = outliers.radii(evidence, roles.lost)
-    limit, factor = outliers.limit(evidence, radii)
+    limits = outliers.Limits.of(evidence, radii)
     if evidence.cut_metric is None:
         found, best = _by_links(evidence, roles)
     else:
-        joined = joining.of_cut_metric(evidence, (radii > limit) | ~roles.counted)
+        far = limits.scores(evidence, radii) > 1
+        joined = joining.of_cut_metric(evidence, far | ~roles.counted)
         best = layers.suggest(found := Candidates.of(evidence, roles, joined))
     chosen, labels, groups = layers.choose(found, best), found.labels, found.groups
 
-    limits = np.full(evidence.n, limit)
     if evidence.distances is not None:
         holders = np.flatnonzero(layers.parts(groups, best))
         holders = holders[np.argsort(groups.start[holders])][np.append(0, np.cumsum(best))]
         known, apart = np.where(roles.counted, radii, np.inf), layers.well_apart(found)
         for own in (labels, holders[labels]):
-            limits = np.maximum(limits, outliers.own_limits(known, own, apart, limit, factor))
+            limits = limits.by_group(known, own, apart)
     # Split r makes the groups 2r + 1 and 2r + 2.
     gaps = chosen.gaps
     numbers = np.append(groups.root, np.column_stack([groups.left[gaps], groups.right[gaps]]))
@@ -53,8 +53,9 @@ def find_tree(evidence: Evidence) -> Tree:
         trial_positions=found.matches.positions[:, roles.follows],
         trial_bounds=found.matches.bounds[:, numbers],
         original=evidence.original,
-        outlier_score=np.minimum(radii / limits, 1e30).astype(np.float32),
-        outlier_limit=limits,
+        outlier_score=np.minimum(limits.scores(evidence, radii), 1e30).astype(np.float32),
+        outlier_reach=limits.reach,
+        outlier_floor=limits.floor,
         starts=kept.starts,
         targets=kept.targets,
         strengths=kept.strengths,

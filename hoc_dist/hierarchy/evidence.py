@@ -23,6 +23,7 @@ class Evidence:
     unweighed: Links | None = None
     bridges: Bridges = NO_BRIDGES
     distances: np.ndarray | None = None  # (n, k) to the nearest, as lengths. None for a graph
+    nearest: np.ndarray | None = None  # (n, k): which nodes those are, or -1
     dimension: float | None = None  # of the space around a point
     coordinates: np.ndarray | None = None  # float32 (n, d)
     # The cut metric among some rising nodes, if groups are to follow it and not the links.

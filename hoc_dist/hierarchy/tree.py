@@ -34,7 +34,8 @@ class Tree:
     trial_bounds: np.ndarray  # (trials, numbers, 2): the leaves of that most similar cluster
     original: np.ndarray  # the first of each node's near-copies
     outlier_score: np.ndarray  # over 1 for an outlier
-    outlier_limit: np.ndarray  # the radius that would give each node the score 1
+    outlier_reach: np.ndarray  # these two are those of `outliers.Limits`
+    outlier_floor: np.ndarray
     starts: np.ndarray  # the links
     targets: np.ndarray
     strengths: np.ndarray

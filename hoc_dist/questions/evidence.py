@@ -84,6 +84,7 @@ def gather(store: Store) -> Evidence:
         return evidence if method == "graph" else _weighed(evidence, evidence.links)
 
     settings, distances, dimension = graph_settings(store), None, None
+    nearest = None
     if settings is not None and not is_graph(network):
         lists = neighbours.load_lists(store, settings)
         evidence = _of_lists(store, settings, lists, trials)
@@ -95,8 +96,9 @@ def gather(store: Store) -> Evidence:
                 own, theirs = links.at_source(found), found[links.targets]
                 links = links.only((own == theirs) | (own < 0) | (theirs < 0))
             return _weighed(evidence, links)
-        assert evidence.distances is not None
+        assert evidence.distances is not None and evidence.nearest is not None
         distances, dimension = evidence.distances[evidence.original], evidence.dimension
+        nearest = evidence.nearest[evidence.original]
     original = np.repeat(copies, np.diff(copies, append=store.n))
     metric = cut_metric(store)
     return Evidence(
@@ -105,6 +107,7 @@ def gather(store: Store) -> Evidence:
         _links_of_cut_metric(store, network),
         original,
         distances=distances,
+        nearest=nearest,
         dimension=dimension,
         cut_metric=lambda nodes: metric.symmetric(nodes, nodes),
     )
@@ -143,6 +146,7 @@ def _of_lists(
     return replace(
         evidence,
         distances=np.sqrt(distances) if length_power(metric) == 2 else distances,
+        nearest=np.append(positions(order), np.int32(-1))[lists.nearest[order, :k]],
         dimension=lists.dimension,
         coordinates=None if points is None else coordinates(points, metric, order),
     )

@@ -34,9 +34,7 @@ class Placer:
     """It holds no store, so a pickle of it works anywhere. Pickles name this class and module."""
 
     positions: np.ndarray  # of the canonical nodes in the input
-    limits: (
-        np.ndarray
-    )  # by input position: the radius past which a row near that node is an outlier
+    limits: np.ndarray  # by input position: up to this radius, a row like that node is no outlier
     transform: Transform | None = None  # None if a new row holds a value for each node
     search: PointSearch | None = None
     strengths: bool = False  # whether those values are strengths
@@ -46,6 +44,7 @@ class Placer:
     suggested: np.ndarray | None = None  # by input position: the group in the suggested layer
     radius_of: int = OLD_RADIUS  # so many neighbours
     power: int = 1  # of a length, that the distances are
+    reach: np.ndarray | None = None  # by input position; nor up to its neighbours' mean of this
 
     @classmethod
     def of(cls, store: Store, stored: StoredTree) -> "Placer":
@@ -60,7 +59,8 @@ class Placer:
         settings = graph_settings(store) or Settings()
         placer = cls(
             network.rows,
-            tree.outlier_limit[nodes],
+            tree.outlier_floor[nodes],
+            reach=tree.outlier_reach[nodes],
             places=tree.places[nodes],
             suggested=tree.runs(tree.layers[tree.suggested])[nodes].astype(np.int32),
             radius_of=link_count(store.n, settings),
@@ -95,7 +95,7 @@ class Placer:
         n = len(self.positions)
         if self.is_graph:
             links = as_links(new, n, self.strengths)[:, self.positions].sorted_indices()
-            return self._placement(groups, links, None, np.zeros(new.n, bool))
+            return self._placement(groups, links, np.zeros(new.n, bool))
         if self.transform is None or self.search is None:
             rows = as_distances(new, n, self.strengths)
             return self.among(groups, *least_in_rows(rows, new.n, NEIGHBOURS, self.positions))
@@ -111,10 +111,19 @@ class Placer:
             radii = np.max(near, axis=1, where=near < np.inf, initial=0)
         farthest = np.max(distances, axis=1, where=nodes >= 0, initial=0)
         weights = neighbour_weights(nodes, distances, len(self.positions))
-        return self._placement(groups, weights, radii, distances[:, 0] <= COPY * farthest)
+        copies, reach = distances[:, 0] <= COPY * farthest, np.zeros(len(nodes))
+        if self.reach is not None:
+            theirs = self.reach[self.positions[nodes[:, : self.radius_of]]]
+            reach = mean_distances(np.where(near < np.inf, theirs, np.inf))
+        return self._placement(groups, weights, copies, radii, reach)
 
     def _placement(
-        self, groups: Groups, weights: Any, radii: np.ndarray | None, copies: np.ndarray
+        self,
+        groups: Groups,
+        weights: Any,
+        copies: np.ndarray,
+        radii: np.ndarray | None = None,
+        reach: np.ndarray | float = 0.0,
     ) -> Placement:
         m, entries = weights.shape[0], weights.tocoo()
         rows, nodes = entries.row, self.positions[entries.col]
@@ -127,6 +136,7 @@ class Placer:
         score = np.bincount(rows, shares * groups.outlier_score[nodes], m)
         if radii is not None:
             limits = self.limits[groups.labels[like] if self.places is None else like]
+            limits = np.maximum(limits, reach)
             with np.errstate(invalid="ignore"):
                 score = np.where(copies, score, np.minimum(radii / limits, 1e30))
         score = np.where(chosen < 0, NO_NEIGHBOURS, score).astype(np.float32)
