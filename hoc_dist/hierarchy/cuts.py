@@ -11,8 +11,10 @@ from hoc_dist.hierarchy.tree import Tree
 from hoc_dist.kernels.label_propagation import sum_within
 
 # Logistic weights, fitted to pairs of runs that had half of their rows in common.
-CONFIDENCE = {"constant": 0.4, "stays": 0.3, "share": 0.25, "degree": 0.65, "distinct": 0.7}
+CONFIDENCE = {"stays": 0.2, "walk": 0.27, "part": 1.25, "separation": 0.32, "degree": 0.7}
+LEAST_CONFIDENCE = 0.25  # even of the nodes that nothing speaks for, so many stay
 SUPPORT, SUPPORT_IN_GRAPH = (-1.35, 2.2), (-0.6, 0.5)  # a constant, and a weight
+STEPS = 4  # of a random walk, which tells how deep in its group a node lies
 TOUCHING = 0.02  # of a group's links lead to another that it runs into
 PIECE = 0.5  # the separation under which a group is just a piece of a cloud
 MOST_BLENDED = 1024  # groups
@@ -49,31 +51,36 @@ def read(tree: Tree, parts: np.ndarray, joined: np.ndarray | None = None) -> Cut
 
     distinct = tree.distinct[tree.judged(numbers)] & (numbers < len(tree.ids))
     rivals, touching = _rivals(tree, labels, numbers, distinct)
-    features = evidence_of_staying(tree, labels, tree.judged(parts)[part], distinct)
-    sure = chance(sum(CONFIDENCE[name] * values for name, values in features.items()))
-    sure = np.maximum(sure, 1 / k) / np.square(np.clip(tree.outlier_score, 1, 1e9))
+    features = evidence_of_staying(tree, labels, parts[part], len(parts))
+    sure = chance(1 + sum(CONFIDENCE[name] * values for name, values in features.items()))
+    sure = np.maximum(sure, max(1 / k, LEAST_CONFIDENCE)) / np.square(
+        np.clip(tree.outlier_score, 1, 1e9)
+    )
     typicality = sure * (1 - np.minimum(tree.outlier_score, 1) / 2)
     return Cut(labels, numbers, rivals, sure.astype("f4"), typicality.astype("f4"), touching)
 
 
 def evidence_of_staying(
-    tree: Tree, labels: np.ndarray, numbers: np.ndarray, distinct: np.ndarray
+    tree: Tree, labels: np.ndarray, parts: np.ndarray, count: int
 ) -> dict[str, np.ndarray]:
-    """What says that each node, which is in the group of these `numbers`, would keep it."""
-    links, stays = tree.links, np.zeros(tree.n)
+    """What says that each node would keep its group. It lies in one of `count` numbered `parts`."""
+    links, stays, numbers = tree.links, np.zeros(tree.n), tree.judged(parts)
     for places, bounds in zip(tree.trial_positions, tree.trial_bounds, strict=True):
         stays += (places >= bounds[numbers, 0]) & (places < bounds[numbers, 1])
     share, degrees = np.ones(tree.n), np.maximum(links.degrees, 1e-300)
-    for _ in range(2):  # the chance that a walk of two steps stays in the group
+    for _ in range(STEPS):
         sum_within(*links.csr, labels.astype(np.int32), share, sums := np.zeros(tree.n))
         share = sums / degrees
-    usual = np.median(degrees[tree.original])
+    # A small part of a group that recurs on its own may be a group in another draw.
+    finer = min(2 * count + 1, tree.leaf_count)
+    runs = tree.runs(finer)
+    size = np.minimum(np.bincount(runs)[runs] / np.bincount(labels)[labels], 1)
     return {
-        "constant": np.ones(1),
         "stays": _log_odds(stays / len(tree.trial_positions)),
-        "share": _log_odds(share)[tree.original],
-        "degree": np.clip(log(degrees / usual), -2, 1)[tree.original],
-        "distinct": distinct[labels],
+        "walk": _log_odds(share)[tree.original],
+        "part": log(size) * np.square(tree.recurrence[tree.cut(finer)])[runs],
+        "separation": np.where(numbers == parts, np.clip(tree.separation, -1, 4)[numbers], -1),
+        "degree": np.clip(log(degrees / np.median(degrees[tree.original])), -2, 1)[tree.original],
     }
 
 
