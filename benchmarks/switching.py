@@ -20,7 +20,7 @@ from benchmarks.measure import mib, python, table
 
 PEERS = "evoc", "leiden", "sweep"
 RESOLUTIONS = 0.03, 0.1, 0.3, 1, 3, 10
-WARM_ROWS = 20_000  # enough to load the approximate searches
+WARM_ROWS = 25_000  # enough to load the approximate searches
 LEAST_SECONDS = 2.0  # a shorter run is repeated for so long, and its median taken
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
