@@ -14,6 +14,7 @@ RIVALS = 3  # other groups that a node may be in
 NEAR_GROUPS = 8  # whose blends with a group are tried
 TAILS = 0.03  # of the squared distance between two centres: real groups trail towards each other
 SHRINKAGE = 0.3  # of the spread within groups, towards a round one
+MOST_REFITTED = 50_000  # nodes, since it doubles the time of a cut
 FITS, MOST_IN_TWO = 6, 0.3  # of the planted partition
 EVENLY, LEAST_LINKS = 0.55, 1.5  # of a node's links to its own group, and in all
 
@@ -46,9 +47,21 @@ def by_blends(points: np.ndarray, labels: np.ndarray, k: int) -> Rivals:
     Distances are in units of the spread within groups, and of the row's own remoteness, since a
     row that is merely far from its centre is also far from every blend. `points` is (d, n).
     """
+    rivals = _blends(points, labels, k, np.ones(len(labels), bool))
+    if len(labels) > MOST_REFITTED:
+        return rivals
+    # Blends draw the centres together and widen the spread, so fit those again without them.
+    most = rivals.shares.max(axis=1)
+    pure = np.bincount(labels, most < THRESHOLD, k) > np.bincount(labels, minlength=k) / 2
+    return _blends(points, labels, k, (most < THRESHOLD) | ~pure[labels])
+
+
+def _blends(points: np.ndarray, labels: np.ndarray, k: int, fitted: np.ndarray) -> Rivals:
     (d, n), sizes = points.shape, np.bincount(labels, minlength=k)
-    centres = np.array([np.bincount(labels, row, k) for row in points]) / sizes
-    some = np.arange(0, n, n // 2000 + 1)
+    holders = np.where(fitted, labels, k)
+    centres = np.array([np.bincount(holders, row, k)[:k] for row in points])
+    centres /= np.bincount(holders)[:k]
+    some = np.flatnonzero(fitted)[:: n // 2000 + 1]
     offsets = np.ascontiguousarray(points[:, some] - centres[:, labels[some]])
     squares = np.square(offsets).sum(axis=0)
     usual = np.median(squares) or 1.0
