@@ -26,7 +26,8 @@ def find_tree(evidence: Evidence) -> Tree:
         far = limits.scores(evidence, radii) > 1
         joined = joining.of_cut_metric(evidence, far | ~roles.counted)
         best = layers.suggest(found := Candidates.of(evidence, roles, joined))
-    chosen, labels, groups = layers.choose(found, best), found.labels, found.groups
+    chosen = layers.choose(found, best, _table(evidence))
+    labels, groups = found.labels, found.groups
 
     if evidence.distances is not None:
         holders = np.flatnonzero(layers.parts(groups, best))
@@ -80,6 +81,13 @@ def _by_links(evidence: Evidence, roles: Roles) -> tuple[Candidates, np.ndarray]
     holders = np.zeros(len(joined.heights) + 1, np.int64)
     holders[joined.labels] = nested[-1]
     return Candidates.of(evidence, roles, joined), np.diff(holders) != 0
+
+
+def _table(evidence: Evidence) -> np.ndarray | None:
+    """The coordinates of a table, unless they are so few that its groups may have any shape."""
+    if not evidence.is_table or (points := evidence.coordinates) is None:
+        return None
+    return points if np.count_nonzero(points.any(axis=0)) > joining.FEW_DIMENSIONS else None
 
 
 def _points(evidence: Evidence, labels: np.ndarray) -> dict[str, np.ndarray]:

@@ -26,6 +26,7 @@ class Evidence:
     nearest: np.ndarray | None = None  # (n, k): which nodes those are, or -1
     dimension: float | None = None  # of the space around a point
     coordinates: np.ndarray | None = None  # float32 (n, d)
+    is_table: bool = False  # whether those are of categories, or of columns in different units
     # The cut metric among some rising nodes, if groups are to follow it and not the links.
     cut_metric: Callable[[np.ndarray], np.ndarray] | None = None
 

@@ -14,6 +14,7 @@ COST = 0.1  # of each group, times the root of the number of nodes
 LASTING = 3.0  # the persistence past which a group is simply apart
 LISTED = 2.6  # of a group's Jaccard index, times its log size
 MOST_OF = 0.7  # a parent
+EXPLAINS = 0.7  # of the best index of a coarser cut
 FINER = 2.0  # times as many groups from one layer to the next, at least
 EACH_WAY = 2  # layers above the suggested one, and below it
 
@@ -36,15 +37,20 @@ def suggest(found: Candidates) -> np.ndarray:
     return _best_cut(groups, _merit(found), must, must | ~found.minor)
 
 
-def choose(found: Candidates, best: np.ndarray) -> Chosen:
-    """The layers around the suggested cut, which splits the `best` gaps."""
+def choose(found: Candidates, best: np.ndarray, table: np.ndarray | None = None) -> Chosen:
+    """The layers around the cut that splits the `best` gaps.
+
+    It is the suggested one, unless a coarser one explains the coordinates of a `table` far better.
+    """
     groups, merits = found.groups, _merit(found)
     cuts, suggested, scores, listed = [best], 0, np.zeros(1), groups.parent < 0
     priority = np.where(found.minor, -np.inf, log(found.heights))
     if best.any():
         notable = _notable(found)
-        cuts = _coarser(groups, merits, priority, best)
-        cuts, suggested = [*cuts, *_finer(groups, merits, notable, best)], len(cuts)
+        gaps, levels = (values[: best.sum()] for values in _ranked(groups, priority, [best]))
+        k = len(gaps) + 1 if table is None else _explaining(found, table, gaps)
+        cuts = [*_coarser(groups, merits, gaps, levels, k), *_finer(groups, merits, notable, best)]
+        suggested = [cut.sum() + 1 for cut in cuts].index(k)
         listed |= np.any([parts(groups, cut) for cut in cuts], axis=0)
         _list_notable(groups, listed, notable, found.judged.persistence, found.sizes)
         listed |= parts(groups, _above(groups, listed))
@@ -127,15 +133,30 @@ def _above(groups: Binary, marked: np.ndarray) -> np.ndarray:
     return split
 
 
+def _explaining(found: Candidates, points: np.ndarray, gaps: np.ndarray) -> int:
+    """Into how many groups to split a table, by some `gaps` in turn: Calinski and Harabasz's index.
+
+    Its ties and categories leave many pockets with real gaps between them, which explain little.
+    """
+    groups, rows, total, gains = found.groups, found.rows, 0.0, np.zeros(len(gaps))
+    left, right = groups.left[gaps], groups.right[gaps]
+    for column in points.T:
+        means = groups.sums(np.bincount(found.labels, column)) / rows
+        gains += np.square(means[left] - means[right]) / (1 / rows[left] + 1 / rows[right])
+        total += np.square(column - means[groups.root]).sum()
+    explained = np.cumsum(gains)
+    index = explained / np.maximum(total - explained, 1e-9 * total) / np.arange(1, len(gaps) + 1)
+    return int(index.argmax()) + 2 if index[-1] < EXPLAINS * index.max() else len(gaps) + 1
+
+
 def _coarser(
-    groups: Binary, merits: np.ndarray, priority: np.ndarray, best: np.ndarray
+    groups: Binary, merits: np.ndarray, gaps: np.ndarray, levels: np.ndarray, wanted: int
 ) -> list[np.ndarray]:
-    """On the way to the `best` cut, those of most merit after which the priority falls most."""
-    gaps, levels = (values[: best.sum()] for values in _ranked(groups, priority, [best]))
+    """Of the cuts on the way through some `gaps`, those of most merit after which `levels` fall."""
     gains = merits[groups.left[gaps]] + merits[groups.right[gaps]] - merits[groups.m + gaps]
     falls = np.minimum(-np.diff(np.maximum(levels, -1e9)), LASTING)
     scores = (merits[groups.root] + np.cumsum(gains))[:-1] * (falls + 0.05)
-    ks = [len(gaps) + 1]
+    ks = sorted({wanted, len(gaps) + 1})
     for k in (np.argsort(-scores, kind="stable") + 2).tolist():
         if len(ks) <= EACH_WAY and all(max(k / other, other / k) >= FINER for other in ks):
             ks.append(k)

@@ -14,6 +14,7 @@ from hoc_dist.hierarchy.evidence import Evidence, links_of_trials, positions, we
 from hoc_dist.hierarchy.joining import MOST_LEAVES
 from hoc_dist.hierarchy.judging import FEW_VALUES
 from hoc_dist.hierarchy.links import Links
+from hoc_dist.inputs.transform import ATTACHMENT, Transform
 from hoc_dist.kernels.paris_rounds import Clusters, relabel
 from hoc_dist.neighbours.coordinates import WIDTH, coordinates
 from hoc_dist.neighbours.dithering import FULL, linked_graph
@@ -149,7 +150,14 @@ def _of_lists(
         nearest=np.append(positions(order), np.int32(-1))[lists.nearest[order, :k]],
         dimension=lists.dimension,
         coordinates=None if points is None else coordinates(points, metric, order),
+        is_table=_is_table(store),
     )
+
+
+def _is_table(store: Store) -> bool:
+    arrays = store.attachments.get(ATTACHMENT)
+    encoding = None if arrays is None else Transform.from_arrays(arrays).encoding
+    return encoding is not None and bool(encoding.levels or encoding.centre.any())
 
 
 def _weighed(evidence: Evidence, links: Links) -> Evidence:
