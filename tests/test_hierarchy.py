@@ -180,10 +180,7 @@ def test_one_cloud_is_one_group_and_so_is_its_graph_of_neighbours(d):
         found = hoc_dist.find_groups(data)
         assert found.k == len(found.hierarchy.groups) == 1 and not found.structured
     halves = hoc_dist.find_groups(points, 2)
-    assert len(halves.overlap) < 40
-    if d == 50 and not halves.touching:
-        pytest.xfail("in 50 dimensions, the halves are found to touch for only half of the seeds")
-    assert halves.touching == ((0, 1),)
+    assert halves.touching == ((0, 1),) and len(halves.overlap) < 40
 
 
 @pytest.mark.parametrize("n", [1, 2, 3])

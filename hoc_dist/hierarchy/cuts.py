@@ -16,7 +16,6 @@ LEAST_CONFIDENCE = 0.25  # even of the nodes that nothing speaks for, so many st
 SUPPORT, SUPPORT_IN_GRAPH = (-1.35, 2.2), (-0.6, 0.5)  # a constant, and a weight
 STEPS = 4  # of a random walk, which tells how deep in its group a node lies
 TOUCHING = 0.02  # of a group's links lead to another that it runs into
-PIECE = 0.5  # the separation under which a group is just a piece of a cloud
 MOST_BLENDED = 1024  # groups
 
 
@@ -105,12 +104,9 @@ def _rivals(
     rivals = sharing.by_links(links, labels, k)
     flows = rivals.shares * links.degrees[:, None]
     pairs = labels[:, None] * k + rivals.groups
-    piece = ~distinct & (
-        (tree.separation[tree.judged(numbers)] < PIECE) | (numbers >= len(tree.ids))
-    )
-    vague = (flows > 0) & piece[labels, None] & piece[rivals.groups]
-    found, same = np.unique(pairs[vague], return_inverse=True)
-    leaks = np.bincount(same, flows[vague]) / np.bincount(labels, links.degrees)[found // k]
+    close = (flows > 0) & ~distinct[labels, None] & ~distinct[rivals.groups]
+    found, same = np.unique(pairs[close], return_inverse=True)
+    leaks = np.bincount(same, flows[close]) / np.bincount(labels, links.degrees)[found // k]
     touching = np.unique(np.sort(np.column_stack(np.divmod(found[leaks > TOUCHING], k))), axis=0)
 
     if tree.is_graph:
@@ -118,7 +114,10 @@ def _rivals(
     elif len(tree.offsets) and 1 < k <= MOST_BLENDED:
         rivals = sharing.by_blends(tree.points, labels, k)
     else:  # a cut through one cloud has a border too, whose nodes are in no second group for that
-        rivals.shares[vague] *= np.float32(0.99 * THRESHOLD)
+        piece = (tree.separation[tree.judged(numbers)] < 0) | (numbers >= len(tree.ids))
+        rivals.shares[close & piece[labels, None] & piece[rivals.groups]] *= np.float32(
+            0.99 * THRESHOLD
+        )
         _add_changes_of_side(rivals, tree, labels, numbers, distinct)
     groups, shares = rivals.groups[tree.original], rivals.shares[tree.original]
     shares[tree.outlier_score > 1] = 0

@@ -7,6 +7,7 @@ import numpy as np
 
 from hoc_dist.kernels.label_propagation import add_quotient, mean_field, scratch, spread_labels
 from hoc_dist.kernels.union_find import unite
+from hoc_dist.neighbours.space import spans
 
 SLOTS = 3  # groups that a node may lean to, while labels are soft
 WEAK = 0.02  # of a node's strength: a weaker link hardly moves it
@@ -36,8 +37,14 @@ class Links:
     @cached_property
     def degrees(self) -> np.ndarray:
         """The sum of each node's strengths."""
-        linked, sums = self.counts > 0, np.zeros(len(self.starts) - 1)
-        sums[linked] = np.add.reduceat(self.strengths, self.starts[:-1][linked], dtype=np.float64)
+        return self._row_sums(self.strengths, np.float64)
+
+    def _row_sums(self, values: np.ndarray, dtype: type) -> np.ndarray:
+        """A few rows at a time, since NumPy would first widen all the values."""
+        sums, rows = np.zeros(len(self.starts) - 1, dtype), np.flatnonzero(self.counts)
+        for some in (rows[span] for span in spans(len(rows), 32)):
+            first, stop = self.starts[some[0]], self.starts[some[-1] + 1]
+            sums[some] = np.add.reduceat(values[first:stop], self.starts[some] - first, dtype=dtype)
         return sums
 
     @cached_property
@@ -50,9 +57,8 @@ class Links:
         return float(np.square(self.strengths).sum(dtype=np.float64)) / self.total or 1.0
 
     def only(self, kept: np.ndarray) -> "Links":
-        linked, counts = self.counts > 0, np.zeros(len(self.starts), np.int64)
-        counts[1:][linked] = np.add.reduceat(kept, self.starts[:-1][linked], dtype=np.int64)
-        return Links(np.cumsum(counts), self.targets[kept], self.strengths[kept])
+        starts = np.append(0, np.cumsum(self._row_sums(kept, np.int64)))
+        return Links(starts, self.targets[kept], self.strengths[kept])
 
     @cached_property
     def strong(self) -> "Links":

@@ -138,10 +138,15 @@ def _of_lists(
         sums = np.zeros(lists.nearest.shape, np.uint32)
         for batch in range(store.manifest.batches):
             sums += neighbours.batch_weights(store, settings, batch)
-        weights = sums.astype(np.float32) / np.float32(FULL * store.manifest.trials)
+        weights = sums.astype(np.float32)
+        del sums
+        weights /= np.float32(FULL * store.manifest.trials)
         # Rounding must not cut the one faint link by which a few far rows hang.
         np.maximum(weights[:, :k], np.float32(1e-4) * lists.linked[:, :k], out=weights[:, :k])
-    evidence = _of_graph(linked_graph(lists, k, weights), order, store.plain().heights, trials)
+    graph = linked_graph(lists, k, weights)
+    del weights
+    evidence = _of_graph(graph, order, store.plain().heights, trials)
+    del graph
     metric, points = metric_name(settings.metric), store.network().features
     distances = lists.distances[order, :k].astype(np.float64) * lists.unit
     return replace(
