@@ -4,18 +4,22 @@ from itertools import combinations, pairwise
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
-from scipy.cluster.hierarchy import cophenet, linkage
+from scipy.cluster.hierarchy import cophenet, fcluster, linkage
 from scipy.spatial.distance import pdist, squareform
 from sklearn.metrics import adjusted_rand_score
 from sklearn.neighbors import kneighbors_graph
 
 import hoc_dist
+from hoc_dist.hierarchy import joining
 from hoc_dist.hierarchy.binary import Binary
+from hoc_dist.hierarchy.evidence import Evidence
 from hoc_dist.hierarchy.judging import match
+from hoc_dist.hierarchy.links import Links
 from hoc_dist.kernels.kruskal import join
 from hoc_dist.kernels.products import solve_positive
 from hoc_dist.kernels.tree_cuts import join_closest, join_heights
@@ -47,7 +51,9 @@ def clusters(order, heights):
 @given(SEEDS, st.integers(2, 30))
 def test_joining_by_closeness_is_scipys_average_linkage(seed, m):
     distances = pdist(np.random.default_rng(seed).random((m, 3)))
-    kept, gone, closeness = join_closest(-squareform(distances), np.ones(m), np.zeros((1, m), int))
+    kept, gone, closeness = join_closest(
+        -squareform(distances), np.ones(m), np.zeros((1, m), int), np.full(1, -np.inf)
+    )
     tree = join(m, kept, gone, -closeness)
     a, b = np.argsort(tree.order)[np.array(np.triu_indices(m, 1))].astype(np.int32)
     expected = cophenet(linkage(distances, "average"))
@@ -181,6 +187,63 @@ def test_one_cloud_is_one_group_and_so_is_its_graph_of_neighbours(d):
         assert found.k == len(found.hierarchy.groups) == 1 and not found.structured
     halves = hoc_dist.find_groups(points, 2)
     assert halves.touching == ((0, 1),) and len(halves.overlap) < 40
+
+
+def joined_along(graph, nested, points=None):
+    matrix, n = sparse.csr_array(nx.to_scipy_sparse_array(graph)), len(graph)
+    links = Links(matrix.indptr.astype("i8"), matrix.indices.astype("i4"), matrix.data.astype("f4"))
+    evidence = Evidence(np.ones(n - 1), [], links, np.arange(n), coordinates=points)
+    return joining.of_partitions(evidence, links, [np.arange(n), *nested], by_ward=True)
+
+
+@given(st.integers(0, 10**6), st.booleans())
+def test_suggested_groups_are_whole_before_they_join_even_if_no_link_holds_them(seed, has_points):
+    rng = np.random.default_rng(seed)
+    fine = rng.permutation(np.arange(24) // 3)
+    points = rng.normal(size=(24, 4)).astype("f4") if has_points else None
+    labels, heights = joined_along(nx.path_graph(24), [fine, fine // 2], points)
+    borders = np.diff((fine // 2)[np.argsort(labels)]) != 0
+    assert borders.sum() == 3 and heights[~borders].max() < heights[borders].min()
+    assert heights.max() < 1e30  # a greater one would say that the path is in pieces
+
+
+@given(st.integers(0, 10**6))
+def test_groups_that_no_link_joins_are_joined_as_ward_would(seed):
+    points = np.random.default_rng(seed).normal(size=(9, 4)).astype("f4")
+    pairs = nx.Graph([(2 * i, 2 * i + 1) for i in range(9)])
+    labels, heights = joined_along(pairs, [np.arange(18) // 2], points.repeat(2, axis=0))
+    for k in range(2, 9):
+        ours = np.append(0, np.cumsum(heights >= np.sort(heights)[1 - k]))[labels[::2]]
+        assert adjusted_rand_score(ours, fcluster(linkage(points, "ward"), k, "maxclust")) == 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_even_noise_in_the_plane_is_one_group(seed):
+    assert hoc_dist.find_groups(np.random.default_rng(seed).random((2500, 2))).k == 1
+
+
+def test_touching_clouds_are_parted_beside_a_far_one():
+    centres = np.array([[0, 0], [4.5, 0], [2.25, 3.9], [40, 40]]).repeat(200, axis=0)
+    found = hoc_dist.find_groups(centres + np.random.default_rng(0).normal(size=(800, 2)))
+    assert found.k == 4 and adjusted_rand_score(found.labels, np.arange(800) // 200) > 0.85
+
+
+@pytest.mark.parametrize("d", [3, 5, 50])
+def test_gaussian_groups_of_any_size_and_spread_have_few_outliers(d):
+    rng, labels = np.random.default_rng(d), np.repeat(np.arange(3), [1000, 300, 80])
+    points = rng.normal(size=(1380, d)) * np.array([0.7, 1.5, 1])[labels, None]
+    points[:, 0] += 25 * labels
+    assert hoc_dist.find_groups(points).is_outlier.mean() < 0.01
+
+
+def test_the_categories_of_a_table_do_not_cut_its_groups_into_pockets():
+    rng, truth = np.random.default_rng(0), np.arange(900) % 3
+    table = pd.DataFrame(5 * np.eye(3)[truth] + rng.normal(size=(900, 3)), columns=[*"abc"])
+    for name in ("first", "second"):
+        answers = np.where(rng.random(900) < 0.75, truth, rng.integers(3, size=900))
+        table[name] = np.array(["low", "mid", "high"])[answers]
+    found = hoc_dist.find_groups(table, categories="auto")
+    assert found.k == 3 and adjusted_rand_score(found.labels, truth) > 0.7
 
 
 @pytest.mark.parametrize("n", [1, 2, 3])

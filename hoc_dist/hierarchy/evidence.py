@@ -21,6 +21,7 @@ class Evidence:
     original: np.ndarray  # the first of each node's near-copies. No other has links
     # The links' strengths before a linkage weighed them, since its splits would all look real.
     unweighed: Links | None = None
+    is_plain_paris: bool = False  # whether `heights` are Paris linkage's of these very links
     bridges: Bridges = NO_BRIDGES
     distances: np.ndarray | None = None  # (n, k) to the nearest, as lengths. None for a graph
     nearest: np.ndarray | None = None  # (n, k): which nodes those are, or -1

@@ -14,6 +14,7 @@ from hoc_dist.network import Dendrogram
 
 MOST_LEAVES = 4096  # the links between them are held as a square array
 FEW_DIMENSIONS = 3  # in so many, groups may wind around each other, and centres say little
+UNLINKED = 1e-6  # a closeness: less than any link gives, and more than a bridge between pieces
 FAINT = 0.1  # of the links that chance would give two groups: fewer say little
 
 
@@ -33,27 +34,30 @@ def of_partitions(
     one = np.zeros(labels.max() + 1, np.int64)
     one[labels] = np.arange(len(labels))
     between, within = links.quotient(labels), [partition[one] for partition in nested[1:]]
-    _add_bridges(between, labels, links, evidence)
+    _add_faint_links(between, labels, links, evidence)
     top = merged(between, within[-1]) + 1 / APART**2 if by_ward else None
-    kept, gone, heights = _merges(between, within)
+    kept, gone, heights = _merges(between, within, 1 + by_ward)
     if top is not None:
-        last, first = slice(1 - len(top), None), np.unique(within[-1], return_index=True)[1]
-        a, b, costs = _ward(evidence, nested[-1], top)
-        inner = heights[: last.start]
-        lowest = max(min(heights[last].min(), 1e9), inner.max(where=inner < APART, initial=0))
-        scaled = np.minimum(costs, APART) / costs[0] * lowest
-        kept[last], gone[last] = first[a], first[b]
-        heights[last] = np.where(costs < APART, scaled, costs + inner.max(initial=0))
+        start, first = len(one) - len(top), np.unique(within[-1], return_index=True)[1]
+        tallest = np.zeros(len(top))
+        np.maximum.at(tallest, within[-1][kept[:start]], heights[:start])
+        lowest = max(min(heights[start:].min(), 1e9), tallest.max(where=tallest < APART, initial=0))
+        merges = _ward(evidence, nested[-1], top)
+        for at, (a, b, cost) in enumerate(merges, start):
+            height = cost / merges[0][2] * lowest if cost < APART else cost
+            tallest[a] = max(height, tallest[a], tallest[b], heights[at - 1] * (at > start))
+            kept[at], gone[at], heights[at] = first[a], first[b], tallest[a]
     tree = _strictly(len(one), kept, gone, heights)
     return Leaves(positions(tree.order)[labels], tree.heights)
 
 
 def _ward(
     evidence: Evidence, labels: np.ndarray, between: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> list[tuple[int, int, float]]:
     """Join k groups by Ward's criterion, in which the links `between` two bring them closer.
 
-    With no coordinates, the links alone tell the distance. About O(k^2 x coordinates).
+    With no coordinates, the links alone tell the distance. Each merge has its cost, and keeps the
+    number of its first group. About O(k^2 x coordinates).
     """
     k, points = len(between), evidence.coordinates
     volumes = np.maximum(between.sum(axis=1), 1e-20)
@@ -74,7 +78,7 @@ def _ward(
         found[a] = np.inf
         return found
 
-    alive, merges = np.ones(k, bool), []
+    alive, merges = np.ones(k, bool), list[tuple[int, int, float]]()
     costs = np.array([costs_of(a) for a in range(k)])
     nearest = costs.argmin(axis=1)
     for _ in range(k - 1):
@@ -88,8 +92,7 @@ def _ward(
         costs[a] = costs[:, a] = costs_of(a)
         stale = alive & ((nearest == a) | (nearest == b) | (np.arange(k) == a))
         nearest[stale] = costs[stale].argmin(axis=1)
-    kept, gone, heights = map(np.array, zip(*merges, strict=True))
-    return kept, gone, np.maximum.accumulate(heights)
+    return merges
 
 
 def merged(between: np.ndarray, joined: np.ndarray) -> np.ndarray:
@@ -99,8 +102,13 @@ def merged(between: np.ndarray, joined: np.ndarray) -> np.ndarray:
     return np.bincount(pairs, between.reshape(-1), k * k).reshape(k, k)
 
 
-def _add_bridges(between: np.ndarray, labels: np.ndarray, links: Links, evidence: Evidence) -> None:
-    """Link the separate pieces of a graph of neighbours faintly, and the nearer the more."""
+def _add_faint_links(
+    between: np.ndarray, labels: np.ndarray, links: Links, evidence: Evidence
+) -> None:
+    """Link all the leaves of a piece, and more faintly the pieces of a graph of neighbours."""
+    volumes, piece = between.sum(axis=1), np.full(len(between), -1)
+    piece[labels[links.counts > 0]] = links.pieces[links.counts > 0]
+    between += (piece[:, None] == piece) * (UNLINKED / 2 * (volumes[:, None] * volumes))
     source, target, gaps = evidence.bridges
     if not len(gaps):
         return
@@ -118,18 +126,20 @@ def centres(points: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> np.n
     return sums / np.maximum(np.bincount(labels, weights), 1e-300)[:, None]
 
 
-def paris(between: np.ndarray, within: list[np.ndarray]) -> Dendrogram:
-    """Join groups as their links most exceed chance, first `within` each coarser partition."""
-    return _strictly(len(between), *_merges(between, within))
+def paris(between: np.ndarray) -> Dendrogram:
+    """Join groups as their links most exceed chance."""
+    return _strictly(len(between), *_merges(between, [], 1))
 
 
 def _merges(
-    between: np.ndarray, within: list[np.ndarray]
+    between: np.ndarray, within: list[np.ndarray], whole: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Unlinked groups wait for a coarser partition. The last `whole`, the root too, do not."""
     partitions = np.array([*within, np.zeros(len(between))], np.int64)
     volumes = np.maximum(between.sum(axis=1), 1e-20)
+    floors = np.where(np.arange(len(partitions))[::-1] < whole, -np.inf, UNLINKED)
     between += 1 / APART**2
-    kept, gone, closeness = join_closest(between, volumes, partitions)
+    kept, gone, closeness = join_closest(between, volumes, partitions, floors)
     return kept, gone, 1 / closeness
 
 
@@ -150,7 +160,9 @@ def of_cut_metric(evidence: Evidence, ignored: np.ndarray) -> Leaves:
     pieces = ((apart < np.inf) * sizes).sum(axis=1)
     apart = np.where(apart < np.inf, apart, 2 * APART * (pieces[:, None] * pieces))
     between = -apart * (sizes[:, None] * sizes)
-    kept, gone, closeness = join_closest(between, sizes, np.zeros((1, len(sizes)), np.int64))
+    kept, gone, closeness = join_closest(
+        between, sizes, np.zeros((1, len(sizes)), np.int64), np.full(1, -np.inf)
+    )
     tree = _strictly(len(sizes), kept, gone, 1e-300 - closeness)
     labels = np.full(evidence.n, -1)
     labels[nodes] = np.repeat(positions(tree.order), np.diff(edges))

@@ -26,8 +26,10 @@ def partitions(
     Only the labels of `counted` nodes mean anything. Those that are `together` make one leaf.
     """
     degrees = links.degrees / links.total
-    graph = Graph(*links.csr, evidence.original, evidence.bridges)
-    tree = graph.dendrogram(0, None)
+    if evidence.is_plain_paris and links is evidence.links:
+        tree = Dendrogram(np.arange(evidence.n, dtype=np.int32), evidence.heights.astype(float))
+    else:
+        tree = Graph(*links.csr, evidence.original, evidence.bridges).dendrogram(0, None)
     count = min(LEAVES * math.isqrt(counted.sum()), counted.sum() // 4, MOST_LEAVES * 3 // 4)
     pieces = links.pieces
     labels, height = _first_cut(tree, degrees, counted & ~together, pieces, count, evidence)
@@ -47,7 +49,7 @@ def partitions(
         if height > 0.7 or count < 2:  # past resolution 1, polishing would swallow small groups
             break
         between = links.quotient(labels)
-        tree = paris(between.copy(), [])
+        tree = paris(between.copy())
         finite = np.sort(tree.heights[tree.heights < APART])
         height = max(min(finite[-count:][0], 1.0), height) if len(finite) else 1.0
         joined = cut(tree.order, tree.heights > height)

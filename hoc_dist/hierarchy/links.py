@@ -41,7 +41,8 @@ class Links:
 
     def _row_sums(self, values: np.ndarray, dtype: type) -> np.ndarray:
         """A few rows at a time, since NumPy would first widen all the values."""
-        sums, rows = np.zeros(len(self.starts) - 1, dtype), np.flatnonzero(self.counts)
+        sums: np.ndarray = np.zeros(len(self.starts) - 1, dtype)
+        rows = np.flatnonzero(self.counts)
         for some in (rows[span] for span in spans(len(rows), 32)):
             first, stop = self.starts[some[0]], self.starts[some[-1] + 1]
             sums[some] = np.add.reduceat(values[first:stop], self.starts[some] - first, dtype=dtype)

@@ -59,8 +59,8 @@ def by_blends(points: np.ndarray, labels: np.ndarray, k: int) -> Rivals:
 def _blends(points: np.ndarray, labels: np.ndarray, k: int, fitted: np.ndarray) -> Rivals:
     (d, n), sizes = points.shape, np.bincount(labels, minlength=k)
     holders = np.where(fitted, labels, k)
-    centres = np.array([np.bincount(holders, row, k)[:k] for row in points])
-    centres /= np.bincount(holders)[:k]
+    sums = np.array([np.bincount(holders, row, k)[:k] for row in points])
+    centres = sums / np.bincount(holders)[:k]
     some = np.flatnonzero(fitted)[:: n // 2000 + 1]
     offsets = np.ascontiguousarray(points[:, some] - centres[:, labels[some]])
     squares = np.square(offsets).sum(axis=0)

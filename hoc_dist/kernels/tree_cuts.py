@@ -96,18 +96,19 @@ def best_matches(
 
 
 def join_closest(
-    between: np.ndarray, volumes: np.ndarray, within: np.ndarray
+    between: np.ndarray, volumes: np.ndarray, within: np.ndarray, floors: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Join m groups, by chains of nearest neighbours, in O(m^2). Both float64 arrays are changed.
 
     The closeness of two is `between` (m, m) them, over the product of their `volumes`. Each row of
-    `within`, int64 (rows, m), is a coarser partition whose parts are completed in turn. Returns
-    the two groups of each join, after their parts, and a closeness that is at most their parts'.
+    `within`, int64 (rows, m), is a coarser partition whose parts are joined in turn, as far as they
+    are closer than its entry of `floors`. The last must join all. Returns the two groups of each
+    join, after their parts, and a closeness that is at most their parts'.
     """
     m = len(volumes)
     joins, closeness = np.zeros((2, m - 1), np.int32), np.zeros(m - 1)
     scratch = np.full(m, np.inf), np.empty(m, np.int64), np.ones(m, bool)
-    _join_closest(between, volumes, within, joins, closeness, *scratch)
+    _join_closest(between, volumes, within, floors, joins, closeness, *scratch)
     return joins[0], joins[1], closeness
 
 
@@ -116,6 +117,7 @@ def _join_closest(
     between: np.ndarray,
     volumes: np.ndarray,
     within: np.ndarray,
+    floors: np.ndarray,
     joins: np.ndarray,
     closeness: np.ndarray,
     least: np.ndarray,
@@ -123,12 +125,12 @@ def _join_closest(
     alive: np.ndarray,
 ) -> None:
     m, done = len(volumes), 0
-    for part in within:
+    for row, part in enumerate(within):
         for first in range(m):
             depth = 0
             while alive[first]:
                 chain[0], depth = first, max(depth, 1)
-                a, b, best = chain[depth - 1], -1, -np.inf
+                a, b, best = chain[depth - 1], -1, floors[row]
                 if depth > 1:
                     b = chain[depth - 2]
                     best = between[a, b] / (volumes[a] * volumes[b])

@@ -82,7 +82,9 @@ def gather(store: Store) -> Evidence:
             plain = Graph(*evidence.links.csr, evidence.original)
             trials = [plain.dendrogram(manifest.settings["seed"], i) for i in range(TRIALS)]
             return replace(evidence, trials=trials)
-        return evidence if method == "graph" else _weighed(evidence, evidence.links)
+        if method == "graph":
+            return replace(evidence, is_plain_paris=True)
+        return _weighed(evidence, evidence.links)
 
     settings, distances, dimension = graph_settings(store), None, None
     nearest = None
