@@ -134,6 +134,18 @@ def test_a_tenx_folder_that_r_or_a_spreadsheet_wrote_again(line, tmp_path):
         assert "features.tsv.gz has" in refusal(path)
 
 
+@pytest.mark.parametrize("line", ["{1},{0},{2}", "{2},{0},{1}", "{0},{2},{1}", "{3},{0},{1},{2}"])
+def test_the_columns_of_tenx_features_may_be_in_any_order(line, tmp_path):
+    write_tenx_folder(path := tmp_path / "tenx")
+    genes = path / "features.tsv.gz"
+    rows = [row.split("\t") for row in gzip.decompress(genes.read_bytes()).decode().splitlines()]
+    text = "\n".join(line.format(*row, number) for number, row in enumerate(rows))
+    genes.write_bytes(gzip.compress(text.replace(",", "\t").encode()))
+    network = read(path)
+    assert network.attachments["transform"]["names"].tolist() == GENES
+    assert values(network) == COUNTS.tolist() and "not id, name and type" in network.notes[1]
+
+
 def test_a_raw_matrix_of_mostly_empty_droplets_draws_a_warning(tmp_path):
     with h5py.File(path := tmp_path / "raw.loom", "w") as file:
         file["matrix"] = np.vstack([COUNTS, np.zeros((2 * N, D))]).T

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from itertools import zip_longest
 from typing import IO, Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from hoc_dist.wording import count, listing
 
 _PARTS = (r"matrix\.mtx", r"(?:features|genes)\.tsv", r"barcodes\.tsv")
 _EXPRESSION = "Gene Expression"
+_ACCESSION = re.compile(r"(?i:ENS[A-Z]{0,4}G\d{6,}|FBgn\d+|WBGene\d+|AT[1-5CM]G\d{5}).*")
 _FEWEST = 20  # genes that any real cell shows
 _LOOM_CELLS = ("CellID", "obs_names", "cell_id", "barcode")
 _LOOM_GENES = ("Gene", "var_names", "gene_name", "Accession")
@@ -58,10 +60,31 @@ def read_tenx_folder(folder: Folder, files: list[str], context: Context) -> Netw
                 f"{count(matrix.shape[0], 'gene')} by {count(matrix.shape[1], 'cell')}: "
                 "use the files of one sample, with no header lines"
             )
-    names = [fields[min(1, len(fields) - 1)] for fields in genes]
-    kinds = ["".join(fields[2:3]) for fields in genes]
+    name_at, kind_at = _gene_columns(genes)
+    if kind_at != 2 or (name_at != 1 and max(map(len, genes)) > 1):
+        context.warnings.append(
+            f"the columns of {files[1]} are not id, name and type, as 10x writes them: "
+            f"took the genes' names from column {name_at + 1}"
+        )
+    names = [fields[min(name_at, len(fields) - 1)] for fields in genes]
+    kinds = ["".join(fields[kind_at : kind_at + 1]) for fields in genes]
     kinds = [_EXPRESSION if x.lower() in ("", _EXPRESSION.lower()) else x for x in kinds]
     return _cells(matrix.T, [fields[0] for fields in cells], names, kinds, "10x", context)
+
+
+def _gene_columns(genes: list[list[str]]) -> tuple[int, int]:
+    """Which columns hold the names and the types, going by what is in them."""
+    columns = list(zip_longest(*genes, fillvalue=""))
+    kinds = (j for j, x in enumerate(columns) if _EXPRESSION.lower() in map(str.lower, x))
+    kind_at = next(kinds, 2)
+    # Types and chromosomes repeat, and row numbers and positions are digits.
+    named = [
+        j
+        for j, column in enumerate(columns)
+        if j != kind_at and 2 * len(set(column)) > len(column) and not "".join(column).isdigit()
+    ]
+    accessions = {j: sum(bool(_ACCESSION.match(x)) for x in columns[j]) for j in named[:2]}
+    return min(reversed(accessions), key=accessions.__getitem__, default=1), kind_at
 
 
 def _fields(data: bytes) -> list[list[str]]:
