@@ -92,11 +92,22 @@ def test_a_sample_gives_much_the_same_traits(monkeypatch):
     assert [set(t.words) for t in run.groups(3).traits] == [set(t.words) for t in whole]
 
 
+def test_a_trait_in_a_tree_shows_the_median_of_the_siblings():
+    centres = np.repeat([0, 20, 1000, 1020], [30, 40, 50, 60])
+    x = centres + np.random.default_rng(0).normal(size=180)
+    tree = hoc_dist.find_hierarchy(pd.DataFrame({"x": x}), trials=2)
+    deep = [group for group in tree.groups[1:] if group.parents[0]]
+    assert len(deep) >= 4
+    for group in deep:
+        siblings = np.setdiff1d(tree[group.parents[0]].members, group.members)
+        assert group.traits.features[0].rest == pytest.approx(np.median(x[siblings]))
+
+
 def test_what_does_not_differ_is_no_trait():
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"x": LINE, "same": 7.0, "site": rng.choice(["a", "b"], 80)})
     groups = hoc_dist.cluster(table, trials=2).groups(2)
-    assert list(map(str, groups.traits)) == ["x 4.45 (all: 6.95)", "x 101 (all: 6.95)"]
+    assert list(map(str, groups.traits)) == ["x 4.45 (rest: 101)", "x 101 (rest: 4.45)"]
     assert str(groups.run.groups(1).traits[0]) == ""
 
 
@@ -163,9 +174,9 @@ def test_profiles_and_traits_are_in_the_users_units(birds):
     sizes = found.loc["year", ""]
     assert (sizes["nodes"] + sizes["shared"]).tolist() == list(map(len, groups.members))
     group = groups.labels[2]
-    own, everyone = table["wing_mm"][groups.labels == group].median(), table["wing_mm"].median()
+    rest, own = table["wing_mm"].groupby(groups.labels == group).median()
     traits = pickle.loads(pickle.dumps(groups.traits[group]))
-    assert traits.phrases()[0] == f"wing_mm {own:.0f} (all: {everyone:.0f})"
+    assert traits.phrases()[0] == f"wing_mm {own:.0f} (rest: {rest:.0f})"
     assert str(traits.features[0]) == "high wing_mm"
 
 

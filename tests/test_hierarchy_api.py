@@ -250,6 +250,20 @@ def test_a_layer_that_would_fill_the_screen_alone_gives_way_to_coarser_ones(tree
     assert set(tree.layer(0).group_ids) < shown and len(shown) < 11
 
 
+def test_the_overview_branches_as_the_groups_do():
+    from sklearn.datasets import load_digits
+
+    tree, above, shown = hoc_dist.find_hierarchy(load_digits().data, trials=4), {}, {}
+    for line in str(tree).splitlines()[2:-2]:
+        id, depth = int(line.split()[0]), line.find("─")
+        if above:
+            shown[above[max(at for at in above if at < depth)]].append(id)
+        above[depth], shown[id] = id, []
+        if more := re.search(r"\[\+(\d+)]$", line):
+            assert int(more[1]) == len(tree[id].children)
+    assert all(parts in ([], tree[id].children) for id, parts in shown.items())
+
+
 def test_the_parts_under_a_group_are_those_that_a_split_gives(tree):
     for group in tree:
         shown = re.findall(r"^ *(\d+) [^│─]{,17}[├└]─", outline(tree, group.id), re.MULTILINE)

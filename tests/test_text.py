@@ -86,7 +86,7 @@ def test_the_groups_lead_and_each_next_step_gives_the_same_ones(cli, table, comm
     out = ("--out", "run.zarr") if command == "run" else ()
     result = cli(command, "my data.csv", "--ignore", "truth", "--trials", 32, "--share", 2, *out)
     said = result.stdout
-    assert said.startswith("3 groups suggested") and "(all: " in said
+    assert said.startswith("3 groups suggested") and "(rest: " in said
     assert "Not clusterable" not in said and "enough" not in said
     assert (said + result.stderr).count("auto chose") == (command == "groups")
     assert (text.NOT_KEPT in said) == (command == "groups")

@@ -61,7 +61,7 @@ def add_tree_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags of `tree`."""
     add = parser.add_argument
     add("--under", type=int, metavar="ID", help="print the parts that --split makes of this group")
-    add("--all", action="store_true", help="print every group, and not a screenful of the layers")
+    add("--all", action="store_true", help="print every group, and not a screenful")
     text = "with --format csv or --export: one row a node, with its group at each layer"
     add("--by-node", action="store_true", help=text)
     add("--name", action="append", metavar="ID=NAME", help="name a group; the store keeps the name")

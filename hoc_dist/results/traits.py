@@ -20,27 +20,29 @@ class Feature(NamedTuple):
 
 
 class Measured(Feature):
-    """A feature that also has, in the user's units, the `median` of the group and that of `all`.
+    """A feature that also has, in the user's units, the `median` of the group and of the `rest`.
+
+    The rest are the nodes that the group was compared with: in a hierarchy, its siblings.
 
     >>> Measured.of(Feature("flipper_length_mm", 1.8), 217.0, 197.0).phrase
-    'flipper_length_mm 217 (all: 197)'
+    'flipper_length_mm 217 (rest: 197)'
     """
 
     median: float
-    all: float
+    rest: float
 
     @classmethod
-    def of(cls, feature: Feature, median: float, of_all: float) -> "Measured":
+    def of(cls, feature: Feature, median: float, rest: float) -> "Measured":
         measured = cls(*feature)
-        measured.median, measured.all = median, of_all
+        measured.median, measured.rest = median, rest
         return measured
 
     @property
     def phrase(self) -> str:
         # Three digits, or as many more as tell the two apart.
-        pairs = ((_rounded(self.median, n), _rounded(self.all, n)) for n in range(3, 18))
-        own, others = next((pair for pair in pairs if pair[0] != pair[1]), (self.median, self.all))
-        return f"{self.name} {own} (all: {others})"
+        pairs = ((_rounded(self.median, n), _rounded(self.rest, n)) for n in range(3, 18))
+        own, rest = next((pair for pair in pairs if pair[0] != pair[1]), (self.median, self.rest))
+        return f"{self.name} {own} (rest: {rest})"
 
 
 def _rounded(value: float, digits: int) -> str:

@@ -1,4 +1,4 @@
-"""A `Hierarchy` as an outline that fits a screen: its layers, as deep as there is room for."""
+"""A `Hierarchy` as an outline that fits a screen, as deep as there is room for."""
 
 import heapq
 import html
@@ -30,9 +30,9 @@ class Row(NamedTuple):
 
 
 def outline(tree: Any, top: int | None = None, rows: int | None = ROWS) -> str:
-    """Describe the layers in about so many `rows`, or every listed group.
+    """Describe the groups under `top` in about so many `rows`, or every listed one.
 
-    Under a `top`, each group's branches are the parts that splitting it gives.
+    Each group's branches are the parts that splitting it gives.
     """
     if len(tree) == 1:
         return _head(tree)
@@ -77,44 +77,13 @@ class _Outline:
     def __init__(self, tree: Any, top: int | None, rows: int | None):
         self._tree, self._listing, self._top, self._most = tree, tree._listing, top or 0, rows
         self._names = tree._names()
-        self._named = tree._cutter.own(tree._names(listed=True)).tolist()
         self._suggested = set(self._listing.layers[tree.suggested_layer].tolist())
         self._width = LINE - len(f"{tree[0].size:,}") - 13
         self._width -= max(len(str(group.id)) for group in tree.groups) + 1
-        self._layers = [] if rows is None or top is not None else self._fitting_layers(rows)
         self._open = self._opened()
 
-    def _fitting_layers(self, rows: int) -> list[Any]:
-        """Start from the finest layer, up to the suggested one, that fits with the one above it.
-
-        Alone it would be a flat list. Coarser ones that would crowd it out are left out.
-        """
-        layers, last = self._listing.layers, self._tree.suggested_layer
-        under = [set(layer.tolist()) - {0} for layer in layers]
-        while last and len(under[last] | under[last - 1]) >= rows:
-            last -= 1
-        chosen, shown = layers[last:], under[last]
-        for number in reversed(range(last)):
-            if len(shown | under[number]) < rows:
-                chosen, shown = [layers[number], *chosen], shown | under[number]
-        return chosen
-
     def _parts(self, own: int) -> list[int]:
-        """A group's parts in the first layer that divides it, and named ones between."""
-        for layer in self._layers:
-            if parts := self._listing.inside(own, layer):
-                return self._largest([*parts, *self._listing.inside(own, self._named)])
         return self._listing.parts(own) if own == self._top else self._listing.children(own)
-
-    def _largest(self, some: list[int]) -> list[int]:
-        """Those of some groups that lie in none of the others."""
-        some = sorted(set(some))  # and so the largest first
-        start, stop = self._listing.spans(some)
-        return [
-            x
-            for at, x in enumerate(some)
-            if not ((start[:at] <= start[at]) & (stop[:at] >= stop[at])).any()
-        ]
 
     def _opened(self) -> dict[int, list[int]]:
         """Open the largest groups whose parts fit: down to the suggested ones, and then further."""
@@ -182,17 +151,23 @@ class _Outline:
         return label(": ".join(filter(None, (lead, about))), width)
 
     def _is_union(self, own: int) -> bool:
-        return bool(self._open.get(own) and self._listing.inside(own, list(self._suggested)))
+        return bool(self._parts(own) and self._listing.inside(own, list(self._suggested)))
 
     def _topics(self, own: int) -> list[str]:
-        """The name or the first word of each group that a union is shown to hold."""
-        topics, parts = [], self._open[own]
-        for part, traits in zip(parts, self._tree._contrast(parts), strict=False):
-            if name := self._names.get(self._tree._public(part)):
-                topics.append(name)
+        """The name or the first word of the largest groups that a union holds."""
+        tree, waiting = self._tree, [(own, Traits())]
+        topics: dict[str, None] = {}
+        while waiting and len(topics) <= TOPICS:
+            part, traits = heapq.heappop(waiting)
+            if part != own and (name := self._names.get(tree._public(part))):
+                topics[name] = None
+            elif self._is_union(part):
+                parts = self._parts(part)
+                for entry in zip(parts, tree._contrast(parts), strict=True):
+                    heapq.heappush(waiting, entry)
             else:
-                topics += self._topics(part)[:3] if self._is_union(part) else traits.words[:1]
-        return list(dict.fromkeys(topics))
+                topics |= dict.fromkeys(traits.words[:1])
+        return list(topics)
 
     def _typical(self, own: int) -> Any:
         """A group's input positions, from its densest part outwards."""

@@ -1,5 +1,6 @@
 """Comparing each group with the rest of the nodes, on a sample."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -18,6 +19,7 @@ class Sample:
         self.counts = np.bincount(labels, minlength=self.k)
         self._shares = sizes / sizes.sum()
         self._weights = (self._shares / np.maximum(self.counts, 1))[labels]
+        self.stands_for = sizes / np.maximum(self.counts, 1)  # nodes, for one of each group
 
     @classmethod
     def of(cls, members: Sequence[np.ndarray], most: int, sizes: Any = None) -> "Sample":
@@ -44,6 +46,28 @@ class Sample:
             own = np.asarray(values[stop - count : stop].sum(axis=0)) / count
             least = LEAST_Z * np.sqrt(1 / count + 1 / (len(self.nodes) - count))
             yield own, (overall - share * own) / (1 - share), float(least)
+
+
+class RestMedians:
+    """The median of a column of a sample, without any one group. NaN is a gap."""
+
+    def __init__(self, sample: Sample, column: np.ndarray):
+        order = np.argsort(column, kind="stable")[: np.count_nonzero(~np.isnan(column))]
+        self._values, self._labels = column[order], np.repeat(range(sample.k), sample.counts)[order]
+        self._weights = np.rint(sample.stands_for * 1024).astype(np.int64)  # whole, so exact
+        self._running = np.cumsum(self._weights[self._labels])
+
+    def without(self, group: int) -> float:
+        own, places = np.flatnonzero(self._labels == group), range(len(self._values))
+        if len(own) == len(places):
+            return np.nan
+
+        def up_to(place: int) -> int:
+            return self._running[place] - self._weights[group] * own.searchsorted(place, "right")
+
+        half = up_to(places[-1]) / 2
+        low, high = (find(places, half, key=up_to) for find in (bisect_left, bisect_right))
+        return float(self._values[low] / 2 + self._values[high] / 2)
 
 
 def best(scores: np.ndarray, allowed: np.ndarray, most: int) -> list[int]:

@@ -1,7 +1,7 @@
 """The features in which each group differs most from the rest."""
 
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from hoc_dist.inputs.expression import EXPRESSION
 from hoc_dist.inputs.transform import ATTACHMENT, Transform
 from hoc_dist.kernels.products import row_dots
 from hoc_dist.network import Network
-from hoc_dist.questions.describing.contrast import Sample, best
+from hoc_dist.questions.describing.contrast import RestMedians, Sample, best
 from hoc_dist.questions.describing.profiles import PART_OF_VECTOR, given_numbers, median
 from hoc_dist.results.traits import Feature, Measured
 from hoc_dist.store.store import Store
@@ -19,7 +19,6 @@ from hoc_dist.store.store import Store
 MOST_FEATURES = 10
 LEAST_EFFECT = 0.3
 FEW_FEATURES = 30  # with more, as of genes or words, what a group has says more than what it lacks
-MEDIAN_ROWS = 200_000
 FEWEST = 5  # cells of a group, to find its markers from
 
 
@@ -28,12 +27,11 @@ class Features:
 
     def __init__(self, store: Store):
         self._store = store
-        self._medians: dict[str, float] = {}
 
     def telling(self, sample: Sample, members: Sequence[np.ndarray]) -> list[tuple[Feature, ...]]:
         """`sample` is of these `members`."""
         if self._numbers:
-            return _in_own_units(sample, self._numbers, self._median)
+            return _in_own_units(sample, self._numbers)
         markers = self._markers(members)
         if len(markers) < sample.k and any(self._clustered[0]):
             names, axes = self._clustered
@@ -54,12 +52,6 @@ class Features:
         sample = Sample.of([rows[g] for g in enough], values.shape[0], sizes)
         found = _telling(sample, values[sample.nodes].astype(np.float64), names, genes=True)
         return dict(zip(enough, found, strict=True))
-
-    def _median(self, name: str) -> float:
-        if name not in self._medians:
-            rows = self._network.rows
-            self._medians[name] = median(self._numbers[name][rows[:: -(-len(rows) // MEDIAN_ROWS)]])
-        return self._medians[name]
 
     @cached_property
     def _numbers(self) -> dict[str, np.ndarray]:
@@ -116,10 +108,8 @@ def _telling(
     return found
 
 
-def _in_own_units(
-    sample: Sample, numbers: dict[str, np.ndarray], everyone: Callable[[str], float]
-) -> list[tuple[Feature, ...]]:
-    """Compare a table's own columns. A gap counts as the mean. `everyone` gives a median."""
+def _in_own_units(sample: Sample, numbers: dict[str, np.ndarray]) -> list[tuple[Feature, ...]]:
+    """Compare a table's own columns. A gap counts as the mean."""
     names = list(numbers)
     given = np.column_stack([column[sample.nodes] for column in numbers.values()]).astype(float)
     known = ~np.isnan(given)
@@ -130,15 +120,16 @@ def _in_own_units(
     # Rounding leaves a constant column a trace of variance.
     usable = (sd > 0) & (np.fmax.reduce(given) > np.fmin.reduce(given))
     found, parts = [], np.split(given, np.cumsum(sample.counts)[:-1])
-    for part, (own, rest, least) in zip(parts, sample.contrasts(values), strict=True):
+    medians = cache(lambda j: RestMedians(sample, given[:, j]))
+    for group, (own, rest, least) in enumerate(sample.contrasts(values)):
         effects = (own - rest) / np.where(usable, sd, 1)
         allowed = usable & (np.abs(effects) >= max(LEAST_EFFECT, least))
         features: list[Feature] = []
         for j in best(_scores(effects, np.abs(effects)), allowed, MOST_FEATURES):
             feature = Feature(names[j], round(float(effects[j]), 2))
-            middle = median(part[:, j])
-            tells = (middle - everyone(names[j])) * effects[j] > 0  # a rare flag's median does not
-            features.append(Measured.of(feature, middle, everyone(names[j])) if tells else feature)
+            middle, theirs = median(parts[group][:, j]), medians(j).without(group)
+            tells = (middle - theirs) * effects[j] > 0  # a rare flag's median does not
+            features.append(Measured.of(feature, middle, theirs) if tells else feature)
         found.append(tuple(features))
     return found
 
