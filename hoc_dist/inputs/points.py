@@ -17,6 +17,8 @@ from hoc_dist.inputs.checks import (
 )
 from hoc_dist.inputs.display import HEADER, MOST_PROFILED, NUMBERS, pack_columns, pack_header
 from hoc_dist.inputs.doubts import check_points
+from hoc_dist.inputs.held_out import ATTACHMENT as HELD_OUT
+from hoc_dist.inputs.held_out import hold_out, may_hold_out
 from hoc_dist.inputs.ids import id_order
 from hoc_dist.inputs.new_rows import ABSENT, matched_genes, run_of_counts
 from hoc_dist.inputs.pca import pca_memory, principal_components
@@ -115,19 +117,25 @@ def _fitted_network(
     packed = isinstance(given, np.ndarray) and given.flags.c_contiguous
     points = given.take(rows, axis=0) if packed else given[rows]
     if counts:
-        points, transform = _fit_counts(points, transform, context)
+        points, transform, keep = _fit_counts(points, transform, context)
         changed = True
     else:
-        changed = False
+        changed, keep = False, context.reading.pca
         if not sparse:
             points += 0.0  # -0.0 becomes 0.0
             encoded, transform = _fit_table(points, transform, gaps, context)
             points, changed = encoded, encoded is not points
             check_points(given, ids, names, context)
-        if context.reading.standardize or context.reading.pca:
-            points, transform = _fit(points, transform, context.reading.pca, context)
-            changed = True
-    attachments = {ATTACHMENT: transform.to_arrays()}
+    attachments = {}
+    if context.reading.standardize:
+        points, transform = _fit_scaling(points, transform, context)
+        changed = True
+    if keep := min(keep or 0, *points.shape):
+        if (held := hold_out(points, keep, rows)) is not None:
+            attachments[HELD_OUT] = held._asdict()
+        points, transform = _fit_axes(points, transform, keep, context)
+        changed = True
+    attachments[ATTACHMENT] = transform.to_arrays()
     if changed:
         points += 0.0
         regrouped = copies_together(points)
@@ -201,6 +209,7 @@ def _check_memory(array: Any, sparse: bool, context: Context) -> None:
     need += BYTES_PER_NODE * n
     if reading.pca:
         need += pca_memory(n, d, reading.pca, sparse and not reading.standardize)
+        need += one_copy * may_hold_out(n, d)
     context.check_memory(need, f"reading {n:,} x {d:,} points", way_out)
 
 
@@ -244,7 +253,10 @@ def _takes_counts(
     return False
 
 
-def _fit_counts(counts: Any, transform: Transform, context: Context) -> tuple[Any, Transform]:
+def _fit_counts(
+    counts: Any, transform: Transform, context: Context
+) -> tuple[Any, Transform, int | None]:
+    """Also return how many principal components to keep, if any."""
     n, d = counts.shape
     need = 44 * counts.nnz + pca_memory(n, min(d, GENES), context.reading.pca or COMPONENTS, True)
     context.check_memory(need, f"normalising {counts.nnz:,} counts")
@@ -256,8 +268,8 @@ def _fit_counts(counts: Any, transform: Transform, context: Context) -> tuple[An
     )
     keep = min(context.reading.pca or COMPONENTS, n, used)
     if keep == used and not context.reading.pca:
-        return dense(points), replace(transform, genes=genes)
-    return _fit(points, replace(transform, genes=genes), keep, context)
+        return dense(points), replace(transform, genes=genes), None
+    return points, replace(transform, genes=genes), keep
 
 
 def _fit_table(
@@ -279,24 +291,24 @@ def _fit_table(
     return points, replace(transform, encoding=encoding)
 
 
-def _fit(
-    points: Any, transform: Transform, keep: int | None, context: Context
+def _fit_scaling(points: Any, transform: Transform, context: Context) -> tuple[Any, Transform]:
+    """Standardise points that may be changed in place."""
+    points = dense(points.astype(np.float64, copy=False))
+    encoding, hot = transform.encoding, np.zeros(0, np.int64)
+    if encoding is not None:  # a rare level must not weigh more than a common one
+        hot = np.flatnonzero(np.isin(encoding.sources(), list(encoding.levels)))
+    levels, scaling = points[:, hot], standardize(points)
+    points[:, hot] = levels
+    scaling.low[hot], scaling.span[hot], scaling.mean[hot], scaling.sd[hot] = 0, 1, 0, 1
+    context.details.append("standardised")
+    return points, replace(transform, scaling=scaling)
+
+
+def _fit_axes(
+    points: Any, transform: Transform, keep: int, context: Context
 ) -> tuple[np.ndarray, Transform]:
-    """Scale and project points that may be changed in place."""
-    if context.reading.standardize:
-        points = dense(points.astype(np.float64, copy=False))
-        encoding, hot = transform.encoding, np.zeros(0, np.int64)
-        if encoding is not None:  # a rare level must not weigh more than a common one
-            hot = np.flatnonzero(np.isin(encoding.sources(), list(encoding.levels)))
-        levels, scaling = points[:, hot], standardize(points)
-        points[:, hot] = levels
-        scaling.low[hot], scaling.span[hot], scaling.mean[hot], scaling.sd[hot] = 0, 1, 0, 1
-        transform = replace(transform, scaling=scaling)
-        context.details.append("standardised")
-    if keep := min(keep or 0, *points.shape):
-        projection, points, share = principal_components(points, keep)
-        transform = replace(transform, projection=projection)
-        (context.prepared or context.details).append(
-            f"kept {count(keep, 'principal component')}, with {share:.0%} of the variance"
-        )
-    return points, transform
+    projection, scores, share = principal_components(points, keep)
+    (context.prepared or context.details).append(
+        f"kept {count(keep, 'principal component')}, with {share:.0%} of the variance"
+    )
+    return scores, replace(transform, projection=projection)

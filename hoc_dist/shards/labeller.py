@@ -12,7 +12,6 @@ from hoc_dist.errors import StoreError
 from hoc_dist.network import Network
 from hoc_dist.questions.hierarchy import GAPS, StoredTree, known, members
 from hoc_dist.questions.placing import Placer
-from hoc_dist.questions.placing.placer import NEIGHBOURS
 from hoc_dist.questions.placing.rows import as_points
 from hoc_dist.questions.placing.vote import vote
 from hoc_dist.results.groups import Groups
@@ -87,7 +86,8 @@ class Labeller:
         self._placer = placer = Placer.of(store, _tree(store))
         assert placer.search is not None
         self._space = space = placer.search._space
-        if (prototypes := Prototypes.of(space)) is not None:
+        # A settler knows nothing of held-out rows, and only small runs have them.
+        if placer.held_out is None and (prototypes := Prototypes.of(space)) is not None:
             self._settler = Settler(placer, self._groups, space, prototypes)
 
     def originals(self, nodes: np.ndarray) -> np.ndarray:
@@ -121,8 +121,7 @@ class Labeller:
     def _searched(self, points: Any, gaps: np.ndarray) -> Columns:
         """Place rows as `Groups.place` does."""
         placer, groups = self._placer, self._groups
-        assert placer.search is not None
-        placement = placer.among(groups, *placer.search.nearest(points, NEIGHBOURS))
+        placement = placer.at(groups, points)
         new = Network.of_points(points, list(range(len(gaps))), attachments={GAPS: {"share": gaps}})
         layers = {name: column[placement.like] for name, column in self._layers.items()}
         return vote(groups, new, placement)._label_columns() | layers

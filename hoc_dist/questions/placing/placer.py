@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,16 @@ import numpy as np
 from hoc_dist.errors import InputError
 from hoc_dist.hierarchy.evidence import mean_distances
 from hoc_dist.inputs.anndata import LINKS, LOADINGS
+from hoc_dist.inputs.held_out import ATTACHMENT as HELD_OUT
+from hoc_dist.inputs.held_out import HeldOut
+from hoc_dist.inputs.new_rows import ABSENT
 from hoc_dist.inputs.transform import ATTACHMENT, Transform
 from hoc_dist.neighbours.search import link_count
 from hoc_dist.network import Network
 from hoc_dist.questions.cache import cached
 from hoc_dist.questions.evidence import graph_settings
 from hoc_dist.questions.hierarchy import StoredTree
+from hoc_dist.questions.placing.remoteness import Remoteness, limit_of
 from hoc_dist.questions.placing.rows import as_distances, as_links, as_points
 from hoc_dist.questions.placing.search import PointSearch, least_in_rows
 from hoc_dist.questions.placing.vote import COPY, Placement, choose_like, neighbour_weights, vote
@@ -45,6 +50,7 @@ class Placer:
     radius_of: int = OLD_RADIUS  # so many neighbours
     power: int = 1  # of a length, that the distances are
     reach: np.ndarray | None = None  # by input position; nor up to its neighbours' mean of this
+    held_out: HeldOut | None = None  # of the principal components
 
     @classmethod
     def of(cls, store: Store, stored: StoredTree) -> "Placer":
@@ -101,7 +107,39 @@ class Placer:
             return self.among(groups, *least_in_rows(rows, new.n, NEIGHBOURS, self.positions))
         self._check_axes(new)
         points = as_points(new, self.transform, self.search)
-        return self.among(groups, *self.search.nearest(points, NEIGHBOURS))
+        return self.at(groups, points, new.attachments.get(ABSENT, {}).get("genes"))
+
+    def at(self, groups: Groups, points: Any, absent: np.ndarray | None = None) -> Placement:
+        """From rows that have been through the transform, and any genes that they lacked."""
+        assert self.search is not None
+        nearest = self.search.nearest(points, NEIGHBOURS)
+        placement = self.among(groups, *nearest)
+        if self.held_out is None or (limit := self._limit(groups, absent)) == np.inf:
+            return placement
+        with np.errstate(over="ignore"):
+            score = np.minimum(self._remoteness[0].of(nearest) / limit, 1e30).astype(np.float32)
+        score[_are_copies(*nearest)] = 0
+        return placement._replace(outlier_score=np.maximum(placement.outlier_score, score))
+
+    def _limit(self, groups: Groups, absent: np.ndarray | None) -> float:
+        """Place the held-out rows without the same genes, to see how remote known rows get."""
+        held, transform, remoteness = self.held_out, self.transform, self._remoteness[1]
+        assert held is not None and transform is not None
+        if absent is not None and transform.genes is not None:
+            absent = absent[transform.genes.used]
+        found, distances = nearest = remoteness.search.nearest(held.project(absent), NEIGHBOURS)
+        nodes = np.append(np.argsort(self.positions)[held.positions], -1)[found]
+        # Those that are outliers already count among the few that may be.
+        already = self.among(groups, nodes, distances).outlier_score > 1
+        return limit_of(np.where(already, np.inf, remoteness.of(nearest)))
+
+    @cached_property
+    def _remoteness(self) -> tuple[Remoteness, Remoteness]:
+        """Among the run's points, and among those that were fitted without the held-out rows."""
+        assert self.search is not None and self.held_out is not None
+        scores = self.held_out.scores
+        without = PointSearch(scores, self.search.metric, np.arange(len(scores)))
+        return Remoteness(self.search, self.power), Remoteness(without, self.power)
 
     def among(self, groups: Groups, nodes: np.ndarray, distances: np.ndarray) -> Placement:
         """From the nearest canonical nodes of some rows, (m, k), and their distances."""
@@ -109,9 +147,8 @@ class Placer:
         radii = mean_distances(np.sqrt(near) if self.power == 2 else near)
         if self.places is None:
             radii = np.max(near, axis=1, where=near < np.inf, initial=0)
-        farthest = np.max(distances, axis=1, where=nodes >= 0, initial=0)
         weights = neighbour_weights(nodes, distances, len(self.positions))
-        copies, reach = distances[:, 0] <= COPY * farthest, np.zeros(len(nodes))
+        copies, reach = _are_copies(nodes, distances), np.zeros(len(nodes))
         if self.reach is not None:
             theirs = self.reach[self.positions[nodes[:, : self.radius_of]]]
             reach = mean_distances(np.where(near < np.inf, theirs, np.inf))
@@ -155,6 +192,10 @@ class Placer:
             )
 
 
+def _are_copies(nodes: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    return distances[:, 0] <= COPY * np.max(distances, axis=1, where=nodes >= 0, initial=0)
+
+
 def _of_points(placer: Placer, store: Store, network: Network) -> Placer:
     metric = metric_name(store.manifest.settings["metric"])
     transform = _stored_transform(store, network)
@@ -162,6 +203,8 @@ def _of_points(placer: Placer, store: Store, network: Network) -> Placer:
         fitted = transform.with_metric
         arrays = cached(store, "whitening", lambda: fitted(network.features, metric).to_arrays())
         transform, metric = Transform.from_arrays(arrays), "euclidean"
+    elif (held := store.attachments.get(HELD_OUT)) is not None:
+        placer = replace(placer, held_out=HeldOut(*(held[name] for name in HeldOut._fields)))
     points = transform.whiten(network.features)
     search = PointSearch(points, metric, store.leaf_order())
     genes = store.attachments.get(LOADINGS)
