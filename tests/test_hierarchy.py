@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.cluster.hierarchy import cophenet, fcluster, linkage
 from scipy.spatial.distance import pdist, squareform
+from sklearn.datasets import make_circles, make_moons
 from sklearn.metrics import adjusted_rand_score
 from sklearn.neighbors import kneighbors_graph
 
@@ -220,6 +221,16 @@ def test_groups_that_no_link_joins_are_joined_as_ward_would(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_even_noise_in_the_plane_is_one_group(seed):
     assert hoc_dist.find_groups(np.random.default_rng(seed).random((2500, 2))).k == 1
+
+
+@pytest.mark.parametrize("n", [400, 1200, 4000])
+def test_moons_and_rings_stay_whole(n):
+    shapes = (
+        make_moons(n, noise=0.06, random_state=n),
+        make_circles(n, noise=0.04, factor=0.5, random_state=n),
+    )
+    for points, truth in shapes:
+        assert adjusted_rand_score(hoc_dist.find_groups(points).labels, truth) > 0.99
 
 
 def test_touching_clouds_are_parted_beside_a_far_one():

@@ -11,9 +11,9 @@ from hoc_dist.hierarchy.tree import Tree
 from hoc_dist.kernels.label_propagation import sum_within
 
 # Logistic weights, fitted to pairs of runs that had half of their rows in common.
-CONFIDENCE = {"stays": 0.2, "walk": 0.27, "part": 1.25, "separation": 0.32, "degree": 0.7}
-LEAST_CONFIDENCE = 0.25  # even of the nodes that nothing speaks for, so many stay
-SUPPORT, SUPPORT_IN_GRAPH = (-1.35, 2.2), (-0.6, 0.5)  # a constant, and a weight
+CONFIDENCE = {"stays": 0.4, "walk": 0.2, "part": 2.1, "size": 1.0, "recurs": 0.3, "constant": 0.3}
+LEAST_CONFIDENCE = 0.3  # even of the nodes that nothing speaks for, so many stay
+SUPPORT, SUPPORT_IN_GRAPH = (-1.35, 1.25, 0.85), (-0.9, 0, 0.65)  # a constant, and two weights
 STEPS = 4  # of a random walk, which tells how deep in its group a node lies
 TOUCHING = 0.02  # of a group's links lead to another that it runs into
 MOST_BLENDED = 1024  # groups
@@ -51,10 +51,9 @@ def read(tree: Tree, parts: np.ndarray, joined: np.ndarray | None = None) -> Cut
     distinct = tree.distinct[tree.judged(numbers)] & (numbers < len(tree.ids))
     rivals, touching = _rivals(tree, labels, numbers, distinct)
     features = evidence_of_staying(tree, labels, parts[part], len(parts))
-    sure = chance(1 + sum(CONFIDENCE[name] * values for name, values in features.items()))
-    sure = np.maximum(sure, max(1 / k, LEAST_CONFIDENCE)) / np.square(
-        np.clip(tree.outlier_score, 1, 1e9)
-    )
+    sure = chance(sum(CONFIDENCE[name] * values for name, values in features.items()))
+    sure = np.maximum(LEAST_CONFIDENCE + (1 - LEAST_CONFIDENCE) * sure, 1 / k)
+    sure /= np.square(np.clip(tree.outlier_score, 1, 1e9))
     typicality = sure * (1 - np.minimum(tree.outlier_score, 1) / 2)
     return Cut(labels, numbers, rivals, sure.astype("f4"), typicality.astype("f4"), touching)
 
@@ -72,24 +71,27 @@ def evidence_of_staying(
         share = sums / degrees
     # A small part of a group that recurs on its own may be a group in another draw.
     finer = min(2 * count + 1, tree.leaf_count)
-    runs = tree.runs(finer)
-    size = np.minimum(np.bincount(runs)[runs] / np.bincount(labels)[labels], 1)
+    runs, sizes = tree.runs(finer), np.bincount(labels)
+    part = np.minimum(np.bincount(runs)[runs] / sizes[labels], 1)
+    # A small group is more easily lost in another, unless it lies far from all.
+    close = 1 - np.clip(tree.separation, 0, 4) / 4
     return {
         "stays": _log_odds(stays / len(tree.trial_positions)),
         "walk": _log_odds(share)[tree.original],
-        "part": log(size) * np.square(tree.recurrence[tree.cut(finer)])[runs],
-        "separation": np.where(numbers == parts, np.clip(tree.separation, -1, 4)[numbers], -1),
-        "degree": np.clip(log(degrees / np.median(degrees[tree.original])), -2, 1)[tree.original],
+        "part": log(part) * np.square(tree.recurrence[tree.cut(finer)])[runs],
+        "size": np.clip(log(sizes / sizes.mean()), -2, 1.5)[labels] * close[numbers],
+        "recurs": np.where(numbers == parts, _log_odds(tree.recurrence)[numbers], -2),
+        "constant": np.ones(1),
     }
 
 
 def support(tree: Tree, numbers: np.ndarray) -> np.ndarray:
     """The chance that another draw of the data has much the same group. NaN below the leaves."""
     judged = tree.judged(numbers)
-    constant, weight = SUPPORT_IN_GRAPH if tree.is_graph else SUPPORT
-    # The trials of a user's graph keep its links, so they say less than its separation does.
-    sign = np.clip(tree.separation, -1, 8) if tree.is_graph else _log_odds(tree.recurrence)
-    found = np.where(numbers == 0, 1, chance(constant + weight * sign[judged]))
+    # The trials of a user's graph keep its links, so there only its separation tells.
+    constant, recurs, apart = SUPPORT_IN_GRAPH if tree.is_graph else SUPPORT
+    odds = constant + recurs * _log_odds(tree.recurrence) + apart * np.clip(tree.separation, -1, 8)
+    found = np.where(numbers == 0, 1, chance(odds[judged]))
     return np.where(numbers == judged, found, np.nan).round(3)
 
 

@@ -16,8 +16,8 @@ from hoc_dist.parallel import each
 DISTINCT = 1.4  # the separation that a piece of one cloud seldom reaches
 VALLEY = 3.0  # the weight, in a separation, of the log of how much sparser the border is
 CHANCE_GAPS = 8.0  # what chance adds to it, times the dimension and the root of the size
-EVEN = 0.45  # the deviation of the log density: that of even noise is less, and a cloud's more
-SUGGESTIVE, MANY_TRIES = -0.4, 0.2  # a weaker bound, and its rise with the log of the groups tried
+PIECE_OF_LINE = {"halves": 2.0, "smallness": 10.0, "jaccard": -5.0, "constant": 2.8}
+SUGGESTIVE, MANY_TRIES = -0.25, 0.2  # a weaker bound, and its rise with the log of the groups tried
 OVER_RANDOM = 0.5  # the log of the evidence that a split of a random graph seldom reaches
 FEW_VALUES = 15
 MEMBERS = 128  # of a group, by which it is sought in a trial
@@ -78,33 +78,32 @@ def by_links(
 
     flatness = 1 / evidence.dimension  # chance leaves wider gaps in fewer dimensions
     persistence = _persistence(groups, np.append(own + log(sizes[:m]) * flatness, levels))
-    recurs = jaccard
+    recurs, doubt = jaccard, _piece_of_line(groups, apart, fewer, jaccard)
     apart -= CHANCE_GAPS * flatness / np.sqrt(fewer)
     if evidence.distances is None:  # the trials keep the links, so that every pocket recurs
         recurs = recurs * np.sqrt(np.minimum(persistence, 1))
     else:
-        radii = log(mean_distances(evidence.distances))
-        apart += VALLEY * _valleys(groups, labels, links, radii, volumes, inside)
-        apart -= VALLEY * flatness * _is_even(groups, labels, links, radii / flatness)
+        apart += VALLEY * _valleys(groups, labels, links, evidence.distances, volumes, inside)
     # A group of most of the nodes leaks little, whatever it is.
     tested = apart - np.maximum(log(volumes / np.maximum(1 - volumes, 1e-30)), 0)
     distinct = tested > DISTINCT
     suggestive = tested - flatness - _tries(sizes) + log(jaccard) > SUGGESTIVE
-    apart -= flatness
+    apart -= flatness + doubt * min(2 * flatness, 1) ** 2
     return Judged(apart, distinct, suggestive | distinct, persistence, recurs * (apart > 0))
 
 
-def _is_even(groups: Binary, labels: np.ndarray, links: Links, sparsity: np.ndarray) -> np.ndarray:
-    """Whether the points of each group's parent lie evenly. `sparsity` is minus the log density.
+def _piece_of_line(
+    groups: Binary, apart: np.ndarray, sizes: np.ndarray, jaccard: np.ndarray
+) -> np.ndarray:
+    """How much of each group's separation a piece of a long, thin shape would have too.
 
-    There a narrow place is more often part of a shape than a gap between two.
+    Such a piece has few links to cut, but then so have its halves, and the trials cut it elsewhere.
     """
-    linked = links.counts > 0
-    values = sparsity[linked] - np.median(sparsity[linked])
-    powers = None, values, values * values
-    count, first, second = (groups.sums(np.bincount(labels[linked], p, groups.m)) for p in powers)
-    deviation = np.sqrt(np.maximum(second * count - first * first, 0)) / np.maximum(count, 1)
-    return deviation[groups.parent] < EVEN
+    apart = np.clip(apart, -1, 2)
+    leaves = np.minimum(apart[: groups.m], 0.5)  # their halves are not known
+    halves = np.append(leaves, (apart[groups.left] + apart[groups.right]) / 2)
+    signs = {"halves": halves, "smallness": 1 / np.sqrt(sizes), "jaccard": jaccard, "constant": 1}
+    return sum(PIECE_OF_LINE[name] * sign for name, sign in signs.items())
 
 
 def _strengths(groups: Binary, between: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -118,12 +117,13 @@ def _valleys(
     groups: Binary,
     labels: np.ndarray,
     links: Links,
-    radii: np.ndarray,
+    distances: np.ndarray,
     volumes: np.ndarray,
     inside: np.ndarray,
 ) -> np.ndarray:
     """The log of how much farther neighbours lie along each group's border than on its sides."""
-    reach = np.maximum(radii - np.median(radii[links.counts > 0]) + 50, 1).astype(np.float32)
+    reach = log(mean_distances(distances))
+    reach = np.maximum(reach - np.median(reach[links.counts > 0]) + 50, 1).astype(np.float32)
     weights = links.strengths * (links.at_source(reach) + reach[links.targets]) / 2
     weighed = Links(links.starts, links.targets, weights)
     whole, inner, _ = _strengths(groups, weighed.quotient(labels) * (weighed.total / links.total))

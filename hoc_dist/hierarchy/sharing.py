@@ -74,7 +74,9 @@ def _blends(points: np.ndarray, labels: np.ndarray, k: int, fitted: np.ndarray) 
     np.fill_diagonal(apart, np.inf)
 
     rivals, kept = Rivals.none(n), min(RIVALS, k - 1)
-    needed = 1 + log(min(NEAR_GROUPS, k - 1))  # the more blends are tried, the better one must fit
+    needed = 1.3 + log(
+        min(NEAR_GROUPS, k - 1)
+    )  # the more blends are tried, the better one must fit
     members = np.split(np.argsort(labels.astype(np.uint16), kind="stable"), np.cumsum(sizes)[:-1])
     for group, own in enumerate(members):
         near = np.argsort(apart[group], kind="stable")[: min(NEAR_GROUPS, k - 1)]
