@@ -60,6 +60,7 @@ class Candidates(NamedTuple):
     matches: judging.Matches
     judged: judging.Judged
     neighbours: float  # that a node usually has
+    is_graph: bool
 
     @classmethod
     def of(cls, evidence: Evidence, roles: Roles, leaves: Leaves) -> "Candidates":
@@ -82,4 +83,16 @@ class Candidates(NamedTuple):
         )
         minor = (groups.sums(np.bincount(labels, ~roles.minor)) == 0)[groups.m :]
         neighbours = min(float(np.median(roles.links.counts[counted])), NEIGHBOURS)
-        return cls(labels, heights, minor, groups, sizes, rows, large, matches, judged, neighbours)
+        return cls(
+            labels,
+            heights,
+            minor,
+            groups,
+            sizes,
+            rows,
+            large,
+            matches,
+            judged,
+            neighbours,
+            evidence.is_graph,
+        )

@@ -12,7 +12,7 @@ STEEPNESS = 3.0  # of those log odds, in the separation
 WELL_APART = 2.3  # a separation
 COST = 0.1  # of each group, times the root of the number of nodes
 LASTING = 3.0  # the persistence past which a group is simply apart
-LISTED = 2.6  # of a group's Jaccard index, times its log size
+LISTED = 1.65  # of a group's squared Jaccard index, times its log size up to 4
 MOST_OF = 0.7  # a parent
 EXPLAINS = 0.7  # of the best index of a coarser cut
 FINER = 2.0  # times as many groups from one layer to the next, at least
@@ -45,6 +45,8 @@ def choose(found: Candidates, best: np.ndarray, table: np.ndarray | None = None)
     groups, merits = found.groups, _merit(found)
     cuts, suggested, scores, listed = [best], 0, np.zeros(1), groups.parent < 0
     priority = np.where(found.minor, -np.inf, log(found.heights))
+    if found.is_graph:  # by conductance, or else large communities would be halved first
+        priority -= log(found.sizes[groups.m :]) * ~best
     if best.any():
         notable = _notable(found)
         gaps, levels = (values[: best.sum()] for values in _ranked(groups, priority, [best]))
@@ -82,7 +84,8 @@ def _notable(found: Candidates) -> np.ndarray:
     """
     groups, sizes = found.groups, found.sizes
     resolved = sizes[groups.parent] >= min(4 * found.neighbours, sizes.max() / 10)
-    recurring = resolved & (found.judged.recurs * log(sizes) > LISTED)
+    score = np.square(found.judged.recurs) * np.minimum(log(sizes), 4)
+    recurring = resolved & (score > LISTED)
     return found.large & (recurring | (np.arange(len(sizes)) < groups.m) & well_apart(found))
 
 
