@@ -11,8 +11,8 @@ from hoc_dist.hierarchy.tree import Tree
 from hoc_dist.kernels.label_propagation import sum_within
 
 # Logistic weights, fitted to pairs of runs that had half of their rows in common.
-CONFIDENCE = {"stays": 0.4, "walk": 0.2, "part": 2.1, "size": 1.0, "recurs": 0.3, "constant": 0.3}
-LEAST_CONFIDENCE = 0.3  # even of the nodes that nothing speaks for, so many stay
+CONFIDENCE = {"stays": 0.5, "walk": 0.25, "part": 2.5, "size": 1.2, "recurs": 0.35}
+LEAST_CONFIDENCE = 1 / 3  # even of the nodes that nothing speaks for, so many stay
 SUPPORT, SUPPORT_IN_GRAPH = (-1.35, 1.25, 0.85), (-0.9, 0, 0.65)  # a constant, and two weights
 STEPS = 4  # of a random walk, which tells how deep in its group a node lies
 TOUCHING = 0.02  # of a group's links lead to another that it runs into
@@ -53,7 +53,7 @@ def read(tree: Tree, parts: np.ndarray, joined: np.ndarray | None = None) -> Cut
     features = evidence_of_staying(tree, labels, parts[part], len(parts))
     sure = chance(sum(CONFIDENCE[name] * values for name, values in features.items()))
     sure = np.maximum(LEAST_CONFIDENCE + (1 - LEAST_CONFIDENCE) * sure, 1 / k)
-    sure /= np.square(np.clip(tree.outlier_score, 1, 1e9))
+    sure /= np.clip(tree.outlier_score, 1, 1e9)
     typicality = sure * (1 - np.minimum(tree.outlier_score, 1) / 2)
     return Cut(labels, numbers, rivals, sure.astype("f4"), typicality.astype("f4"), touching)
 
@@ -81,7 +81,6 @@ def evidence_of_staying(
         "part": log(part) * np.square(tree.recurrence[tree.cut(finer)])[runs],
         "size": np.clip(log(sizes / sizes.mean()), -2, 1.5)[labels] * close[numbers],
         "recurs": np.where(numbers == parts, _log_odds(tree.recurrence)[numbers], -2),
-        "constant": np.ones(1),
     }
 
 

@@ -16,7 +16,8 @@ from hoc_dist.parallel import each
 DISTINCT = 1.4  # the separation that a piece of one cloud seldom reaches
 VALLEY = 3.0  # the weight, in a separation, of the log of how much sparser the border is
 CHANCE_GAPS = 8.0  # what chance adds to it, times the dimension and the root of the size
-PIECE_OF_LINE = {"halves": 2.0, "smallness": 10.0, "jaccard": -5.0, "constant": 2.8}
+# In the plane, the separation that a piece of a line would have: the weights of what gives it away.
+PIECE_OF_LINE = {"halves": 3.0, "smallness": 10.0, "jaccard": -5.0, "constant": 2.6}
 SUGGESTIVE, MANY_TRIES = -0.25, 0.2  # a weaker bound, and its rise with the log of the groups tried
 OVER_RANDOM = 0.5  # the log of the evidence that a split of a random graph seldom reaches
 FEW_VALUES = 15
@@ -78,7 +79,8 @@ def by_links(
 
     flatness = 1 / evidence.dimension  # chance leaves wider gaps in fewer dimensions
     persistence = _persistence(groups, np.append(own + log(sizes[:m]) * flatness, levels))
-    recurs, doubt = jaccard, _piece_of_line(groups, apart, fewer, jaccard)
+    recurs = jaccard
+    doubt = min(2 * flatness, 1) ** 2 * _piece_of_line(groups, apart, fewer, jaccard)
     apart -= CHANCE_GAPS * flatness / np.sqrt(fewer)
     if evidence.distances is None:  # the trials keep the links, so that every pocket recurs
         recurs = recurs * np.sqrt(np.minimum(persistence, 1))
@@ -87,8 +89,9 @@ def by_links(
     # A group of most of the nodes leaks little, whatever it is.
     tested = apart - np.maximum(log(volumes / np.maximum(1 - volumes, 1e-30)), 0)
     distinct = tested > DISTINCT
-    suggestive = tested - flatness - _tries(sizes) + log(jaccard) > SUGGESTIVE
-    apart -= flatness + doubt * min(2 * flatness, 1) ** 2
+    tested -= flatness + np.clip(doubt, 0, 0.5) + _tries(sizes)
+    suggestive = tested + log(jaccard) > SUGGESTIVE
+    apart -= flatness + doubt
     return Judged(apart, distinct, suggestive | distinct, persistence, recurs * (apart > 0))
 
 
@@ -99,11 +102,11 @@ def _piece_of_line(
 
     Such a piece has few links to cut, but then so have its halves, and the trials cut it elsewhere.
     """
-    apart = np.clip(apart, -1, 2)
+    apart = np.clip(apart, 0, 2)
     leaves = np.minimum(apart[: groups.m], 0.5)  # their halves are not known
     halves = np.append(leaves, (apart[groups.left] + apart[groups.right]) / 2)
     signs = {"halves": halves, "smallness": 1 / np.sqrt(sizes), "jaccard": jaccard, "constant": 1}
-    return sum(PIECE_OF_LINE[name] * sign for name, sign in signs.items())
+    return np.asarray(sum(PIECE_OF_LINE[name] * sign for name, sign in signs.items()))
 
 
 def _strengths(groups: Binary, between: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -88,7 +88,7 @@ def vote(groups: Groups, new: Network, placement: Placement) -> Groups:
     # A neighbour in another group speaks for this one only as far as it may leave its own.
     agrees, doubt = groups.labels[nodes] == labels[rows], 1 - groups.confidence[nodes]
     theirs = np.maximum(groups.outlier_score[nodes], 1).astype(float)
-    weights = shares * np.square(np.minimum(theirs / np.maximum(score, 1)[rows], 1))
+    weights = shares * np.minimum(theirs / np.maximum(score, 1)[rows], 1)
     gaps = new.attachments.get(GAPS)
     whole = 1 if gaps is None else 1 - gaps["share"]
     confidence = np.bincount(rows, weights * np.where(agrees, groups.confidence[nodes], doubt), m)
