@@ -233,6 +233,12 @@ def test_moons_and_rings_stay_whole(n):
         assert adjusted_rand_score(hoc_dist.find_groups(points).labels, truth) > 0.99
 
 
+def test_groups_that_lie_equally_far_apart_have_no_union():
+    points = 40 * np.eye(4, 12).repeat(80, axis=0) + np.random.default_rng(0).normal(size=(320, 12))
+    tree = hoc_dist.find_hierarchy(points)
+    assert [len(tree[id].members) for id in tree.groups[0].children] == [80] * 4
+
+
 def test_touching_clouds_are_parted_beside_a_far_one():
     centres = np.array([[0, 0], [4.5, 0], [2.25, 3.9], [40, 40]]).repeat(200, axis=0)
     found = hoc_dist.find_groups(centres + np.random.default_rng(0).normal(size=(800, 2)))

@@ -12,7 +12,7 @@ STEEPNESS = 3.0  # of those log odds, in the separation
 WELL_APART = 2.3  # a separation
 COST = 0.1  # of each group, times the root of the number of nodes
 LASTING = 3.0  # the persistence past which a group is simply apart
-LISTED = 1.6  # of a group's squared Jaccard index, times its log size up to 4
+LISTED = 1.5  # of a group's squared Jaccard index, times its log size up to 4
 MOST_OF = 0.7  # a parent
 EXPLAINS = 0.7  # of the best index of a coarser cut
 FINER = 2.0  # times as many groups from one layer to the next, at least
@@ -45,13 +45,16 @@ def choose(found: Candidates, best: np.ndarray, table: np.ndarray | None = None)
     groups, merits = found.groups, _merit(found)
     cuts, suggested, scores, listed = [best], 0, np.zeros(1), groups.parent < 0
     priority = np.where(found.minor, -np.inf, log(found.heights))
+    sizes = log(found.sizes)
     if found.is_graph:  # by conductance, or else large communities would be halved first
-        priority -= log(found.sizes[groups.m :]) * ~best
+        priority -= sizes[groups.m :] * ~best
+    else:  # an even split comes before one that only takes off a few nodes
+        priority += ((sizes[groups.left] + sizes[groups.right]) / 2 - sizes[groups.m :]) * ~best
     if best.any():
-        notable = _notable(found)
+        notable = _notable(found, best)
         gaps, levels = (values[: best.sum()] for values in _ranked(groups, priority, [best]))
         k = len(gaps) + 1 if table is None else _explaining(found, table, gaps)
-        cuts = [*_coarser(groups, merits, gaps, levels, k), *_finer(groups, merits, notable, best)]
+        cuts = [*_coarser(groups, merits, gaps, levels, k), *_finer(found, merits, notable, best)]
         suggested = [cut.sum() + 1 for cut in cuts].index(k)
         listed |= np.any([parts(groups, cut) for cut in cuts], axis=0)
         _list_notable(groups, listed, notable, found.judged.persistence, found.sizes)
@@ -77,14 +80,16 @@ def well_apart(found: Candidates) -> np.ndarray:
     return found.judged.distinct & (found.judged.separation > WELL_APART - short)
 
 
-def _notable(found: Candidates) -> np.ndarray:
+def _notable(found: Candidates, best: np.ndarray) -> np.ndarray:
     """Mark the groups to list: those that recur, and any leaf that lies well apart.
 
-    In a group of just a few times a node's neighbours, some pocket always recurs.
+    In a group of just a few times a node's neighbours, some pocket always recurs. So does a union
+    of separate groups, above the `best` cut, though it means nothing if the next join is no higher.
     """
     groups, sizes = found.groups, found.sizes
     resolved = sizes[groups.parent] >= min(4 * found.neighbours, sizes.max() / 10)
     score = np.square(found.judged.recurs) * np.minimum(log(sizes), 4)
+    resolved[groups.m :] &= ~best | (found.judged.persistence[groups.m :] > 0.2)
     recurring = resolved & (score > LISTED)
     return found.large & (recurring | (np.arange(len(sizes)) < groups.m) & well_apart(found))
 
@@ -167,12 +172,16 @@ def _coarser(
 
 
 def _finer(
-    groups: Binary, merits: np.ndarray, notable: np.ndarray, best: np.ndarray
+    found: Candidates, merits: np.ndarray, notable: np.ndarray, best: np.ndarray
 ) -> list[np.ndarray]:
     """The `best` cut, then the best that splits all that it can, as far as `notable` groups go."""
-    cuts, split, finest = [best], best, _above(groups, notable) | best
-    while (split != finest).any() and len(cuts) <= EACH_WAY:
-        split = _best_cut(groups, merits, split | parts(groups, split)[groups.m :], finest)
+    groups, heights = found.groups, np.where(found.minor, 0, found.heights)
+    cuts, split, finest = [best], best, _above(groups, notable)
+    while (finest & ~split).any() and len(cuts) <= EACH_WAY:
+        before = split
+        split = _best_cut(groups, merits, split | parts(groups, split)[groups.m :], finest | split)
+        # A gap that is higher than nearly all of the new ones must not wait for the next layer.
+        split |= heights > np.quantile(found.heights[split & ~before], 0.9)
         if split.sum() + 1 >= FINER * (cuts[-1].sum() + 1):
             cuts.append(split)
     return cuts
