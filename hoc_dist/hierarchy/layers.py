@@ -12,6 +12,7 @@ STEEPNESS = 3.0  # of those log odds, in the separation
 WELL_APART = 2.3  # a separation
 COST = 0.1  # of each group, times the root of the number of nodes
 LASTING = 3.0  # the persistence past which a group is simply apart
+MEANT = 0.2  # the persistence under which a union of separate groups is as good as any other
 LISTED = 1.5  # of a group's squared Jaccard index, times its log size up to 4
 MOST_OF = 0.7  # a parent
 EXPLAINS = 0.7  # of the best index of a coarser cut
@@ -54,7 +55,7 @@ def choose(found: Candidates, best: np.ndarray, table: np.ndarray | None = None)
         notable = _notable(found, best)
         gaps, levels = (values[: best.sum()] for values in _ranked(groups, priority, [best]))
         k = len(gaps) + 1 if table is None else _explaining(found, table, gaps)
-        cuts = [*_coarser(groups, merits, gaps, levels, k), *_finer(found, merits, notable, best)]
+        cuts = [*_coarser(found, merits, gaps, levels, k), *_finer(found, merits, notable, best)]
         suggested = [cut.sum() + 1 for cut in cuts].index(k)
         listed |= np.any([parts(groups, cut) for cut in cuts], axis=0)
         _list_notable(groups, listed, notable, found.judged.persistence, found.sizes)
@@ -84,12 +85,12 @@ def _notable(found: Candidates, best: np.ndarray) -> np.ndarray:
     """Mark the groups to list: those that recur, and any leaf that lies well apart.
 
     In a group of just a few times a node's neighbours, some pocket always recurs. So does a union
-    of separate groups, above the `best` cut, though it means nothing if the next join is no higher.
+    of separate groups, above the `best` cut.
     """
     groups, sizes = found.groups, found.sizes
     resolved = sizes[groups.parent] >= min(4 * found.neighbours, sizes.max() / 10)
     score = np.square(found.judged.recurs) * np.minimum(log(sizes), 4)
-    resolved[groups.m :] &= ~best | (found.judged.persistence[groups.m :] > 0.2)
+    resolved[groups.m :] &= ~best | (found.judged.persistence[groups.m :] > MEANT)
     recurring = resolved & (score > LISTED)
     return found.large & (recurring | (np.arange(len(sizes)) < groups.m) & well_apart(found))
 
@@ -158,16 +159,20 @@ def _explaining(found: Candidates, points: np.ndarray, gaps: np.ndarray) -> int:
 
 
 def _coarser(
-    groups: Binary, merits: np.ndarray, gaps: np.ndarray, levels: np.ndarray, wanted: int
+    found: Candidates, merits: np.ndarray, gaps: np.ndarray, levels: np.ndarray, wanted: int
 ) -> list[np.ndarray]:
     """Of the cuts on the way through some `gaps`, those of most merit after which `levels` fall."""
+    groups = found.groups
     gains = merits[groups.left[gaps]] + merits[groups.right[gaps]] - merits[groups.m + gaps]
     falls = np.minimum(-np.diff(np.maximum(levels, -1e9)), LASTING)
     scores = (merits[groups.root] + np.cumsum(gains))[:-1] * (falls + 0.05)
     ks = sorted({wanted, len(gaps) + 1})
     for k in (np.argsort(-scores, kind="stable") + 2).tolist():
         if len(ks) <= EACH_WAY and all(max(k / other, other / k) >= FINER for other in ks):
-            ks.append(k)
+            unions = groups.m + gaps[k - 1 :]
+            highest = unions[~np.isin(groups.parent[unions], unions)]
+            if (found.judged.persistence[highest] > MEANT).any():
+                ks.append(k)
     return [np.isin(np.arange(groups.m - 1), gaps[: k - 1]) for k in sorted(ks)[:-1]]
 
 
